@@ -1,0 +1,60 @@
+"""Maximin designs on any bounded domain, and kriging surrogates, in JAX."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from maximin_jax import annealing, baselines, kriging, plots
+    from maximin_jax.annealing.study import anneal
+    from maximin_jax.criteria import Score, score
+    from maximin_jax.domains.domain import Domain
+    from maximin_jax.domains.variables import Integer, Levels, Log
+    from maximin_jax.kriging.model import Kriging
+    from maximin_jax.results import Design, Study
+    from maximin_jax.search.design import design
+
+__version__ = "0.1.0"
+__all__ = [
+    "Design",
+    "Domain",
+    "Integer",
+    "Kriging",
+    "Levels",
+    "Log",
+    "Score",
+    "Study",
+    "anneal",
+    "annealing",
+    "baselines",
+    "design",
+    "kriging",
+    "plots",
+    "score",
+]
+
+# Names load on first use, so that the command's --help does not wait for JAX.
+_HOMES = {
+    "Design": "results",
+    "Domain": "domains.domain",
+    "Integer": "domains.variables",
+    "Kriging": "kriging.model",
+    "Levels": "domains.variables",
+    "Log": "domains.variables",
+    "Score": "criteria",
+    "Study": "results",
+    "anneal": "annealing.study",
+    "design": "search.design",
+    "score": "criteria",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name in _HOMES:
+        return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+    if name in __all__:
+        return import_module(f"{__name__}.{name}")
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,1 @@
+"""Running many chains: cores, devices, hosts, checkpoints and progress."""

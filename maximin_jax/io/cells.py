@@ -1,0 +1,76 @@
+"""What one cell of a table means: a number in either notation, a gap, a yes or a no, or text."""
+
+import math
+import re
+import unicodedata
+from collections.abc import Iterable
+from typing import Any
+
+_NOTATIONS = {
+    mark: re.compile(
+        rf"[+-]?(?:(?:\d+|[1-9]\d{{0,2}}(?:[{group} '’]\d{{3}})+)(?:[{mark}]\d*)?|[{mark}]\d+)"
+        r"(?:[eEdD][+-]?\d+)?"
+    )
+    for mark, group in (".,", ",.")
+}
+_TO_PYTHON = {
+    mark: str.maketrans(f"{mark}dD", ".ee", f"{group} '’") for mark, group in (".,", ",.")
+}
+_GAP = re.compile(r"|[+-]?(nan|inf|infinity)|n/?a|<na>|null|none|-+|fail(ed)?|error|#\S+[!?a]")
+_ANSWERS = dict.fromkeys(("yes", "y", "true", "t", "ok", "pass", "passed", "feasible"), True)
+_ANSWERS |= dict.fromkeys(("no", "n", "false", "f", "fail", "failed", "infeasible"), False)
+_FORMULA = re.compile(r"'*\s*[=+\-@]")
+
+
+def fold(text: Any) -> str:
+    """Text without the differences of letter case, spacing and character width."""
+    return "".join(unicodedata.normalize("NFKC", str(text)).casefold().split())
+
+
+def readings(cell: Any) -> dict[str, float]:
+    """The finite number in a cell, for each decimal mark under which it is one."""
+    if isinstance(cell, str):
+        text = unicodedata.normalize("NFKC", cell).replace("−", "-").strip()
+        found = {
+            mark: float(text.translate(_TO_PYTHON[mark]))
+            for mark, notation in _NOTATIONS.items()
+            if notation.fullmatch(text)
+        }
+    elif isinstance(cell, int | float) and not isinstance(cell, bool):
+        found = dict.fromkeys(_NOTATIONS, float(str(cell)))  # A huge int gives inf, no overflow.
+    else:
+        found = {}
+    return {mark: value for mark, value in found.items() if math.isfinite(value)}
+
+
+def proven_marks(cells: Iterable[Any]) -> set[str]:
+    """The decimal marks that some cell cannot be read without: 0,5 proves one, 1,234 none."""
+    return {mark for found in map(readings, cells) if len(found) == 1 for mark in found}
+
+
+def is_blank(cell: Any) -> bool:
+    """Whether a cell holds nothing but spaces."""
+    return isinstance(cell, str) and not cell.strip()
+
+
+def is_gap(cell: Any) -> bool:
+    """Whether a cell says that there is no value: empty, NaN, n/a, failed, #DIV/0! and so on."""
+    return _GAP.fullmatch(fold(cell)) is not None
+
+
+def answer(cell: Any) -> bool | None:
+    """The yes or no in a cell, or None."""
+    number = readings(cell)
+    if number:
+        return {0.0: False, 1.0: True}.get(max(number.values()))
+    return _ANSWERS.get(fold(cell))
+
+
+def defuse(text: str) -> str:
+    """Text for a CSV file, behind an apostrophe where a spreadsheet would see a formula."""
+    return f"'{text}" if _FORMULA.match(text) and not readings(text) else text
+
+
+def restore(text: str) -> str:
+    """Undo `defuse`."""
+    return text[1:] if text.startswith("'") and _FORMULA.match(text) else text

@@ -1,0 +1,76 @@
+"""Writing a table atomically and at full precision, in the format that its extension names."""
+
+import csv
+import io
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from maximin_jax.io.atomic import PathLike, atomic_write, check_writable
+from maximin_jax.io.cells import defuse
+from maximin_jax.io.stored import plain, write_json, write_npz
+
+_EXTENSIONS = (".csv", ".tsv", ".xlsx", ".json", ".npz")
+_SHEET_ROWS = 2**20
+
+
+def check_table_path(path: PathLike) -> None:
+    """Fail now, before any long work, if no table can be written to `path`."""
+    check_writable(path)
+    if Path(path).suffix.lower() not in _EXTENSIONS:
+        raise ValueError(f"Cannot tell the format of {path}; end it in {', '.join(_EXTENSIONS)}.")
+
+
+def write_table(path: PathLike, frame: pd.DataFrame, metadata: Mapping[str, Any]) -> None:
+    """Save `frame` without its index. Only JSON and npz keep the `metadata`."""
+    check_table_path(path)
+    suffix = Path(path).suffix.lower()
+    if suffix == ".json":
+        write_json(path, frame, metadata)
+    elif suffix == ".npz":
+        write_npz(path, frame, metadata)
+    elif suffix == ".xlsx":
+        _write_workbook(path, frame)
+    else:
+        with atomic_write(path) as stream:
+            stream.write(delimited(frame, "\t" if suffix == ".tsv" else ",").encode())
+
+
+def delimited(frame: pd.DataFrame, separator: str = ",") -> str:
+    """`frame` as CSV, each number in the shortest form that reads back exactly."""
+    text = io.StringIO()
+    csv.writer(text, delimiter=separator, lineterminator="\n").writerows(
+        [defuse(cell) if isinstance(cell, str) else cell for cell in row] for row in _rows(frame)
+    )
+    return text.getvalue()
+
+
+def _rows(frame: pd.DataFrame) -> Iterator[list[Any]]:
+    yield list(map(str, frame.columns))
+    yield from map(plain, frame.itertuples(index=False, name=None))
+
+
+def _write_workbook(path: PathLike, frame: pd.DataFrame) -> None:
+    from openpyxl import Workbook
+    from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE, WriteOnlyCell
+
+    if len(frame) >= _SHEET_ROWS:
+        raise ValueError(f"{len(frame):,} rows do not fit in a sheet of {path}; write CSV.")
+    book = Workbook(write_only=True)
+    sheet = book.create_sheet("table")
+    sheet.freeze_panes = "A2"
+
+    def typed(value: Any) -> Any:
+        if value is None or isinstance(value, bool):
+            return value
+        # Left to itself, openpyxl rounds to 16 digits and takes "=..." for a formula.
+        cell = WriteOnlyCell(sheet, ILLEGAL_CHARACTERS_RE.sub("\ufffd", str(value)))
+        cell.data_type = "n" if isinstance(value, int | float) else "s"
+        return cell
+
+    for row in _rows(frame):
+        sheet.append(list(map(typed, row)))
+    with atomic_write(path) as stream:
+        book.save(stream)

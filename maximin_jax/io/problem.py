@@ -1,0 +1,123 @@
+"""The TOML problem file: variables, constraints and the settings of each command."""
+
+import tomllib
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from maximin_jax.io.atomic import PathLike
+from maximin_jax.io.text import read_text
+
+VERSION = 1
+_MAX_BYTES = 1_000_000
+
+_NUMBER = ((int, float), "a number without quotes")
+_TEXT = ((str,), "text in quotes")
+_TEXTS = ((list,), 'a list of text, such as ["a", "b"]')
+_SECTION = ((dict,), "a section, headed by its name in square brackets")
+_KEYS: dict[str, dict[str, tuple[tuple[type, ...], str]]] = {
+    "": {
+        "version": ((int,), "a whole number without quotes"),
+        "scale": ((str, list), '"unit", "raw" or a list of weights'),
+        "threshold": _NUMBER,
+        **dict.fromkeys(("constraints", "inputs"), _TEXTS),
+        **dict.fromkeys(("polygon", "candidates", "labels", "known_points"), _TEXT),
+        **dict.fromkeys(("label_column", "classifier"), _TEXT),
+        **dict.fromkeys(("variables", "design", "study"), _SECTION),
+    },
+    "design": {
+        **dict.fromkeys(("n", "seed", "time_limit"), _NUMBER),
+        **dict.fromkeys(("criterion", "effort", "existing", "model"), _TEXT),
+    },
+    "study": {
+        **dict.fromkeys(("n", "seed", "algorithm", "steps", "chains", "t0", "tau0"), _NUMBER),
+        **dict.fromkeys(("cooling", "variance"), _TEXT),
+    },
+}
+FILE_SETTINGS = ("polygon", "candidates", "labels", "known_points", "existing", "model")
+
+
+@dataclass(frozen=True)
+class Variable:
+    """A variable as written: its kind ("range", "integer", "log" or "levels") and numbers."""
+
+    kind: str
+    numbers: tuple[float, ...]
+
+
+@dataclass(frozen=True)
+class Problem:
+    """What a problem file says to one command."""
+
+    variables: dict[str, Variable] = field(default_factory=dict)
+    constraints: list[str] = field(default_factory=list)
+    settings: dict[str, Any] = field(default_factory=dict)
+
+
+def read_problem(path: PathLike, command: str) -> Problem:
+    """Read and check a problem file. The files that it names are found from its own folder."""
+    content = _parse(path)
+    if isinstance(content.get("version"), int) and content["version"] > VERSION:
+        raise ValueError(
+            f"{path} has problem format {content['version']}, and this release reads up to "
+            f"{VERSION}; upgrade maximin_jax."
+        )
+    for section in _KEYS:
+        _check_section(path, section, content.get(section, {}) if section else content)
+    content.pop("version", None)
+    sections = {name: content.pop(name, {}) for name in ("variables", "design", "study")}
+    variables = {name: _variable(path, name, spec) for name, spec in sections["variables"].items()}
+    constraints = content.pop("constraints", [])
+    settings = content | sections.get(command, {})
+    for key in settings.keys() & FILE_SETTINGS:
+        settings[key] = str(Path(path).parent / settings[key])
+    return Problem(variables, constraints, settings)
+
+
+def _parse(path: PathLike) -> dict[str, Any]:
+    text = read_text(path, _MAX_BYTES).replace("\N{NO-BREAK SPACE}", " ")
+    try:
+        return tomllib.loads(text)
+    except tomllib.TOMLDecodeError as error:
+        raise ValueError(
+            f"{path} is not a TOML problem file: {error}; text, and names with spaces or "
+            "accents, go in straight quotes."
+        ) from None
+    except RecursionError:
+        raise ValueError(f"{path} is nested too deeply; two levels are enough.") from None
+
+
+def _check_section(path: PathLike, section: str, content: dict[str, Any]) -> None:
+    known = _KEYS[section]
+    for key, value in content.items():
+        if key not in known:
+            homes = [
+                f"under [{s}]" if s else "above all sections" for s in _KEYS if key in _KEYS[s]
+            ]
+            remedy = f"move it {' or '.join(homes)}" if homes else f"use {', '.join(known)}"
+            place = f"in [{section}]" if section else "at the top"
+            raise ValueError(f"{path}: {key!r} is not a setting {place}; {remedy}.")
+        types, description = known[key]
+        fits = type(value) in types
+        if fits and isinstance(value, list):
+            fits = _holds(value, *((str,) if known[key] is _TEXTS else (int, float)))
+        if not fits:
+            raise ValueError(f"{path}: {key} must be {description}, not {value!r:.60}.")
+
+
+def _variable(path: PathLike, name: str, spec: Any) -> Variable:
+    kind, numbers = "range", spec
+    if isinstance(spec, dict) and len(spec) == 1 and spec.keys() <= {"integer", "log", "levels"}:
+        [(kind, numbers)] = spec.items()
+    if _holds(numbers, int, float) and (kind == "levels" or len(numbers) == 2):
+        return Variable(kind, tuple(numbers))
+    if name in _KEYS[""]:
+        raise ValueError(f"{path}: {name!r} was read as a variable; move it above [variables].")
+    raise ValueError(
+        f"{path}: the variable {name!r} is {spec!r:.60}; write [low, high], "
+        "{ integer = [low, high] }, { log = [low, high] } or { levels = [1, 2, 5] }."
+    )
+
+
+def _holds(values: Any, *types: type) -> bool:
+    return isinstance(values, list) and all(type(value) in types for value in values)

@@ -1,0 +1,165 @@
+"""A table that was read, whose columns become numbers or labels on request."""
+
+import re
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NoReturn
+
+import numpy as np
+import pandas as pd
+
+from maximin_jax.io.cells import answer, fold, is_gap, proven_marks, readings, restore
+
+_SAMPLE = 1000
+_COUNTER = re.compile(r"row|run|index|case|sample|no\.?|#|unnamed:\d+|id|.*[_.-]id")
+_CODE = re.compile(r"\s*(0\d+|\d{16,})\s*")
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """Named columns of raw cells. `rows` holds each row's number as a spreadsheet shows it."""
+
+    path: str
+    names: tuple[str, ...]
+    cells: np.ndarray
+    rows: np.ndarray
+
+    def find(self, name: str) -> int:
+        """The position of a column. Letter case and spacing count only to break a tie."""
+        found = [i for i, own in enumerate(self.names) if own == name]
+        found = found or [i for i, own in enumerate(self.names) if fold(own) == fold(name)]
+        if len(found) > 1:
+            raise ValueError(f"{self.path} has {len(found)} columns named {name!r}; rename one.")
+        if not found:
+            listed = ", ".join(repr(own[:60]) for own in self.names[:30])
+            raise ValueError(
+                f"{self.path} has no column {name!r}, only {listed}; correct the name or add it."
+            )
+        return found[0]
+
+    def numbers(self, names: Sequence[str], *, allow_gaps: bool = False) -> pd.DataFrame:
+        """The named columns in float64. With `allow_gaps`, a missing value becomes NaN."""
+        columns = [self.find(name) for name in names]
+        for name, column in zip(names, columns, strict=True):
+            if columns.count(column) > 1:
+                raise ValueError(
+                    f"{self.path}: the column {name!r} is asked for twice; "
+                    "give each variable its own column."
+                )
+        values = [self._numbers(column, allow_gaps) for column in columns]
+        return pd.DataFrame(dict(zip(names, values, strict=True)))
+
+    def labels(self, name: str) -> np.ndarray:
+        """Which runs worked, from a column of yes and no or of results with gaps."""
+        column = self.find(name)
+        cells = self.cells[:, column]
+        answers = [answer(cell) for cell in cells]
+        if None not in answers:
+            return np.array(answers, bool)
+        is_result = any(a is None and readings(c) for a, c in zip(answers, cells, strict=True))
+        if is_result and any(map(is_gap, cells)):
+            return np.isfinite(self._numbers(column, allow_gaps=True))
+        self._refuse(answers.index(None), column, "is neither yes nor no; write 1 or 0")
+
+    def variable_names(self, without: Sequence[str] = ()) -> list[str]:
+        """The columns that mostly hold numbers, apart from `without` and counters such as id."""
+        skipped = {self.find(name) for name in without}
+        names = []
+        for column, name in enumerate(self.names):
+            if column in skipped or _COUNTER.fullmatch(fold(name)) or name.lower().endswith(" id"):
+                continue
+            cells = self.cells[:, column]
+            filled = [cell for cell in cells[:: len(cells) // _SAMPLE + 1] if not is_gap(cell)]
+            if filled and 2 * sum(bool(readings(cell)) for cell in filled) >= len(filled):
+                names.append(name)
+        if not names:
+            raise ValueError(
+                f"{self.path} has no column of numbers to use; put one variable in each column."
+            )
+        return names
+
+    def with_other_columns(self, variables: pd.DataFrame, rows: Any = slice(None)) -> pd.DataFrame:
+        """`variables`, which stand for these `rows`, amid the table's remaining columns."""
+        given = {self.find(name): name for name in variables.columns}
+        columns: dict[str, Any] = {}
+        for column, name in enumerate(self.names):
+            if column in given:
+                columns[given[column]] = variables[given[column]].to_numpy()
+            else:
+                columns[unused_name(name, [*columns, *variables])] = self._carried(column, rows)
+        return pd.DataFrame(columns)
+
+    def _carried(self, column: int, rows: Any) -> np.ndarray:
+        cells = self.cells[rows, column]
+        # Codes such as 007 would change by becoming numbers.
+        if all(cell == "" or (readings(cell) and not _CODE.fullmatch(str(cell))) for cell in cells):
+            with suppress(ValueError):
+                values = self._numbers(column, allow_gaps=True)[rows]
+                whole = np.all((values == np.round(values)) & (np.abs(values) < 2**53))
+                return values.astype(np.int64) if whole else values
+        return np.array([restore(str(cell).strip()) for cell in cells], object)
+
+    def _numbers(self, column: int, allow_gaps: bool) -> np.ndarray:
+        cells = self.cells[:, column]
+        if (values := _plain_numbers(cells)) is not None:
+            return values
+        own_marks = proven_marks(cells)
+        values = np.full(len(cells), np.nan)
+        for row, cell in enumerate(cells):
+            found = readings(cell)
+            if len(set(found.values())) > 1:
+                values[row] = found[self._decimal_mark(row, column, own_marks)]
+            elif found:
+                values[row] = max(found.values())
+            elif not (allow_gaps and is_gap(cell)):
+                self._refuse(row, column, "is not a finite number; correct it or delete the row")
+        return values
+
+    def _decimal_mark(self, row: int, column: int, own_marks: set[str]) -> str:
+        """Settle a cell such as 1,234 by the rest of its column, else by the rest of the file."""
+        if len(own_marks) == 1:
+            return min(own_marks)
+        written = "," if "," in fold(self.cells[row, column]) else "."
+        if not own_marks and (self._file_marks or {"."}) == {written}:
+            return written
+        self._refuse(
+            row, column, "may have decimals or thousands; write 1.2340 for one, 1234 for the other"
+        )
+
+    @cached_property
+    def _file_marks(self) -> set[str]:
+        return proven_marks(self.cells[:_SAMPLE].flat)
+
+    def _refuse(self, row: int, column: int, complaint: str) -> NoReturn:
+        cell = str(self.cells[row, column]).strip()
+        raise ValueError(
+            f"{self.path}, row {self.rows[row]}, column {self.names[column]!r}: "
+            f"{repr(cell[:40]) if cell else 'an empty cell'} {complaint}."
+        )
+
+
+def unused_name(name: str, taken: Sequence[str]) -> str:
+    """`name`, with underscores appended until it differs from those `taken`."""
+    folded = set(map(fold, taken))
+    while fold(name) in folded:
+        name += "_"
+    return name
+
+
+def _plain_numbers(cells: np.ndarray) -> np.ndarray | None:
+    """The fast path: a whole column of finite numbers with one evident decimal mark."""
+    if set(map(type, cells)) <= {int, float}:
+        cells = np.array(list(map(str, cells)), object)
+        text, marks = "", []
+    else:
+        text = "\0".join(map(str, cells))
+        marks = [mark for mark in ".," if mark in text]
+    if "_" in text or len(marks) > 1 or (marks and proven_marks(cells[:20]) != set(marks)):
+        return None
+    try:
+        values = np.array(text.replace(",", ".").split("\0") if text else cells, np.float64)
+    except ValueError:
+        return None
+    return values if np.isfinite(values).all() else None

@@ -1,6 +1,7 @@
 """Finding the row of column names below titles and notes."""
 
 from collections.abc import Sequence
+from itertools import takewhile
 from typing import Any
 
 from maximin_jax.io.cells import fold, is_blank, is_gap, readings, restore
@@ -27,8 +28,8 @@ def find_header(rows: Sequence[Sequence[Any]], expected: Sequence[str]) -> int |
         named = count_named(cells, expected)
         has_numbers = any(map(readings, cells))
         if named or (not has_numbers and not all(map(is_gap, cells))):
-            data_follows = any(filled[index + 1 : index + 2])
-            ranks[index] = (named, len(cells), data_follows)
+            unbroken_rows = len(list(takewhile(bool, filled[index:])))
+            ranks[index] = (named, len(cells), unbroken_rows)
         elif has_numbers and len(cells) == widest > 2:
             break
     return max(ranks, key=ranks.__getitem__, default=None)

@@ -27,7 +27,9 @@ def read_delimited(path: PathLike, expected: Sequence[str]) -> Rows:
     if declared := re.match(r'"?sep=(.)"?\n', text, re.IGNORECASE):
         separator, text = declared[1], text[declared.end() - 1 :]
     else:
-        separator = max("\t;,| ", key=lambda mark: _fitness(_top(text, mark), expected))
+        ranks = {mark: _fitness(_top(text, mark), expected) for mark in "\t;,| "}
+        ranks[" "] = (*ranks[" "][:2], False)  # Spaces in a name alone prove nothing.
+        separator = max(ranks, key=ranks.__getitem__)
     reader = _split(text, separator, strict=True)
     rows: Rows = []
     try:
@@ -57,8 +59,8 @@ def read_workbook(path: PathLike, expected: Sequence[str]) -> Rows:
         raise ValueError(f"{path} is damaged, locked or not a workbook; save it again as xlsx.")
     ranks = {}
     for title, rows in sheets.items():
-        named, numbers, width = _fitness(rows[:TOP_ROWS], expected)
-        ranks[title] = (named, numbers > 0, width > 1)
+        named, numbers, is_split = _fitness(rows[:TOP_ROWS], expected)
+        ranks[title] = (named, numbers > 0, is_split)
     best, *rivals = (title for title in sheets if ranks[title] == max(ranks.values()))
     if rivals:
         warnings.warn(
@@ -112,12 +114,12 @@ def _top(text: str, separator: str) -> Rows:
         return []
 
 
-def _fitness(rows: Rows, expected: Sequence[str]) -> tuple[int, int, int]:
-    """The expected names in the header, the numbers that line up below it, and its width."""
+def _fitness(rows: Rows, expected: Sequence[str]) -> tuple[int, int, bool]:
+    """The expected names in the header, the numbers that line up below it, and if it is split."""
     header = find_header(rows, expected)
     if header is None:
-        return 0, 0, 0
+        return 0, 0, False
     width = len(rows[header])
     aligned = (row for row in rows[header + 1 :] if not any(row[width:]))
     numbers = sum(bool(readings(cell)) for row in aligned for cell in row)
-    return count_named(rows[header], expected), numbers, width
+    return count_named(rows[header], expected), numbers, width > 1

@@ -20,6 +20,9 @@ _MARKS = {
     codecs.BOM_UTF8: "utf-8-sig",
 }
 _CODE_PAGES = ("cp1252", "cp1250", "cp1251", "cp1253", "mac-roman", "cp932", "gbk", "cp949")
+_STRAY_BYTES = {
+    0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)
+}
 
 
 def read_bytes(path: PathLike, limit: int = MAX_BYTES) -> bytes:
@@ -80,4 +83,5 @@ def _decode_legacy(path: PathLike, content: bytes, expected: Sequence[str]) -> s
             "if names look wrong, save it as UTF-8.",
             stacklevel=2,
         )
-    return content.decode("cp1252", "replace")
+    # Byte by byte, since a UTF-8 file that was edited elsewhere may hold just one such letter.
+    return content.decode("utf-8", "surrogateescape").translate(_STRAY_BYTES)

@@ -1,0 +1,52 @@
+"""The problem file."""
+
+import re
+from pathlib import Path
+
+import pytest
+
+from maximin_jax.io.problem import Variable, read_problem
+
+SAMPLE = Path(__file__).parent / "samples" / "problem_v1.toml"
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
+def test_version_1_stays_readable(tmp_path, encoding):
+    path = tmp_path / "problem.toml"
+    path.write_text(SAMPLE.read_text("utf-8"), encoding, newline="\r\n")
+    problem = read_problem(path, "design")
+    assert problem.variables == {
+        "Température (°C)": Variable("range", (20, 80.5)),
+        "layers": Variable("integer", (1, 9)),
+        "nozzle": Variable("levels", (1, 2, 5)),
+        "rate": Variable("log", (1e-4, 1)),
+    }
+    assert problem.constraints == ["`Température (°C)` > 10 * layers"]
+    existing = str(tmp_path / "design_v1.json")
+    shared = {"scale": [1, 2, 1, 1]}
+    assert problem.settings == shared | {"n": 12, "effort": "quick", "existing": existing}
+    assert read_problem(path, "study").settings == shared | {"n": 8, "steps": 1000}
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("version = 2\nnovelty = 1", "upgrade"),
+        ("n = 5", "move it under [design] or under [study]"),
+        ("[design]\nefort = 'quick'", "'efort' is not a setting in [design]; use n, seed"),
+        ("[design]\nn = '5'", "n must be a number"),
+        ("[design]\nn = true", "n must be a number"),
+        ("design = 3", "design must be a section"),
+        ("constraints = [1]", "constraints must be a list of text"),
+        ("[variables]\nx = [0, 1]\nconstraints = ['x > 0']", "move it above [variables]"),
+        ("[variables]\nx = [0,5, 1]", "the variable 'x' is [0, 5, 1]"),
+        ("[variables]\nx = { int = [0, 1] }", "{ integer = [low, high] }"),
+        ("[variables]\nMass (kg) = [0, 1]", "line 2"),
+        pytest.param("x = " + "[" * 5000 + "]" * 5000, "nested", id="deep"),
+    ],
+)
+def test_mistakes_name_the_remedy(tmp_path, text, message):
+    path = tmp_path / "problem.toml"
+    path.write_text(text)
+    with pytest.raises(ValueError, match=re.escape(message)):
+        read_problem(path, "design")

@@ -9,6 +9,8 @@ import numpy as np
 
 Key = int | jax.Array
 
+MAX_POINTS = 100_000
+
 
 def key_words(key: Key) -> np.ndarray:
     """The two 32-bit words of a key; an int gives those of `jax.random.key` in 64-bit mode."""

@@ -1,0 +1,189 @@
+"""One annealing step: select a point, propose a place for it, accept or refuse."""
+
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray
+
+from maximin_jax.annealing import proposals
+from maximin_jax.annealing.acceptance import accepts, selection_log_ratio
+from maximin_jax.annealing.distances import closeness, element, smallest, squared_distances, when
+from maximin_jax.annealing.noise import Noise, Stream
+from maximin_jax.annealing.schedules import Schedule, Schedules, build_schedules
+from maximin_jax.annealing.selection import select
+from maximin_jax.annealing.state import State, move, start, total_mass
+from maximin_jax.arguments import MAX_POINTS, check_choice, check_count, check_positive
+from maximin_jax.domains.domain import Domain, check_domain
+from maximin_jax.domains.region import Region
+from maximin_jax.runtime.chains import on_cpu
+
+MAX_STEPS = 2_000_000_000
+
+
+class Info(NamedTuple):
+    """What one step did. `outside` means that no feasible place was proposed."""
+
+    index: Int[Array, ""]
+    accepted: Bool[Array, ""]
+    outside: Bool[Array, ""]
+
+
+class Settings(NamedTuple):
+    """What shapes the compiled step. The widths change its speed, never its result."""
+
+    n: int
+    algorithm: int
+    on_box: bool
+    retries: int
+    pair_width: int
+    retry_width: int
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True, eq=False)
+class Kernel:
+    """Pure functions of one chain, to jit, vmap and scan. Made by `build_kernel`."""
+
+    region: Region
+    schedules: Schedules
+    pool: Float[np.ndarray, "pool m"]
+    factor: Float[np.ndarray, "m m"]
+    grain: Float[np.ndarray, " m"] | None
+    gamma: Float[np.ndarray, ""]
+    settings: Settings = field(metadata={"static": True})
+
+    def init(self, key: PRNGKeyArray | int, points: Float[Array, "n m"] | None = None) -> State:
+        """A chain that starts from n uniform points, or from `points` in search coordinates."""
+        n, dtype = self.settings.n, self.pool.dtype
+        if jax.dtypes.canonicalize_dtype(dtype) != dtype:
+            raise ValueError("A float64 kernel must run inside `with jax.enable_x64(True):`.")
+        if points is None:
+            noise = Noise.from_key(jax.random.key(key) if isinstance(key, int) else key)
+            # One point from each block of the shuffled pool, so that none comes twice.
+            block = len(self.pool) // n
+            rows = jnp.arange(n) * block + noise.index(Stream.FIRST_POINT, jnp.arange(n), block)
+            rows += noise.index(Stream.SECOND_POINT, 0, len(self.pool))
+            points = jnp.asarray(self.pool)[rows % len(self.pool)]
+        if jnp.shape(points) != (n, len(self.factor)):
+            raise ValueError(f"points must have shape {n, len(self.factor)}, not {jnp.shape(points)}.")
+        state = start(jnp.asarray(points, dtype))
+        if self.settings.algorithm == 3:
+            return state
+        return state._replace(mass=total_mass(state.coordinates, jnp.asarray(self.gamma)))
+
+    def step(self, key: PRNGKeyArray, state: State) -> tuple[State, Info]:
+        """Try to move one point, in O(n d)."""
+        noise, gamma = Noise.from_key(key), jnp.asarray(self.gamma)
+        state = state._replace(steps=state.steps + 1)
+        index = select(noise, state, gamma, self.settings.pair_width)
+        point = element(state.coordinates, index)
+        proposal = self._propose(noise, point, self.schedules.tau(state.steps))
+        squared = squared_distances(state.coordinates, proposal.point, index)
+        closest = smallest(squared)
+
+        log_ratio, mass = None, state.mass
+        if self.settings.algorithm != 3:
+            weight = closeness(squared_distances(state.coordinates, point, index), gamma)
+            log_ratio, mass = selection_log_ratio(mass, weight, closeness(squared, gamma))
+            log_ratio += proposal.log_ratio
+        beta = self.schedules.beta(state.steps)
+        chance = noise.uniform(Stream.ACCEPTANCE, 0, point.dtype)
+        accepted = proposal.inside & accepts(state, index, jnp.sqrt(closest), log_ratio, beta, chance)
+
+        state = move(state, index, proposal.point, squared, closest, accepted)
+        if self.settings.algorithm != 3:
+            state = self._with_mass(state, jnp.where(accepted, mass, state.mass))
+        return state, Info(index, accepted, ~proposal.inside)
+
+    def decode(self, points: Float[Array, "... m"]) -> Float[np.ndarray, "... d"]:
+        """A state's `points` or `best_points` in the user's units."""
+        return self.region.chart.decode(np.asarray(points, float))
+
+    def _propose(self, noise: Noise, point: Array, tau: Array) -> proposals.Proposal:
+        factor = jnp.sqrt(tau) * self.factor
+        if self.grain is not None:
+            # Steps far shorter than the gap between levels would never change a level.
+            factor += jnp.diag(self.grain)
+        walk, settings = proposals.Walk(self.region, noise, factor), self.settings
+        if settings.algorithm == 2:
+            return proposals.unconstrained(walk, point)
+        if settings.on_box:
+            return proposals.truncated(walk, point)
+        if settings.algorithm == 1:
+            return proposals.counted(walk, point, settings.retries)
+        return proposals.first_inside(walk, point, settings.retries, settings.retry_width)
+
+    def _with_mass(self, state: State, mass: Array) -> State:
+        """A running sum drifts, so it is recomputed on a schedule, and whenever most of it cancels."""
+        due = (state.steps % (32 * self.settings.n) == 0) | (mass < state.mass / 16)
+        exact = when(due, lambda _: total_mass(state.coordinates, jnp.asarray(self.gamma)), mass)
+        return state._replace(mass=exact)
+
+
+def build_kernel(
+    domain: Domain,
+    n: int,
+    *,
+    algorithm: int = 3,
+    steps: int = 1_000_000,
+    cooling: Schedule = "sqrt",
+    variance: Schedule = "sqrt",
+    t0: float | None = None,
+    tau0: float | None = None,
+    tau_min: float | None = None,
+    gamma: float = 1e-6,
+    retries: int | None = None,
+    dtype: Any = "float32",
+) -> Kernel:
+    """The annealing kernel of Auffray, Barbillon and Marin for `n` points in `domain`.
+
+    Args:
+        algorithm: 1 (constrained steps, with the Hastings ratio), 2 (free steps, with the ratio) or
+            3 (constrained steps, without it).
+        steps: the planned length of the run, a quarter of which the "hold" variance stays at τ0.
+        cooling: β_t is √t / T0 ("sqrt"), log(t) / T0 ("log"), log(t + e) / T0 ("theorem"), or a
+            traceable function of t = 1, 2, ..., such as an optax schedule.
+        variance: τ_t is τ0 / √t ("sqrt"), τ0 / √(t − steps / 4) once that is below τ0 ("hold"), τ0
+            ("constant"), or a function of t.
+        t0, tau0, tau_min: T0, τ0 and the floor of τ; chosen from the domain by default.
+        gamma: the γ of the selection weights 1 / (distance + γ).
+        retries: the size of the buffer of draws for a constrained step.
+        dtype: "float32" or "float64".
+
+    >>> kernel = build_kernel(Domain([(0, 1)] * 2), 10)
+    >>> state, info = kernel.step(jax.random.key(1), kernel.init(jax.random.key(0)))
+    >>> int(state.steps)
+    1
+    """
+    check_domain(domain)
+    space, n = domain.space, check_count("n", n, 2, MAX_POINTS)
+    check_choice("algorithm", algorithm, (1, 2, 3))
+    dtype = getattr(dtype, "__name__", str(dtype))
+    check_choice("dtype", dtype, ("float32", "float64"))
+    if retries is None:
+        retries = 8 if algorithm == 1 else 16 if space.host else 64
+    retries = check_count("retries", retries, 2, 4096)
+    schedules = build_schedules(
+        *(space, n, check_count("steps", steps, 0, MAX_STEPS), np.dtype(dtype)),
+        cooling=cooling,
+        variance=variance,
+        t0=t0,
+        tau0=tau0,
+        tau_min=tau_min,
+    )
+    alone = on_cpu() and not space.host
+    widths = (4, 1) if alone else (64, retries)
+    # A whisper on the diagonal lets a nearly flat domain factorise.
+    covariance = space.covariance + np.diag(1e-12 * np.diag(space.covariance) + 1e-30)
+    return Kernel(
+        region=space.region(dtype),
+        schedules=schedules,
+        pool=space.distinct_sample(max(4096, 4 * n), n, np.random.default_rng(0)).astype(dtype),
+        factor=np.linalg.cholesky(covariance).astype(dtype),
+        grain=(0.4 * space.grain).astype(dtype) if space.grain.any() else None,
+        gamma=np.array(check_positive("gamma", gamma), dtype),
+        settings=Settings(n, int(algorithm), space.is_box, retries, *widths),
+    )

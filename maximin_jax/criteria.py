@@ -1,0 +1,112 @@
+"""How good a design is."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from maximin_jax.domains.domain import Domain, check_domain
+from maximin_jax.domains.holes import largest_holes
+
+_TIE_TOLERANCE = 1e-9
+
+
+def separation(points: np.ndarray, fixed: np.ndarray | None = None) -> float:
+    """δ: the shortest distance between two of `points`, or from one of them to a `fixed` point."""
+    from scipy.spatial import KDTree
+
+    everything = points if fixed is None else np.vstack([points, fixed])
+    return float(KDTree(everything).query(points, k=[2])[0].min())
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Score:
+    """The measures of a design, each computed when it is first read.
+
+    Earlier runs in `existing` count as neighbours of `points`, and are numbered after them. Pairs
+    among the earlier runs themselves do not count.
+    """
+
+    domain: Domain
+    points: np.ndarray
+    existing: np.ndarray
+    model: Any = field(default=None, kw_only=True)
+
+    @cached_property
+    def delta(self) -> float:
+        """The distance of the closest pair; infinite for a lone point."""
+        return separation(*np.split(self._scaled, [len(self.points)])) * self.domain.space.unit
+
+    @cached_property
+    def closest_pairs(self) -> np.ndarray:
+        """The pairs of rows at distance δ, as a (pairs, 2) array."""
+        from scipy.spatial import KDTree
+
+        radius = self.delta / self.domain.space.unit * (1 + _TIE_TOLERANCE)
+        pairs = KDTree(self._scaled).query_pairs(radius, output_type="ndarray")
+        pairs = pairs[pairs[:, 0] < len(self.points)]
+        return pairs[np.lexsort(pairs.T[::-1])]
+
+    @cached_property
+    def fill_distance(self) -> float:
+        """The minimax criterion: the radius of the largest hole, estimated from below."""
+        space = self.domain.space
+        return float(largest_holes(space, self._scaled, np.random.default_rng(0))[1][0]) * space.unit
+
+    @cached_property
+    def maxpro(self) -> float:
+        """The maximum projection criterion ψ of Joseph, Gul and Ba (2015). Lower is better."""
+        from maximin_jax.search.objectives import maxpro_value
+
+        return maxpro_value(self.domain, self.points, self.existing)
+
+    @cached_property
+    def imse(self) -> float:
+        """The mean kriging variance over the domain, relative to the process's. Lower is better."""
+        from maximin_jax.search.objectives import imse_value
+
+        return imse_value(self.domain, np.vstack([self.points, self.existing]), self.model)
+
+    @cached_property
+    def inside(self) -> np.ndarray:
+        """Whether each point lies in the domain."""
+        return self.domain.contains(self.points)
+
+    @property
+    def feasible(self) -> bool:
+        return bool(self.inside.all())
+
+    def summary(self) -> str:
+        count, outside = len(self.points), int((~self.inside).sum())
+        earlier = f" added to {len(self.existing):,} earlier runs" if len(self.existing) else ""
+        where = f"{outside:,} outside the domain" if outside else "all in the domain"
+        lines = [f"{count:,} point{'s' * (count != 1)}{earlier}, {where}; {self.domain.scale_note}"]
+        return "\n".join(lines + [f"  {name:<16}{text}" for name, text in self._figures().items()])
+
+    def _figures(self) -> dict[str, str]:
+        return {
+            "δ": f"{self.delta:.6g}",
+            "closest pairs": f"{len(self.closest_pairs):,}",
+            "fill distance": f"{self.fill_distance:.4g} (estimated)",
+        }
+
+    def __repr__(self) -> str:
+        return self.summary()
+
+    @cached_property
+    def _scaled(self) -> np.ndarray:
+        return self.domain.space.chart.scaled(np.vstack([self.points, self.existing]))
+
+
+def score(domain: Domain, points: Any, *, model: Any = None) -> Score:
+    """Measure any design on `domain`. A fitted kriging `model` gives `imse` its kernel.
+
+    >>> score(Domain([(0, 10)]), [[0], [4], [10]]).delta
+    0.4
+    """
+    check_domain(domain)
+    values = domain.read("points", points)
+    if not len(values):
+        raise ValueError("points has no rows; give at least one.")
+    return Score(domain, values, values[:0], model=model)

@@ -1,0 +1,91 @@
+"""The search space of a table of candidates."""
+
+from collections.abc import Sequence
+from functools import cached_property
+
+import jax.numpy as jnp
+import numpy as np
+from jax.tree_util import Partial
+from jaxtyping import Array, Float
+
+from maximin_jax.domains.chart import Chart
+from maximin_jax.domains.sampling import Listed
+from maximin_jax.domains.space import SearchSpace
+
+MAX_CANDIDATES = 2_000_000
+_LEAF_SIZE = 16
+
+
+class CandidateSpace(SearchSpace):
+    """A finite space: the `allowed` rows of `table`, each repeated row once."""
+
+    def __init__(self, chart: Chart, unit: float, table: np.ndarray, allowed: np.ndarray) -> None:
+        from scipy.spatial import KDTree
+
+        super().__init__(chart, unit, (), ())
+        self.table, self.continuous = table, np.zeros(self.dimension, bool)
+        rows = np.flatnonzero(allowed)
+        as_bytes = np.ascontiguousarray(table[rows] + 0.0).view(f"V{8 * self.dimension}").ravel()
+        self._rows = rows[np.sort(np.unique(as_bytes, return_index=True)[1])]
+        self._members = chart.encode(table[self._rows])
+        self._tree = KDTree(self._members, balanced_tree=False)
+        self.sampler = Listed(self._members, float(np.prod(self.upper)))
+
+    @cached_property
+    def grain(self) -> np.ndarray:
+        gaps = self._tree.query(self._members[:: 1 + len(self._members) // 256], k=2)[0][:, 1]
+        return np.full(self.dimension, min(np.median(gaps), 1) / np.sqrt(self.dimension / 2))
+
+    def rows(self, points: np.ndarray) -> np.ndarray:
+        return self._rows[self._tree.query(points)[1]]
+
+    def to_user(self, points: np.ndarray) -> np.ndarray:
+        return self.table[self.rows(points)]
+
+    def snap(self, points: np.ndarray) -> np.ndarray:
+        # The slack keeps the search fast in many dimensions; members still find themselves.
+        return self._members[self._tree.query(points, eps=0.25 * max(self.dimension - 2, 0))[1]]
+
+    def contains(self, points: np.ndarray) -> np.ndarray:
+        return self._tree.query(points, distance_upper_bound=1e-12)[0] < 1e-12
+
+    def passes(self, values: np.ndarray, wanted: np.ndarray) -> np.ndarray:
+        wanted = wanted.copy()
+        wanted[wanted.copy()] = self.contains(self.chart.encode(values[wanted]))
+        return wanted
+
+    def _nearest_member(self) -> Partial:
+        return self._index
+
+    @cached_property
+    def _index(self) -> Partial:
+        """A balanced k-d tree in arrays, which a compiled loop descends in O(log m) steps."""
+        depth = int(np.ceil(np.log2(max(len(self._members) / _LEAF_SIZE, 1))))
+        size = -(-len(self._members) // 2**depth)
+        cells = np.resize(self._members, (1, size * 2**depth, self.dimension))
+        # Tilted cuts, because the rows of a grid would tie on a cut along an axis.
+        tilt = np.random.default_rng(0).uniform(-0.01, 0.01, self.dimension)
+        levels = []
+        for _ in range(depth):
+            normals = np.eye(self.dimension)[np.ptp(cells, axis=1).argmax(axis=1)] + tilt
+            heights = np.einsum("cpm,cm->cp", cells, normals)
+            half = heights.shape[1] // 2
+            order = np.argpartition(heights, (half - 1, half), axis=1)
+            middle = np.take_along_axis(heights, order[:, half - 1 : half + 1], axis=1)
+            levels.append((normals, middle.mean(axis=1)))
+            cells = np.take_along_axis(cells, order[..., None], axis=1)
+            cells = cells.reshape(-1, half, self.dimension)
+        return Partial(_descend, levels, cells)
+
+
+def _descend(
+    levels: Sequence[tuple[Array, Array]],
+    leaves: Float[Array, "leaf member m"],
+    point: Float[Array, " m"],
+) -> Float[Array, " m"]:
+    cell = jnp.int32(0)
+    for normals, cuts in levels:
+        height = (jnp.asarray(normals)[cell] * point).sum()
+        cell = 2 * cell + (height > jnp.asarray(cuts)[cell])
+    members = jnp.asarray(leaves)[cell]
+    return members[((members - point) ** 2).sum(-1).argmin()]

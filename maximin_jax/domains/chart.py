@@ -1,0 +1,173 @@
+"""The map between a user's units and search coordinates.
+
+Each variable is shifted and scaled so that distance is Euclidean and the longest side of the box is
+1. Linear equalities are then removed by an orthonormal basis, which keeps every distance.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import jax
+import numpy as np
+
+from maximin_jax.domains.constraints import Constraint
+from maximin_jax.domains.variables import Discrete, Log, Variable
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True, eq=False)
+class Chart:
+    """scaled = origin + basis · search, and value (or its log10) = start + slope · scaled."""
+
+    low: np.ndarray
+    high: np.ndarray
+    start: np.ndarray
+    slope: np.ndarray
+    extent: np.ndarray
+    origin: np.ndarray | None
+    basis: np.ndarray | None
+    logarithmic: tuple[bool, ...] = field(metadata={"static": True})
+    discrete: tuple[tuple[int, Discrete], ...] = field(metadata={"static": True})
+    discrete_axes: tuple[int, ...] = field(metadata={"static": True})
+
+    @property
+    def discrete_columns(self) -> list[int]:
+        return [column for column, _ in self.discrete]
+
+    def scaled(self, points: Any, xp: Any = np) -> Any:
+        """Points in the user's units as scaled ones, inside the domain or not."""
+        if any(self.logarithmic):
+            logs = xp.asarray(self.logarithmic)
+            points = xp.where(logs, xp.log10(xp.where(logs, points, 1)), points)
+        return (points - self.start) / self.slope
+
+    def encode(self, points: Any, xp: Any = np) -> Any:
+        """The search coordinates of points in the user's units."""
+        scaled = self.scaled(points, xp)
+        return scaled if self.basis is None else _times(scaled - self.origin, self.basis, xp)
+
+    def embed(self, points: Any, xp: Any = np) -> Any:
+        """Search coordinates as scaled ones."""
+        return points if self.basis is None else self.origin + _times(points, self.basis.T, xp)
+
+    def unrounded(self, points: Any, xp: Any = np) -> Any:
+        """Search coordinates in the user's units, as if every variable were continuous."""
+        values = self.start + self.slope * self.embed(points, xp)
+        if any(self.logarithmic):
+            logs = xp.asarray(self.logarithmic)
+            values = xp.where(logs, 10 ** xp.where(logs, values, 0), values)
+        return values
+
+    def decode(self, points: Any, xp: Any = np) -> Any:
+        """Search coordinates in the user's units, within the bounds and on the levels."""
+        scaled = self.embed(points, xp)
+        values = xp.clip(self.unrounded(points, xp), self.low, self.high)
+        # A point on a face gets the bound itself, not its neighbour in floating point.
+        values = xp.where(scaled <= 0, self.low, xp.where(scaled >= self.extent, self.high, values))
+        for column, variable in self.discrete:
+            level = variable.nearest(values[..., column], xp)
+            values = xp.where(xp.arange(len(self.low)) == column, level[..., None], values)
+        return values
+
+    def snap(self, points: Any, xp: Any = np) -> Any:
+        """The points with each discrete variable on its nearest level."""
+        return self.with_levels(points, self.decode(points, xp), xp) if self.discrete else points
+
+    def with_levels(self, points: Any, values: Any, xp: Any = np) -> Any:
+        """The points moved along the discrete axes until those variables have the `values`."""
+        on_levels = xp.asarray([axis in self.discrete_axes for axis in range(points.shape[-1])])
+        scaled = self.scaled(values, xp)
+        if self.basis is None or self.origin is None:
+            return xp.where(on_levels, scaled, points)
+        # The basis is triangular in the discrete variables, so they are set one after another.
+        for (column, _), axis in zip(self.discrete, self.discrete_axes, strict=True):
+            missing = scaled[..., column] - self.embed(points, xp)[..., column]
+            along = xp.arange(points.shape[-1]) == axis
+            points = xp.where(along, points + missing[..., None] / self.basis[column, axis], points)
+        return points
+
+    def halfspace(self, form: np.ndarray) -> tuple[np.ndarray, float]:
+        """form · (x, 1) ≥ 0 as normal · z ≤ offset in search coordinates."""
+        normal, offset = -form[:-1] * self.slope, form[:-1] @ self.start + form[-1]
+        if self.basis is None:
+            return normal, offset
+        along = normal @ self.basis
+        along[np.abs(along) < 1e-12 * np.abs(normal).max()] = 0
+        return along, offset - normal @ self.origin
+
+
+def _times(rows: Any, matrix: Any, xp: Any) -> Any:
+    # Neither BLAS, whose rounding depends on the batch, nor a GPU's reduced-precision matmul.
+    if xp is np:
+        return np.einsum("...i,ij->...j", rows, matrix)
+    return (rows[..., None] * matrix).sum(-2)
+
+
+def build_chart(
+    variables: Sequence[Variable], constraints: Sequence[Constraint], scale: Any
+) -> tuple[Chart, float]:
+    """The chart, and the reported length of one search unit."""
+    low, high = np.array([(variable.low, variable.high) for variable in variables], float).T
+    logs = np.array([isinstance(variable, Log) for variable in variables])
+    start, end = (np.where(logs, np.log10(np.where(logs, side, 1)), side) for side in (low, high))
+    sides = _side_lengths(scale, end - start)
+    extent = sides / sides.max()
+    discrete = tuple((j, kind) for j, kind in enumerate(variables) if isinstance(kind, Discrete))
+    chart = Chart(
+        *(low, high, start, (end - start) / extent, extent, None, None),
+        logarithmic=tuple(logs.tolist()),
+        discrete=discrete,
+        discrete_axes=tuple(column for column, _ in discrete),
+    )
+    equalities = [constraint for constraint in constraints if constraint.is_eliminated]
+    return _eliminate(chart, equalities) if equalities else chart, float(sides.max())
+
+
+def _side_lengths(scale: Any, widths: np.ndarray) -> np.ndarray:
+    if isinstance(scale, str) and scale in ("unit", "raw"):
+        return widths if scale == "raw" else np.ones_like(widths)
+    try:
+        weights = np.array(scale, float)
+    except (TypeError, ValueError):
+        weights = np.array([])
+    if weights.shape != widths.shape or not (np.isfinite(weights) & (weights > 0)).all():
+        raise ValueError(
+            f"scale must be 'unit', 'raw' or {len(widths)} positive weights, not {scale!r}."
+        )
+    return weights
+
+
+def _eliminate(chart: Chart, equalities: Sequence[Constraint]) -> Chart:
+    from scipy.linalg import null_space
+
+    rows = np.array([np.append(*chart.halfspace(np.asarray(each.form))) for each in equalities])
+    rows /= np.linalg.norm(rows[:, :-1], axis=1, keepdims=True)
+    normals, offsets = rows[:, :-1], rows[:, -1]
+    labels = " and ".join(dict.fromkeys(each.label for each in equalities))
+    origin = np.linalg.lstsq(normals, offsets)[0]
+    if np.abs(normals @ origin - offsets).max() > 1e-11:
+        raise ValueError(f"The domain is empty: {labels} contradict each other; remove one.")
+
+    # Variables outside every equality keep their own axes, and come first.
+    tied = normals.any(axis=0)
+    origin[~tied] = 0
+    free = np.flatnonzero(~tied).tolist()
+    plane = null_space(normals[:, tied], rcond=1e-11)
+    basis = np.zeros((len(tied), len(free) + plane.shape[1]))
+    basis[free, range(len(free))] = 1
+    basis[tied, len(free) :] = plane
+    if not basis.shape[1]:
+        raise ValueError(f"{labels} leave a single point; remove an equality or add a variable.")
+
+    tied_levels = [column for column in chart.discrete_columns if tied[column]]
+    if tied_levels:
+        rotation, triangle = np.linalg.qr(basis[tied_levels, len(free) :].T, mode="complete")
+        if (np.abs(np.diag(triangle)) > 1e-9).sum() < len(tied_levels):
+            raise ValueError(
+                f"{labels} fix a discrete variable through continuous ones; "
+                "state the equality between the discrete variables directly."
+            )
+        basis[:, len(free) :] = basis[:, len(free) :] @ rotation
+    axes = tuple([*free, *tied_levels].index(column) for column in chart.discrete_columns)
+    return replace(chart, origin=origin, basis=basis, discrete_axes=axes)

@@ -1,0 +1,84 @@
+"""Parsed constraints, sorted by what can be done with them."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from maximin_jax.domains import expressions
+from maximin_jax.domains.expressions import Node
+from maximin_jax.domains.parsing import parse, quote
+from maximin_jax.domains.variables import Discrete, Log, Variable
+
+MAX_CONSTRAINTS = 1000
+
+
+class Constraint(NamedTuple):
+    """One condition. If it is linear, `form` · (x, 1) is its right side minus its left."""
+
+    text: str
+    node: Node
+    form: np.ndarray | None
+    on_levels_only: bool
+    on_levels: bool
+
+    @property
+    def label(self) -> str:
+        return quote(self.text)
+
+    @property
+    def is_equality(self) -> bool:
+        return self.node.operation == "=="
+
+    @property
+    def is_eliminated(self) -> bool:
+        """Whether the search space satisfies it by construction."""
+        return self.is_equality and not self.on_levels_only
+
+
+def read_constraints(texts: Any, variables: Mapping[str, Variable]) -> tuple[Constraint, ...]:
+    texts = list(texts) if isinstance(texts, Iterable) and not isinstance(texts, str) else [texts]
+    if len(texts) > MAX_CONSTRAINTS:
+        raise ValueError(f"Give at most {MAX_CONSTRAINTS} constraints, or use an indicator.")
+    kinds = list(variables.values())
+    return tuple(
+        _classify(text, node, kinds)
+        for text in texts
+        if text is not None
+        for node in parse(text, list(variables))
+    )
+
+
+def all_hold(constraints: Iterable[Constraint], values: np.ndarray) -> np.ndarray:
+    """Whether each row of `values`, in the user's units, satisfies every constraint."""
+    inside = np.ones(len(values), bool)
+    with np.errstate(all="ignore"):
+        for constraint in constraints:
+            inside &= expressions.holds(constraint.node, values, np)
+    return inside
+
+
+def _classify(text: str, node: Node, kinds: list[Variable]) -> Constraint:
+    def discrete(part: Node) -> list[bool]:
+        return [isinstance(kinds[column], Discrete) for column in expressions.columns(part)]
+
+    form = _linear_form(node, kinds)
+    for part in expressions.walk(node):
+        if part.operation == "==" and form is None and not all(discrete(part)):
+            raise ValueError(
+                f"Constraint {quote(text)}: a nonlinear equality is not supported, nor one on a Log "
+                "variable or inside 'or'. Solve it for one variable, or allow a band such as "
+                "abs(left - right) <= 0.01."
+            )
+    return Constraint(text, node, form, all(discrete(node)), any(discrete(node)))
+
+
+def _linear_form(node: Node, kinds: list[Variable]) -> np.ndarray | None:
+    if node.operation not in ("<", "<=", "=="):
+        return None
+    if any(isinstance(kinds[column], Log) for column in expressions.columns(node)):
+        return None
+    with np.errstate(all="ignore"):
+        left, right = (expressions.affine(side, len(kinds)) for side in node.operands)
+        form = None if left is None or right is None else right - left
+    return form if form is not None and np.isfinite(form).all() and form[:-1].any() else None

@@ -1,0 +1,213 @@
+"""The domain: a user's description of where the simulator may run."""
+
+import warnings
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any
+
+import numpy as np
+
+from maximin_jax.arguments import Key, check_count, generator
+from maximin_jax.domains.candidates import MAX_CANDIDATES, CandidateSpace
+from maximin_jax.domains.chart import build_chart
+from maximin_jax.domains.constraints import all_hold, read_constraints
+from maximin_jax.domains.indicators import HostIndicator, Indicator, TracedIndicator
+from maximin_jax.domains.parsing import quote
+from maximin_jax.domains.points import bounds_of, column_names, read_points
+from maximin_jax.domains.space import SearchSpace
+from maximin_jax.domains.variables import read_bounds
+
+Scale = str | Sequence[float]
+
+
+class Domain:
+    """A bounded region: the points within `bounds` that pass every given test.
+
+    Args:
+        bounds: a dict by name, or a list (named x1, x2, ...), of (low, high) pairs, `Integer`,
+            `Levels` or `Log`.
+        constraints: texts such as "x1 > x2" or "a + b + c == 1".
+        indicator: a function from one point to a bool, traceable by JAX.
+        host_indicator: any Python function from an (m, d) array to m bools.
+        scale: how distance is measured. "unit" scales each variable by its bounds to [0, 1], a list
+            weights those scaled axes, and "raw" keeps the user's units.
+        known_points: feasible points, from which to explore a region too thin to be found.
+
+    >>> triangle = Domain({"x1": (0, 1), "x2": (0, 1)}, constraints=["x1 > x2"])
+    >>> triangle.contains([[0.8, 0.1], [0.1, 0.8]]).tolist()
+    [True, False]
+    """
+
+    polygon: Any = None
+    candidates: np.ndarray | None = None
+    label_error: float | None = None
+
+    def __init__(
+        self,
+        bounds: Any,
+        constraints: Iterable[str] = (),
+        *,
+        indicator: Callable[[Any], Any] | None = None,
+        host_indicator: Callable[[np.ndarray], Any] | None = None,
+        scale: Scale = "unit",
+        known_points: Any = None,
+    ) -> None:
+        self._describe(bounds, constraints, scale)
+        tests: list[Indicator] = []
+        if indicator is not None:
+            tests.append(TracedIndicator.from_user(indicator, len(self.names)))
+        if host_indicator is not None:
+            tests.append(HostIndicator(host_indicator))
+        self._explore(tests, known_points)
+
+    @classmethod
+    def from_polygon(
+        cls,
+        geometry: Any,
+        *,
+        names: Sequence[str] = ("x", "y"),
+        constraints: Iterable[str] = (),
+        scale: Scale = "raw",
+    ) -> "Domain":
+        """The inside of a shapely geometry, a GeoJSON mapping or a list of (x, y) vertices."""
+        from maximin_jax.domains import polygons
+
+        polygon = polygons.read_polygon(geometry)
+        if len(set(names)) != 2 or len(names) != 2:
+            raise ValueError(f"names must be two different names, not {names!r}.")
+        polygons.warn_if_degrees(polygon)
+        domain = cls.__new__(cls)
+        domain.polygon = polygon
+        domain._describe(bounds_of(np.reshape(polygon.bounds, (2, 2)), names), constraints, scale)
+        hints = [part.point_on_surface().coords[0] for part in getattr(polygon, "geoms", [polygon])]
+        domain._explore([polygons.polygon_indicator(polygon)], hints, strict=False)
+        return domain
+
+    @classmethod
+    def from_labels(
+        cls,
+        points: Any,
+        feasible: Any,
+        *,
+        bounds: Any = None,
+        constraints: Iterable[str] = (),
+        classifier: Any = "tree",
+        threshold: float = 0.5,
+        scale: Scale = "unit",
+        key: Key = 0,
+    ) -> "Domain":
+        """The region where a classifier's confidence that a run works is above `threshold`.
+
+        `classifier` is "tree", "forest", or a scikit-learn tree or tree ensemble to fit. The
+        cross-validated error rate is the domain's `label_error`.
+        """
+        from maximin_jax.domains import learned
+
+        names = column_names(points)
+        if bounds is None:
+            bounds = bounds_of(read_points("points", points), names)
+        elif names and isinstance(bounds, list | tuple | np.ndarray) and len(bounds) == len(names):
+            bounds = dict(zip(names, bounds, strict=True))
+        domain = cls.__new__(cls)
+        domain._describe(bounds, constraints, scale)
+        runs = domain.read("points", points)
+        labels = learned.read_labels(feasible, len(runs))
+        seed = int(generator(key).integers(2**31))
+        test, domain.label_error = learned.learn(
+            domain._chart, runs, labels, classifier, threshold, seed
+        )
+        domain._explore([test], runs[labels], strict=False)
+        return domain
+
+    @classmethod
+    def from_candidates(
+        cls, points: Any, *, constraints: Iterable[str] = (), scale: Scale = "unit"
+    ) -> "Domain":
+        """The rows of a table. A design on it reports the chosen `rows`."""
+        table = read_points("points", points)
+        if len(table) > MAX_CANDIDATES:
+            raise ValueError(f"Give at most {MAX_CANDIDATES:,} candidates; take a random subset.")
+        domain = cls.__new__(cls)
+        domain.candidates = table
+        domain._describe(bounds_of(table, column_names(points)), constraints, scale, flat=True)
+        allowed = all_hold(domain._constraints, table)
+        if not allowed.any():
+            labels = " and ".join(map(quote, domain.constraints))
+            raise ValueError(f"The domain is empty: no candidate satisfies {labels}; loosen it.")
+        domain.space = CandidateSpace(domain._chart, domain._unit, table, allowed)
+        return domain
+
+    def contains(self, points: Any) -> np.ndarray:
+        """Whether each row of `points` lies in the domain, tested in float64."""
+        values = read_points("points", points, self.names, finite=False)
+        inside = ((self.bounds[:, 0] <= values) & (values <= self.bounds[:, 1])).all(axis=1)
+        for column, variable in self._chart.discrete:
+            inside &= variable.nearest(values[:, column], np) == values[:, column]
+        equalities = [each for each in self._constraints if each.is_eliminated]
+        return self.space.passes(values, inside & all_hold(equalities, values))
+
+    def sample(self, n: int, key: Key = 0) -> np.ndarray:
+        """`n` independent uniform points, as an (n, d) array."""
+        count = check_count("n", n, 0, 100_000_000 // len(self.names))
+        return self.space.to_user(self.space.sample(count, generator(key)))
+
+    @property
+    def volume(self) -> float:
+        """The estimated volume, in the coordinates in which distance is measured."""
+        return float(self.space.sampler.volume * self._unit**self.space.dimension)
+
+    @property
+    def covariance(self) -> np.ndarray:
+        """Σ, the covariance of a uniform point, in the same coordinates."""
+        basis = np.eye(len(self.names)) if self._chart.basis is None else self._chart.basis
+        return self._unit**2 * basis @ self.space.covariance @ basis.T
+
+    def read(self, argument: str, points: Any) -> np.ndarray:
+        """`points` as a float64 array to which distances can be measured, or a clear error."""
+        values = read_points(argument, points, self.names)
+        for column in np.flatnonzero(self._chart.logarithmic):
+            if (values[:, column] <= 0).any():
+                name = self.names[column]
+                raise ValueError(f"{argument} must be above 0 in the Log variable {name!r}.")
+        return values
+
+    def __repr__(self) -> str:
+        where = f" where {' and '.join(self.constraints)}" if self.constraints else ""
+        return f"<Domain of {', '.join(self.names)}{where}; {self.scale_note}>"
+
+    def _describe(self, bounds: Any, constraints: Any, scale: Scale, flat: bool = False) -> None:
+        variables = read_bounds(bounds)
+        self.names, self.variables = tuple(variables), tuple(variables.values())
+        self._constraints = read_constraints(constraints, variables)
+        self.constraints = tuple(dict.fromkeys(each.text for each in self._constraints))
+        self._chart, self._unit = build_chart(
+            self.variables, () if flat else self._constraints, scale
+        )
+        self.bounds = np.column_stack([self._chart.low, self._chart.high])
+        self.scale = scale if isinstance(scale, str) else tuple(map(float, scale))
+        self.scale_note = "distances in raw units"
+        if self.scale != "raw":
+            weights = "" if self.scale == "unit" else f" and weighted by {list(self.scale)}"
+            self.scale_note = f"distances with each variable scaled to [0, 1]{weights}"
+
+    def _explore(self, tests: list[Indicator], known_points: Any, strict: bool = True) -> None:
+        """Build the search space and sample it at once, so that an empty domain fails early."""
+        known = self.read("known_points", [] if known_points is None else known_points)
+        self.space = SearchSpace(self._chart, self._unit, self._constraints, tests)
+        inside = self.contains(known)
+        if strict and not inside.all():
+            row = np.flatnonzero(~inside)[0]
+            raise ValueError(f"Row {row} of known_points is outside the domain; correct or drop it.")
+        self.space.explore(known[inside])
+        shares = np.ptp(self._chart.embed(self.space.pool), axis=0) / self._chart.extent
+        narrow = [name for name, share in zip(self.names, shares, strict=True) if share < 0.05]
+        if narrow and self.scale != "raw":
+            warnings.warn(
+                f"The bounds of {', '.join(narrow)} are far wider than the domain. Bounds set the "
+                "scale of distances, so tighten them if the design should spread along these too.",
+                stacklevel=3,
+            )
+
+
+def check_domain(domain: Any) -> None:
+    if not isinstance(domain, Domain):
+        raise ValueError(f"domain must be a Domain, such as Domain([(0, 1)] * 2), not {domain!r}.")

@@ -1,0 +1,118 @@
+"""Expression trees and their values, in NumPy or JAX (the `xp` argument)."""
+
+import operator
+from collections.abc import Callable, Iterator
+from functools import reduce
+from typing import Any, NamedTuple
+
+import numpy as np
+
+EQUALITY_TOLERANCE = 1e-10
+
+# Name in a constraint: (name in NumPy and JAX, number of arguments or None for two or more).
+FUNCTIONS: dict[str, tuple[str, int | None]] = {
+    **{name: (name, 1) for name in ("abs", "sqrt", "exp", "log", "log2", "log10", "floor", "ceil")},
+    **{name: (name, 1) for name in ("sin", "cos", "tan", "sinh", "cosh", "tanh")},
+    **{f"{arc}{f}": (f"arc{f}", 1) for arc in ("a", "arc") for f in ("sin", "cos", "tan")},
+    "ln": ("log", 1),
+    "atan2": ("arctan2", 2),
+    "pow": ("power", 2),
+    "hypot": ("hypot", None),
+    "min": ("minimum", None),
+    "max": ("maximum", None),
+}
+
+
+class Node(NamedTuple):
+    """An operation on `operands`, or a leaf: a "number", or the column of a "variable"."""
+
+    operation: str
+    operands: tuple["Node", ...] = ()
+    leaf: float = 0
+
+
+def walk(node: Node) -> Iterator[Node]:
+    yield node
+    for operand in node.operands:
+        yield from walk(operand)
+
+
+def columns(node: Node) -> set[int]:
+    return {int(part.leaf) for part in walk(node) if part.operation == "variable"}
+
+
+def value(node: Node, points: Any, xp: Any) -> Any:
+    """The value of an arithmetic tree at `points`, whose last axis holds the variables."""
+    if node.operation == "number":
+        return xp.asarray(node.leaf, points.dtype)
+    if node.operation == "variable":
+        return points[..., int(node.leaf)]
+    if node.operation == "power" and node.operands[1] == Node("number", leaf=2):
+        return xp.square(value(node.operands[0], points, xp))
+    operands = [value(operand, points, xp) for operand in node.operands]
+    function = getattr(xp, node.operation)
+    return function(*operands) if len(operands) == 1 else reduce(function, operands)
+
+
+def holds(node: Node, points: Any, xp: Any) -> Any:
+    """Whether a condition holds. A comparison with NaN on either side fails."""
+    if node.operation in ("and", "or"):
+        join = operator.and_ if node.operation == "and" else operator.or_
+        return reduce(join, (holds(operand, points, xp) for operand in node.operands))
+    if node.operation == "==":
+        return margin(node, points, xp) >= 0
+    if node.operation == "!=":
+        return margin(node, points, xp) > 0
+    left, right = (value(operand, points, xp) for operand in node.operands)
+    return left < right if node.operation == "<" else left <= right
+
+
+def margin(node: Node, points: Any, xp: Any) -> Any:
+    """A number that is positive where the condition holds and negative where it fails."""
+    if node.operation in ("and", "or"):
+        join = xp.minimum if node.operation == "and" else xp.fmax
+        return reduce(join, (margin(operand, points, xp) for operand in node.operands))
+    left, right = (value(operand, points, xp) for operand in node.operands)
+    if node.operation in ("<", "<="):
+        return right - left
+    # Rounding grows with the size of the terms, even where they cancel.
+    size = sum(abs(value(term, points, xp)) for side in node.operands for term in _terms(side))
+    tolerance = EQUALITY_TOLERANCE * xp.minimum(size, 1) + 16 * xp.finfo(points.dtype).eps * size
+    slack = tolerance - abs(right - left)
+    return slack if node.operation == "==" else -slack
+
+
+def _terms(node: Node) -> tuple[Node, ...]:
+    return node.operands if node.operation == "add" else (node,)
+
+
+def affine(node: Node, dimension: int) -> np.ndarray | None:
+    """The coefficients of an affine tree, followed by its constant; None if it is not affine."""
+    form = np.zeros(dimension + 1)
+    if not columns(node):
+        form[-1] = value(node, form, np)
+        return form
+    if node.operation == "variable":
+        form[int(node.leaf)] = 1
+        return form
+    forms = []
+    for operand in node.operands:
+        if (part := affine(operand, dimension)) is None:
+            return None
+        forms.append(part)
+    rule = _AFFINE_RULES.get(node.operation)
+    return rule(*forms) if rule else None
+
+
+def _product(left: np.ndarray, right: np.ndarray) -> np.ndarray | None:
+    if left[:-1].any() and right[:-1].any():
+        return None
+    return left * right[-1] if left[:-1].any() else right * left[-1]
+
+
+_AFFINE_RULES: dict[str, Callable[..., np.ndarray | None]] = {
+    "add": lambda *forms: np.sum(forms, axis=0),
+    "negative": np.negative,
+    "multiply": _product,
+    "divide": lambda left, right: None if right[:-1].any() else left / right[-1],
+}

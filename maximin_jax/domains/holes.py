@@ -1,0 +1,42 @@
+"""The places in a space that lie farthest from a design."""
+
+import numpy as np
+
+from maximin_jax.domains.space import SearchSpace
+
+_CLIMBERS = 64
+_TRIES = 8
+
+
+def largest_holes(
+    space: SearchSpace, scaled: np.ndarray, rng: np.random.Generator
+) -> tuple[np.ndarray, np.ndarray]:
+    """Feasible centres and radii of the largest holes found, largest first.
+
+    The design is in scaled coordinates, because its points may lie off the space's subspace.
+    """
+    from scipy.spatial import KDTree
+
+    tree = KDTree(scaled)
+
+    def clearance(points: np.ndarray) -> np.ndarray:
+        return tree.query(space.chart.embed(points))[0]
+
+    # Neighbour queries slow down with the dimension, where a larger cloud also helps least.
+    cloud = space.scatter(max(40_000 // space.dimension, 8 * len(scaled)), rng)
+    radii = clearance(cloud)
+    chosen = np.argsort(-radii)[:_CLIMBERS]
+    centres, radii = cloud[chosen], radii[chosen]
+    rows, steps = np.arange(len(centres)), 0.3 * radii / np.sqrt(space.dimension)
+    for _ in range(min(40 + 10 * space.dimension, 150)):
+        moves = rng.normal(size=(len(centres), _TRIES, space.dimension)) * steps[:, None, None]
+        trials = space.snap((centres[:, None] + moves).reshape(-1, space.dimension))
+        reached = clearance(trials)
+        better = reached > np.repeat(radii, _TRIES)
+        better[better.copy()] = space.contains(trials[better])
+        reached = np.where(better, reached, -1).reshape(-1, _TRIES)
+        best, gained = rows * _TRIES + reached.argmax(axis=1), reached.max(axis=1) > 0
+        centres[gained], radii[gained] = trials[best[gained]], reached.ravel()[best[gained]]
+        steps *= np.where(gained, 1.1, 0.75)
+    order = np.argsort(-radii)
+    return centres[order], radii[order]

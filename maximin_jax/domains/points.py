@@ -1,0 +1,49 @@
+"""Users' arrays and data frames of points, checked and in float64."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+
+def column_names(points: Any) -> list[str] | None:
+    """The names of a data frame's columns, unless they are mere positions."""
+    columns = list(getattr(points, "columns", []))
+    return columns if columns and all(isinstance(name, str) for name in columns) else None
+
+
+def read_points(
+    argument: str, points: Any, names: Sequence[str] | None = None, *, finite: bool = True
+) -> np.ndarray:
+    """An (m, d) array. A data frame's columns are matched to `names`, if those are given."""
+    if names is not None and (columns := column_names(points)):
+        if missing := [name for name in names if name not in columns]:
+            raise ValueError(f"{argument} lacks the columns {missing}; it has {columns}.")
+        points = points[list(names)]
+    try:
+        array = np.array(points, dtype=np.float64)
+    except (TypeError, ValueError) as error:
+        raise ValueError(f"{argument} must be a table of numbers ({error}).") from None
+    if array.ndim == 1:
+        width = len(names) if names else 1
+        if width == 1 or len(array) in (0, width):
+            array = array.reshape(-1, width)
+    if array.ndim != 2 or (names is not None and array.shape[1] != len(names)):
+        expected = f"(m, {len(names)}), a column for each of {list(names)}" if names else "(m, d)"
+        raise ValueError(f"{argument} must have shape {expected}, not {array.shape}.")
+    if finite and not np.isfinite(array).all():
+        row = np.flatnonzero(~np.isfinite(array).all(axis=1))[0]
+        raise ValueError(f"{argument} has a missing or infinite value in row {row}; fill or drop it.")
+    return array
+
+
+def bounds_of(points: np.ndarray, names: Sequence[str] | None) -> dict[str, tuple[float, float]]:
+    """The box around the points, by name. A constant column gets a width, which it never uses."""
+    if not len(points):
+        raise ValueError("points has no rows; give at least one.")
+    low, high = points.min(axis=0), points.max(axis=0)
+    high = np.where(high > low, high, low + np.maximum(1, np.abs(low)))
+    names = names or [f"x{number}" for number in range(1, len(low) + 1)]
+    if len(set(names)) < len(names):
+        raise ValueError(f"The columns {list(names)} repeat a name; rename them.")
+    return {name: (a, b) for name, a, b in zip(names, low.tolist(), high.tolist(), strict=True)}

@@ -1,0 +1,77 @@
+"""The search space as a pytree, for compiled loops."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax.tree_util import Partial
+from jaxtyping import Array, Bool, Float
+
+from maximin_jax.domains import expressions
+from maximin_jax.domains.chart import Chart
+from maximin_jax.domains.polytope import Polytope
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True, eq=False)
+class Region:
+    """Membership and rounding in search coordinates. Host tests alone leave the device."""
+
+    polytope: Polytope
+    chart: Chart
+    indicators: tuple[Partial, ...]
+    nearest_member: Partial | None
+    conditions: tuple[expressions.Node, ...] = field(metadata={"static": True})
+    host_test: Callable[[np.ndarray], np.ndarray] | None = field(metadata={"static": True})
+    needs_float64: bool = field(metadata={"static": True})
+
+    def snap(self, points: Float[Array, "k m"]) -> Float[Array, "k m"]:
+        """The closest points that the variables' levels, or the list of candidates, allow."""
+        if self.nearest_member is not None:
+            return jax.vmap(self.nearest_member)(points).astype(points.dtype)
+        return self.chart.snap(self._widen(points), jnp).astype(points.dtype)
+
+    def contains(self, points: Float[Array, "k m"]) -> Bool[Array, " k"]:
+        """Whether each snapped point lies in the domain."""
+        if self.nearest_member is not None:
+            return jnp.ones(len(points), bool)
+        lower, upper, normals, offsets = self.polytope
+        # A level on the boundary must not be lost to rounding; `conditions` decide for it.
+        slack = 4 * jnp.finfo(points.dtype).eps if self.chart.discrete else 0
+        inside = ((lower - slack <= points) & (points <= upper + slack)).all(-1)
+        if len(offsets):
+            inside &= ((points[:, None] * normals).sum(-1) <= offsets + slack).all(-1)
+        if self.conditions or self.indicators:
+            values = self.chart.decode(self._widen(points), jnp)
+            for condition in self.conditions:
+                inside &= expressions.holds(condition, values, jnp)
+            for indicator in self.indicators:
+                inside &= jax.vmap(indicator)(values)
+        return inside if self.host_test is None else _ask_host(self.host_test, points, inside)
+
+    def _widen(self, points: Array) -> Array:
+        if not self.needs_float64:
+            return points
+        if jax.dtypes.canonicalize_dtype(np.float64) != np.float64:
+            raise ValueError(
+                "float32 is too coarse to test this domain; "
+                "wrap the whole call in `with jax.enable_x64(True):`."
+            )
+        return points.astype(np.float64)
+
+
+def _ask_host(test: Callable[[np.ndarray], np.ndarray], points: Array, wanted: Array) -> Array:
+    dtype, dimension = points.dtype, points.shape[-1]
+
+    def callback(raw: Array, wanted: Array) -> np.ndarray:
+        answers = np.array(wanted)
+        rows = np.ascontiguousarray(np.asarray(raw)[answers]).view(dtype)
+        answers[answers.copy()] = test(rows.reshape(-1, dimension).astype(float))
+        return answers
+
+    # Raw words, because the callback's thread would round float64 arguments to float32.
+    raw = jax.lax.bitcast_convert_type(points, jnp.uint32).reshape(len(points), -1)
+    shape = jax.ShapeDtypeStruct(wanted.shape, bool)
+    return jax.pure_callback(callback, shape, raw, wanted, vmap_method="broadcast_all")

@@ -1,0 +1,39 @@
+"""Bringing points that fail the user's test in float64 back inside, by the shortest move found."""
+
+import numpy as np
+
+from maximin_jax.domains.space import SearchSpace
+
+_TRIES = 8
+_RADII = np.geomspace(1e-13, 1, 27)
+
+
+def nearest_feasible(space: SearchSpace, points: np.ndarray) -> np.ndarray:
+    """Feasible points close to `points`. Those that are feasible stay where they are."""
+    from scipy.spatial import KDTree
+
+    repaired = space.snap(points.reshape(-1, space.dimension))
+    pending = np.flatnonzero(~space.contains(repaired))
+    if not len(pending):
+        return repaired.reshape(points.shape)
+    rng, outside = np.random.default_rng(0), repaired.copy()
+    # Heading for the interior gets out of corners, where random directions all fail.
+    anchors = space.pool[KDTree(space.pool).query(outside[pending], k=_TRIES)[1]]
+    anchors[:, 2:] = space.pool[rng.integers(len(space.pool), size=(len(pending), _TRIES - 2))]
+    repaired[pending] = anchors[:, 0]
+    for radius in _RADII:
+        origins = outside[pending, None]
+        inward = (anchors - origins) * radius
+        along_levels = inward * space.continuous
+        random = rng.normal(size=inward.shape) * np.linalg.norm(inward, axis=-1, keepdims=True)
+        moves = [inward, random] if space.continuous.all() else [inward, random, along_levels]
+        trials = origins + np.concatenate(moves, axis=1)
+        trials = space.snap(trials.reshape(-1, space.dimension)).reshape(trials.shape)
+        inside = space.contains(trials.reshape(-1, space.dimension)).reshape(trials.shape[:2])
+        lengths = np.where(inside, np.linalg.norm(trials - origins, axis=-1), np.inf)
+        found = inside.any(axis=1)
+        repaired[pending[found]] = trials[found, lengths[found].argmin(axis=1)]
+        pending, anchors = pending[~found], anchors[~found]
+        if not len(pending):
+            break
+    return repaired.reshape(points.shape)

@@ -1,0 +1,193 @@
+"""What `design` and `anneal` return."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from maximin_jax import baselines
+from maximin_jax.criteria import Score
+from maximin_jax.domains.candidates import CandidateSpace
+from maximin_jax.domains.domain import Domain
+from maximin_jax.domains.variables import Integer
+from maximin_jax.io.atomic import PathLike
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Design(Score):
+    """A design with its measures. `points` is (n, d), float64, in the user's units."""
+
+    criterion: str = "maximin"
+    stopped_by: str | None = None
+
+    @property
+    def finished(self) -> bool:
+        return self.stopped_by is None
+
+    @cached_property
+    def rows(self) -> np.ndarray | None:
+        """The row of each point in a table of candidates, counted from 0."""
+        space = self.domain.space
+        if not isinstance(space, CandidateSpace):
+            return None
+        return space.rows(space.chart.encode(self.points))
+
+    @cached_property
+    def sobol_gain(self) -> float | None:
+        """δ over the median δ of three Sobol' designs; None where those cannot be had."""
+        space = self.domain.space
+        draws = len(self.points) * np.prod(space.upper - space.lower) / space.sampler.volume
+        if not np.isfinite(self.delta) or draws > 2e6:
+            return None
+        try:
+            designs = [baselines.sobol(self.domain, len(self.points), key) for key in range(3)]
+        except baselines.TooThinError:
+            return None
+        typical = np.median([Score(self.domain, each, self.existing).delta for each in designs])
+        return float(self.delta / typical) if typical > 0 else None
+
+    @cached_property
+    def boundary_share(self) -> float:
+        """The share of the points that lie on the boundary, to within 1% of δ."""
+        space = self.domain.space
+        if not space.continuous.any() or not np.isfinite(self.delta):
+            return 0.0
+        points, near = space.chart.encode(self.points), np.zeros(len(self.points), bool)
+        for step in 0.01 * self.delta / space.unit * np.eye(space.dimension)[space.continuous]:
+            near |= ~space.contains(points + step) | ~space.contains(points - step)
+        return float(near.mean())
+
+    def summary(self) -> str:
+        lines = [super().summary()]
+        if self.criterion == "maximin" and len(self.points) >= 10 and self.boundary_share > 0.5:
+            lines.append(
+                f"{self.boundary_share:.0%} of the points lie on the boundary. "
+                'To fit a surrogate, consider the criterion "predict".'
+            )
+        return "\n".join(lines + _unfinished(self.stopped_by))
+
+    def to_frame(self) -> "pd.DataFrame":
+        return _frame(self.domain, self.points)
+
+    def save(self, path: PathLike) -> None:
+        """Write the points as CSV, TSV, xlsx, JSON or npz, by the extension."""
+        from maximin_jax.io.output import write_table
+
+        delta = self.delta if np.isfinite(self.delta) else None
+        facts = {"criterion": self.criterion, "delta": delta, "finished": self.finished}
+        write_table(path, self.to_frame(), {**facts, "scale": self.domain.scale})
+
+    def plot(self, ax: Any = None) -> Any:
+        from maximin_jax.plots import plot_design
+
+        return plot_design(self, ax)
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> np.ndarray:
+        return np.array(self.points, dtype, copy=copy)
+
+    def _figures(self) -> dict[str, str]:
+        figures = {"criterion": self.criterion, **super()._figures()}
+        if self.sobol_gain is not None:
+            figures["δ"] += f" ({self.sobol_gain:.3g} times that of Sobol' points)"
+        return figures
+
+
+class Trace(NamedTuple):
+    """At each of `steps`: each chain's current δ, and its acceptance rate since the last one."""
+
+    steps: np.ndarray
+    delta: np.ndarray
+    acceptance: np.ndarray
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Study:
+    """Each chain's best design, as `points` of shape (chains, n, d).
+
+    `outside` counts each chain's steps that found no feasible place: its retry buffer ran out or,
+    in Algorithm 2, its draw left the domain.
+    """
+
+    domain: Domain
+    points: np.ndarray
+    algorithm: int
+    steps: int
+    t0: float
+    tau0: float
+    trace: Trace
+    outside: np.ndarray
+    stopped_by: str | None = None
+
+    @property
+    def finished(self) -> bool:
+        return self.stopped_by is None
+
+    @cached_property
+    def delta(self) -> np.ndarray:
+        return np.array([self._design(chain).delta for chain in range(len(self.points))])
+
+    @cached_property
+    def best(self) -> Design:
+        """The design with the largest δ and, among equals, the fewest closest pairs."""
+        equals = map(self._design, np.flatnonzero(self.delta >= self.delta.max() * (1 - 1e-12)))
+        return min(equals, key=lambda design: len(design.closest_pairs))
+
+    def summary(self) -> str:
+        chains, n, _ = self.points.shape
+        delta = self.delta
+        variance = f", variance {delta.var(ddof=1):.2g}" if chains > 1 else ""
+        lines = [
+            f"Algorithm {self.algorithm}: {chains:,} chain{'s' * (chains != 1)} of {self.steps:,} "
+            f"steps on {n:,} points; {self.domain.scale_note}",
+            f"  δ               mean {delta.mean():.4g}{variance}, "
+            f"from {delta.min():.4g} to {delta.max():.4g}",
+            f"  schedules       T0 {self.t0:.3g}, τ0 {self.tau0:.3g}",
+        ]
+        if len(self.trace.steps):
+            lines.append(
+                f"  steps           {self.trace.acceptance.mean():.1%} accepted, "
+                f"{self.outside.mean() / self.steps:.1%} found no feasible place"
+            )
+        return "\n".join(lines + _unfinished(self.stopped_by))
+
+    def to_frame(self) -> "pd.DataFrame":
+        """One row a chain."""
+        import pandas as pd
+
+        chains = np.arange(len(self.points))
+        return pd.DataFrame({"chain": chains, "delta": self.delta, "outside": self.outside})
+
+    def save(self, path: PathLike) -> None:
+        """Write the table of chains, in the format of the extension."""
+        from maximin_jax.io.output import write_table
+
+        facts = {"algorithm": self.algorithm, "steps": self.steps, "finished": self.finished}
+        write_table(path, self.to_frame(), {**facts, "scale": self.domain.scale})
+
+    def plot(self, ax: Any = None) -> Any:
+        from maximin_jax.plots import plot_boxes
+
+        return plot_boxes({f"Algorithm {self.algorithm}": self}, ax)
+
+    def __repr__(self) -> str:
+        return self.summary()
+
+    def _design(self, chain: int) -> Design:
+        points = self.points[chain]
+        return Design(self.domain, points, points[:0], stopped_by=self.stopped_by)
+
+
+def _frame(domain: Domain, points: np.ndarray) -> "pd.DataFrame":
+    import pandas as pd
+
+    pairs = zip(domain.names, domain.variables, strict=True)
+    whole = {name: np.int64 for name, variable in pairs if isinstance(variable, Integer)}
+    return pd.DataFrame(points, columns=list(domain.names)).astype(whole)
+
+
+def _unfinished(stopped_by: str | None) -> list[str]:
+    return [f"Unfinished (stopped by {stopped_by}): this is the best so far."] if stopped_by else []

@@ -1,0 +1,45 @@
+"""Compiling a whole loop into one CPU kernel.
+
+XLA's CPU runtime launches each operation of a loop body separately, which costs more than a small
+step does. It compiles a loop as a whole only when the loop is tiny, and marks such loops with an
+attribute. Setting that attribute ourselves needs no global flag, and changes speed alone.
+"""
+
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import jax
+from jax.experimental.xla_metadata import set_xla_metadata
+from jax.extend.core import Jaxpr, jaxprs_in_params
+
+# Only what XLA can emit inline. A user's indicator may bring more: a sort, a matmul, a solve.
+_INLINE_PRIMITIVES = """
+    abs acos add and argmax argmin asin atan atan2 bitcast_convert_type broadcast_in_dim ceil clamp
+    concatenate cond convert_element_type copy cos cosh custom_jvp_call div dynamic_slice
+    dynamic_update_slice eq erf erf_inv exp exp2 expm1 floor gather ge gt integer_pow iota is_finite
+    jit le log log1p logistic lt max min mul ne neg not or pad pow random_fold_in random_unwrap
+    random_wrap reduce_and reduce_max reduce_min reduce_or reduce_prod reduce_sum rem reshape rev
+    round rsqrt scan select_n shift_left shift_right_logical sign sin sinh slice split sqrt square
+    squeeze stack stop_gradient sub tan tanh tile transpose unstack while xor
+"""
+
+
+def as_one_kernel(function: Callable[..., Any]) -> Callable[..., Any]:
+    """`function`, marked to compile as a single kernel if all of its operations allow it."""
+
+    def fused(*arguments: Any) -> Any:
+        compiled = jax.jit(function)
+        used = set(_primitives(compiled.trace(*arguments).jaxpr.jaxpr))
+        result = compiled(*arguments)
+        if not used.issubset(_INLINE_PRIMITIVES.split()):
+            return result
+        return set_xla_metadata(result, xla_cpu_small_call="true", inlineable="false")
+
+    return fused
+
+
+def _primitives(jaxpr: Jaxpr) -> Iterator[str]:
+    for equation in jaxpr.eqns:
+        yield equation.primitive.name
+        for inner in jaxprs_in_params(equation.params):
+            yield from _primitives(inner)

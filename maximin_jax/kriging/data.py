@@ -1,0 +1,163 @@
+"""Reading training data and prediction points, with everything that can be wrong with them."""
+
+import warnings
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from sklearn.utils import check_array
+
+MOST_POINTS = 10_000
+
+
+@dataclass(frozen=True)
+class TrainingData:
+    """The rows that a fit uses, and where they came from."""
+
+    points: np.ndarray  # (n, d)
+    values: np.ndarray  # (n, outputs)
+    rows: np.ndarray  # The position of each in the user's table.
+    skipped_rows: np.ndarray
+    merged_rows: np.ndarray
+    input_names: list[str] | None
+    output_names: list[str]
+    flat: bool  # y was one-dimensional, so results have no axis for outputs.
+
+    @property
+    def labels(self) -> list[str]:
+        """The names of the inputs, made up if there were none."""
+        return self.input_names or [f"x{j + 1}" for j in range(self.points.shape[1])]
+
+
+def read_training_data(X: Any, y: Any, *, noisy: bool) -> TrainingData:
+    """Check a table of runs, skip those that failed, and merge repeats."""
+    if y is None:
+        raise ValueError("Kriging requires y to be passed, but the target y is None.")
+    input_names, points = _column_names(X), _numbers(X, "X")
+    values = _numbers(y, "y")
+    if len(points) != len(values):
+        raise ValueError(f"X has {len(points)} rows and y has {len(values)}; give one y a row.")
+    flat, values = values.ndim == 1, values.reshape(len(values), -1)
+    failed = np.isnan(values).any(axis=1)
+    rows = np.flatnonzero(~failed)
+    if not len(rows):
+        raise ValueError(
+            "Every row has an output that is NaN or empty, so there is nothing to fit."
+        )
+    _refuse_rows(
+        np.isinf(values).any(axis=1) & ~failed, "y is infinite", "use NaN for a failed run"
+    )
+    _refuse_rows(~np.isfinite(points).all(axis=1) & ~failed, "X is NaN or infinite")
+    kept = rows[_distinct_rows(points[rows], values[rows], rows, noisy)]
+    if len(kept) > MOST_POINTS:
+        raise ValueError(
+            f"Kriging fits at most {MOST_POINTS:,} points, as its memory grows with n² and its "
+            f"time with n³, and there are {len(kept):,}; fit a well-spread subset."
+        )
+    skipped = np.flatnonzero(failed)
+    if len(skipped):
+        warn(f"Skipped {_list_rows(skipped)}, where an output is NaN or empty.")
+    names = _output_names(y, values.shape[1])
+    merged = np.setdiff1d(rows, kept)
+    return TrainingData(points[kept], values[kept], kept, skipped, merged, input_names, names, flat)
+
+
+def read_points(X: Any, data: TrainingData) -> np.ndarray:
+    """Points to predict at, with named columns put in the order of the fit."""
+    found = _column_names(X)
+    if found and data.input_names:
+        X = X[[found[j] for j in match_names(found, data.input_names)]]
+    points, expected = _numbers(X, "X", fewest=0), data.points.shape[1]
+    if points.shape[1] != expected:
+        raise ValueError(
+            f"X has {points.shape[1]} features, but Kriging is expecting {expected} features as "
+            f"input: {', '.join(data.labels)}."
+        )
+    _refuse_rows(~np.isfinite(points).all(axis=1), "X is NaN or infinite")
+    return points
+
+
+def match_names(found: Sequence[str], wanted: Sequence[str]) -> list[int]:
+    """The position in `found` of each wanted name."""
+    if missing := [name for name in wanted if name not in found]:
+        raise ValueError(
+            f"The model needs the inputs {missing}, which are not among {list(found)}; "
+            "add or rename them."
+        )
+    return [found.index(name) for name in wanted]
+
+
+def warn(message: str) -> None:
+    """Warn from the line that called `fit`, three frames above our caller."""
+    warnings.warn(message, stacklevel=5)
+
+
+def _numbers(table: Any, name: str, fewest: int = 1) -> np.ndarray:
+    for column, dtype in getattr(table, "dtypes", {}).items() if hasattr(table, "iterrows") else ():
+        if dtype.kind not in "biufc" and not _is_numeric(table[column]):
+            raise ValueError(f"Column {column!r} of {name} is not numeric; convert or drop it.")
+    if isinstance(table, np.ma.MaskedArray):
+        table = table.astype(float).filled(np.nan)
+    return check_array(
+        table,
+        dtype=np.float64,
+        ensure_all_finite=False,
+        ensure_2d=name == "X",
+        ensure_min_samples=fewest,
+        input_name=name,
+    )
+
+
+def _is_numeric(column: Any) -> bool:
+    try:
+        column.astype(float)
+    except (TypeError, ValueError):
+        return False
+    return column.dtype.kind not in "mM"
+
+
+def _column_names(table: Any) -> list[str] | None:
+    names = list(getattr(table, "columns", ()))
+    if not any(isinstance(name, str) for name in names):
+        return None
+    if len(set(names)) < len(names) or not all(isinstance(name, str) for name in names):
+        raise ValueError(f"Column names must be distinct strings, not {names}; rename them.")
+    return names
+
+
+def _output_names(y: Any, count: int) -> list[str]:
+    if names := _column_names(y):
+        return names
+    if count > 1:
+        return [f"y{k + 1}" for k in range(count)]
+    return [y.name if isinstance(getattr(y, "name", None), str) else "y"]
+
+
+def _distinct_rows(
+    points: np.ndarray, values: np.ndarray, rows: np.ndarray, noisy: bool
+) -> np.ndarray:
+    """The first of each set of equal rows. Repeats that disagree need a nugget."""
+    table = np.hstack([points, values]) if noisy else points
+    _, first, group = np.unique(table, axis=0, return_index=True, return_inverse=True)
+    group = group.ravel()
+    rounding = 1e-14 * np.abs(values).max(axis=0) + 1e-10 * np.ptp(values, axis=0)
+    disagree = np.any(np.abs(values - values[first[group]]) > rounding, axis=1)
+    if disagree.any():
+        raise ValueError(
+            f"The inputs are equal and the outputs differ in "
+            f"{_list_rows(rows[group == group[disagree.argmax()]])}, so no function interpolates "
+            "them. For noisy outputs set nugget='estimate'; otherwise correct the rows."
+        )
+    return np.sort(first)
+
+
+def _refuse_rows(bad: np.ndarray, problem: str, remedy: str = "correct or drop them") -> None:
+    if bad.any():
+        raise ValueError(f"{problem} in {_list_rows(np.flatnonzero(bad))}; {remedy}.")
+
+
+def _list_rows(rows: np.ndarray) -> str:
+    more = f" and {len(rows) - 10} more" if len(rows) > 10 else ""
+    listed = ", ".join(map(str, rows[:10]))
+    return f"row{'s' * (len(rows) > 1)} {listed}{more} (counting from 0)"

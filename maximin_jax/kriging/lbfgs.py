@@ -1,0 +1,105 @@
+"""L-BFGS within bounds, for many starting points in step.
+
+Optax supplies the directions. The line search backtracks on the host, because each evaluation
+is dear, needs no gradient when it is refused, and is noisy when the matrix is ill-conditioned.
+"""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Bool, Float
+
+_MEMORY = 24
+_LONGEST_STEP = 3.0
+_MOST_EVALUATIONS = 300
+
+
+class Evaluation(NamedTuple):
+    """Costs, their gradients, and the size of their rounding errors."""
+
+    costs: Float[np.ndarray, " m"]
+    gradients: Float[np.ndarray, "m size"]
+    noise: Float[np.ndarray, " m"]
+
+
+# (lanes, their vectors, the costs below which a gradient is wanted) -> evaluation
+Evaluate = Callable[[np.ndarray, np.ndarray, np.ndarray], Evaluation]
+
+
+def minimise(
+    evaluate: Evaluate,
+    starts: Float[np.ndarray, "lanes size"],
+    active: Bool[np.ndarray, " lanes"],
+    bounds: Float[np.ndarray, "2 size"],
+    tolerance: float,
+) -> tuple[Float[np.ndarray, "lanes size"], Float[np.ndarray, " lanes"]]:
+    """A local minimum and its cost from each active start. The other lanes cost infinity.
+
+    A lane stops once the gain it expects is within `tolerance` or the rounding noise.
+    """
+    vectors, active = starts.copy(), active.copy()
+    costs, gains = np.full((2, len(starts)), np.inf)
+    lengths, noise = np.zeros((2, len(starts)))
+    gradients, directions, moves, changes = np.zeros((4, *starts.shape))
+    memory = _empty_memory(starts)
+    for _ in range(_MOST_EVALUATIONS):
+        lanes = np.flatnonzero(active)
+        if not len(lanes):
+            break
+        trials = np.clip(vectors + lengths[:, None] * directions, *bounds)[lanes]
+        found = evaluate(lanes, trials, costs[lanes])
+        better = found.costs < costs[lanes]
+        moved = lanes[better]
+        gains[moved] = costs[moved] - found.costs[better]
+        moves[moved] = trials[better] - vectors[moved]
+        changes[moved] = found.gradients[better] - gradients[moved]
+        vectors[moved] = trials[better]
+        costs[moved], gradients[moved], noise[moved] = (part[better] for part in found)
+        lengths[lanes[~better]] *= 0.3
+        if len(moved):
+            fresh = np.isin(np.arange(len(starts)), moved)
+            free = ~_blocked(vectors, -gradients, bounds)
+            turned, memory = _turn(memory, fresh, gradients * free, moves * free, changes * free)
+            turned = np.asarray(turned) * free
+            directions[moved] = (turned * ~_blocked(vectors, turned, bounds))[moved]
+            lengths[moved] = 1 / np.maximum(1, np.abs(directions[moved]).max(1) / _LONGEST_STEP)
+        expected = -lengths * np.sum(gradients * directions, axis=1)
+        # One small step can be chance, so the last gain must have been small as well.
+        expected[moved] = np.maximum(expected[moved], np.minimum(gains, 100 * expected)[moved] / 3)
+        active &= expected > np.maximum(tolerance, noise)
+    return vectors, costs
+
+
+def _blocked(vectors: np.ndarray, directions: np.ndarray, bounds: np.ndarray) -> np.ndarray:
+    return np.where(directions < 0, vectors <= bounds[0], vectors >= bounds[1]) | (
+        bounds[0] == bounds[1]
+    )
+
+
+def _preconditioner() -> Any:
+    import optax  # Slow to import, and not needed to predict.
+
+    return optax.scale_by_lbfgs(memory_size=_MEMORY)
+
+
+def _empty_memory(vectors: np.ndarray) -> Any:
+    shapes = jax.eval_shape(jax.vmap(_preconditioner().init), vectors)
+    return jax.tree.map(lambda leaf: np.zeros(leaf.shape, leaf.dtype), shapes)
+
+
+@jax.jit
+@jax.vmap
+def _turn(
+    memory: Any, fresh: Array, gradient: Array, move: Array, change: Array
+) -> tuple[Float[Array, " size"], Any]:
+    """The next direction of a lane, and its memory with the last move added if `fresh`."""
+    # Backtracking does not ensure positive curvature, so damp as Powell does.
+    curvature = jnp.sum(move * change)
+    least = 0.2 * jnp.abs(jnp.sum(move * (gradient - change)))
+    change += move * jnp.maximum(least - curvature, 0) / jnp.maximum(jnp.sum(move**2), 1e-200)
+    before = memory._replace(params=jnp.zeros_like(move), updates=gradient - change)
+    ascent, after = _preconditioner().update(gradient, before, move)
+    return -ascent, jax.tree.map(lambda new, old: jnp.where(fresh, new, old), after, memory)

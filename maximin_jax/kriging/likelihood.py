@@ -1,0 +1,134 @@
+"""The likelihood with β and σ² profiled out, and its analytic gradient.
+
+With K = R + (nugget + jitter) I and α = K⁻¹(y − Fβ), the cost (minus the log-likelihood) is
+
+    (n log(2πσ²) + log det K + n) / 2,   where σ² = (y − Fβ)ᵀα / n,
+
+and its derivative in any parameter is Σ (K⁻¹ − ααᵀ/σ²) ∘ ∂K / 2 (Mardia and Marshall, 1984).
+"""
+
+from itertools import pairwise
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+from jax.scipy.linalg import cho_solve, solve_triangular
+from jaxtyping import Array, Float
+
+from maximin_jax.kriging.tiles import lower_correlations, matmul, weighted_slopes
+from maximin_jax.kriging.trends import independent_columns
+
+_EPSILON = float(np.finfo(np.float64).eps)
+
+
+class Problem(NamedTuple):
+    """Standardised data of one output, padded with rows and trend terms that change nothing."""
+
+    columns: Float[Any, "d n"]
+    basis: Float[Any, "n p"]
+    values: Float[Any, " n"]
+    present: Float[Any, " n"]
+
+
+class Parameters(NamedTuple):
+    """The parameters of the correlation, or derivatives with respect to them."""
+
+    theta: Float[Any, " d"]
+    nu: Float[Any, ""]
+    nugget: Float[Any, ""]
+
+
+class Solution(NamedTuple):
+    """Generalised least squares at given parameters. K = LLᵀ, and L⁻¹F = QT."""
+
+    cost: Float[Array, ""]
+    variance: Float[Array, ""]
+    jitter: Float[Array, ""]
+    coefficients: Float[Array, " p"]
+    weights: Float[Array, " n"]
+    factor: Float[Array, "n n"]
+    trend_span: Float[Array, "n p"]
+    trend_factor: Float[Array, "p p"]
+
+
+def pad_problem(points: np.ndarray, basis: np.ndarray, values: np.ndarray, size: int) -> Problem:
+    """The problem of `size` rows, with any dependent trend terms set to 0."""
+    extra = (0, size - len(points))
+    return Problem(
+        np.pad(points.T, ((0, 0), extra)),
+        np.pad(basis * independent_columns(basis), (extra, (0, 0))),
+        np.pad(values, extra),
+        np.pad(np.ones(len(points)), extra),
+    )
+
+
+def solve(kernel: str, parameters: Parameters, problem: Problem) -> Solution:
+    """Factorise the correlation matrix, and profile out the trend and the variance."""
+    size, terms = problem.basis.shape
+    count = problem.present.sum()
+    factor, jitter = _factorise(kernel, parameters, problem)
+    whitened = solve_triangular(
+        factor, jnp.column_stack([problem.basis, problem.values]), lower=True
+    )
+    # A unit row for each term that was set to 0 keeps the least squares regular.
+    unused = jnp.diag(jnp.all(problem.basis == 0, axis=0).astype(float))
+    span, trend_factor = jnp.linalg.qr(jnp.vstack([whitened[:, :terms], unused]))
+    span, values = span[:size], whitened[:, terms]
+    projection = matmul(values, span)
+    residuals = values - matmul(span, projection)
+    variance = jnp.maximum(matmul(residuals, residuals) / count, 1e-200)
+    cost = count * (jnp.log(2 * np.pi * variance) + 1) / 2 + jnp.log(jnp.diag(factor)).sum()
+    coefficients = solve_triangular(trend_factor, projection)
+    weights = solve_triangular(factor, residuals, lower=True, trans="T")
+    return Solution(cost, variance, jitter, coefficients, weights, factor, span, trend_factor)
+
+
+def differentiate(
+    kernel: str, parameters: Parameters, problem: Problem, solution: Solution
+) -> tuple[Parameters, Float[Array, ""]]:
+    """The gradient of the cost, and the size of the rounding error in the cost."""
+    scaled = solution.weights / jnp.sqrt(solution.variance)
+    sensitivity = _lower_inverse(solution.factor) - jnp.outer(scaled, scaled)
+    sensitivity = jnp.tril(sensitivity) * problem.present[:, None]
+    by_theta, by_nu = weighted_slopes(
+        kernel, parameters.theta, parameters.nu, problem.columns, sensitivity
+    )
+    diagonal = jnp.diag(sensitivity)
+    # Each entry of K carries an independent rounding error of about ε.
+    noise = _EPSILON * jnp.linalg.norm(sensitivity)
+    return Parameters(by_theta, by_nu, diagonal.sum() / 2), noise
+
+
+def _factorise(kernel: str, parameters: Parameters, problem: Problem) -> tuple[Array, Array]:
+    """The Cholesky factor, and the jitter it took: DACE's (10 + n) ε, raised tenfold as needed."""
+    correlations = lower_correlations(kernel, parameters.theta, parameters.nu, problem.columns)
+    present = problem.present
+
+    def attempt(state: tuple[Array, Array]) -> tuple[Array, Array]:
+        jitter = 10 * state[1]
+        diagonal = 1 + present * (parameters.nugget + jitter)
+        matrix = jnp.where(
+            jnp.eye(len(present), dtype=bool), diagonal, correlations * present[:, None]
+        )
+        return lax.linalg.cholesky(matrix, symmetrize_input=False), jitter
+
+    def failed(state: tuple[Array, Array]) -> Array:
+        return ~(state[0][-1, -1] > 0) & (state[1] < 1)
+
+    untried = jnp.zeros_like(correlations), (10 + present.sum()) * _EPSILON / 10
+    return lax.while_loop(failed, attempt, untried)
+
+
+def _lower_inverse(factor: Float[Array, "n n"]) -> Float[Array, "n n"]:
+    """K⁻¹ on and below its diagonal.
+
+    A trailing block of K⁻¹ depends on the same block of L alone, so panels halve the work.
+    """
+    size = len(factor)
+    edges = [0, size] if size <= 384 else [0, size // 5, 2 * size // 5, 2 * size // 3, size]
+    panels = []
+    for start, stop in pairwise(edges):
+        panel = cho_solve((factor[start:, start:], True), jnp.eye(size - start, stop - start))
+        panels.append(jnp.pad(panel, ((start, 0), (0, 0))))
+    return jnp.hstack(panels)

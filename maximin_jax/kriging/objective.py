@@ -1,0 +1,73 @@
+"""The cost of parameter vectors on a stack of same-sized problems."""
+
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Any
+
+import jax
+import numpy as np
+from jax import lax
+
+from maximin_jax.kriging.lbfgs import Evaluation
+from maximin_jax.kriging.likelihood import Problem, Solution, differentiate, solve
+from maximin_jax.kriging.settings import Settings
+
+
+class Objective:
+    """Evaluates many (problem, vector) pairs, a few at a time to bound the memory."""
+
+    def __init__(
+        self, problems: Sequence[Problem], settings: Settings, tick: Callable[[int], None]
+    ) -> None:
+        self.problems = Problem(*map(np.stack, zip(*problems, strict=True)))
+        self.settings = settings
+        self.tick = tick
+        self.dimension, size = problems[0].columns.shape
+        if jax.default_backend() == "cpu":
+            # Grouping only saves dispatch, which matters for many small problems.
+            self.width = 8 if size <= 64 and len(problems) >= 8 else 1
+        else:
+            self.width = int(np.clip(2**24 // size**2, 1, len(problems) * settings.starts))
+
+    def evaluate(self, owners: np.ndarray, vectors: np.ndarray, ceilings: np.ndarray) -> Evaluation:
+        """The cost of each vector on its owner's problem, with a gradient if below its ceiling."""
+        count = len(vectors)
+        found = Evaluation(np.zeros(count), np.zeros(vectors.shape), np.zeros(count))
+        for start in range(0, count, self.width):
+            group = np.minimum(np.arange(start, start + self.width), count - 1)
+            parameters, problems = self._arguments(owners[group], vectors[group])
+            solutions = solve_each(self.settings.kernel, parameters, problems)
+            found.costs[group] = solutions.cost
+            if np.any(found.costs[group] < ceilings[group]):
+                slopes, found.noise[group] = jax.device_get(
+                    differentiate_each(self.settings.kernel, parameters, problems, solutions)
+                )
+                found.gradients[group] = self.settings.chain_rule(parameters, slopes)
+            del solutions  # Or two factors would be held at once.
+            self.tick(self.width)
+        return found
+
+    def costs(self, owners: np.ndarray, vectors: np.ndarray) -> np.ndarray:
+        """The cost alone."""
+        return self.evaluate(owners, vectors, np.full(len(vectors), -np.inf)).costs
+
+    def solution(self, owner: int, vector: np.ndarray) -> Solution:
+        """The whole solution of one problem, as NumPy arrays."""
+        arguments = self._arguments(np.full(self.width, owner), np.tile(vector, (self.width, 1)))
+        solutions = solve_each(self.settings.kernel, *arguments)
+        return Solution(*(np.asarray(part)[0] for part in solutions))
+
+    def _arguments(self, owners: np.ndarray, vectors: np.ndarray) -> tuple[Any, Problem]:
+        problems = Problem(*(part[owners] for part in self.problems))
+        return self.settings.unpack(vectors, self.dimension), problems
+
+
+def _each(function: Callable[..., Any], kernel: str, *arguments: Any) -> Any:
+    """`function` over the leading axis: in turn on a CPU, where only a taken branch then runs."""
+    if jax.default_backend() == "cpu":
+        return lax.map(lambda lane: function(kernel, *lane), arguments)
+    return jax.vmap(partial(function, kernel))(*arguments)
+
+
+solve_each = jax.jit(partial(_each, solve), static_argnums=0)
+differentiate_each = jax.jit(partial(_each, differentiate), static_argnums=0)

@@ -22,6 +22,8 @@ _INK, _ACCENT, _GREY, _SHADE, _EDGE = "#1d3c63", "#dd5129", "#737b86", "#e1ebf5"
 _GRID = 400
 _CLOUD = 3000
 _MOST_PROJECTED = 8
+# Users' names may hold dollar signs and backslashes.
+_PLAIN: dict[str, Any] = {"parse_math": False, "usetex": False}
 
 
 def plot_design(design: Design, ax: Axes | None = None) -> Any:
@@ -41,13 +43,14 @@ def plot_design(design: Design, ax: Axes | None = None) -> Any:
     if flat:
         ax.set(ylim=(-1, 1), yticks=[])
         ax.spines["left"].set_visible(False)
-    elif domain.polygon is not None:
+    elif domain.scale == "raw" and max(spans := np.ptp(domain.bounds, axis=1)) < 10 * min(spans):
         ax.set_aspect("equal")
     else:
         ax.set_box_aspect(1)
     ax.set_title(_headline(design), loc="left")
     if len(design.existing):
-        ax.legend(loc="lower right", bbox_to_anchor=(1, 1), frameon=False, fontsize="small")
+        layout: dict[str, Any] = {"ncols": 2, "borderaxespad": 0, "handletextpad": 0}
+        ax.legend(loc="lower right", bbox_to_anchor=(1, 1), frameon=False, **layout)
     return ax
 
 
@@ -119,10 +122,6 @@ def plot_boxes(studies: Mapping[Any, Any], ax: Axes | None = None) -> Axes:
     return ax
 
 
-# Users' names may hold dollar signs and backslashes.
-_PLAIN: dict[str, Any] = {"parse_math": False, "usetex": False}
-
-
 def _new_axes(size: tuple[float, float]) -> Axes:
     from matplotlib import pyplot
 
@@ -131,7 +130,7 @@ def _new_axes(size: tuple[float, float]) -> Axes:
 
 def _projection_grid(axes: Any, side: int) -> np.ndarray:
     if axes is None:
-        axes = _new_axes((max(5.6, 1.5 * side + 1),) * 2)
+        axes = _new_axes((min(4 + 1.2 * side, 12),) * 2)
     if np.ndim(axes) == 0 and side > 1 and axes.get_subplotspec() is not None:
         cells = axes.get_subplotspec().subgridspec(side, side)
         axes.remove()
@@ -154,10 +153,10 @@ def _draw_points(ax: Axes, design: Design, columns: Sequence[int], room: float) 
     everything = np.vstack([design.points, design.existing])
     new, existing = np.split(_planar(everything[:, columns]), [len(design.points)])
     size = float(np.clip(room / len(everything), 1.5, 36))
-    ax.scatter(*new.T, s=size, color=_INK, linewidths=0, zorder=3, label="new")
+    ax.scatter(new[:, 0], new[:, 1], s=size, color=_INK, linewidths=0, zorder=3, label="new")
     if len(existing):
         style: dict[str, Any] = {"marker": "s", "facecolor": "white", "edgecolor": _GREY}
-        ax.scatter(*existing.T, s=size, zorder=2.5, label="existing", **style)
+        ax.scatter(existing[:, 0], existing[:, 1], s=size, zorder=2.5, label="existing", **style)
     if len(design.closest_pairs):
         ends = _planar(everything[design.closest_pairs[0]][:, columns])
         ax.plot(*ends.T, "o-", color=_ACCENT, linewidth=1.4, markersize=size**0.5, zorder=4)
@@ -169,20 +168,17 @@ def _planar(points: np.ndarray) -> np.ndarray:
 
 def _shade_domain(ax: Axes, domain: Domain) -> None:
     if domain.polygon is not None:
-        _draw_polygon(ax, domain.polygon)
-    elif domain.candidates is not None or not _draw_region(ax, domain):
+        _draw_outline(ax, domain.polygon)
+    if domain.candidates is not None or not _draw_region(ax, domain):
         _draw_cloud(ax, _planar(_cloud(domain)))
 
 
-def _draw_polygon(ax: Axes, polygon: Any) -> None:
+def _draw_outline(ax: Axes, polygon: Any) -> None:
     import shapely
-    from matplotlib.patches import PathPatch
-    from matplotlib.path import Path
+    from matplotlib.collections import LineCollection
 
-    # In normal form holes wind against their shells, so they stay unfilled.
-    rings = shapely.get_rings(shapely.get_parts(shapely.normalize(polygon)))
-    paths = [Path(shapely.get_coordinates(ring), closed=True) for ring in rings]
-    ax.add_patch(PathPatch(Path.make_compound_path(*paths), facecolor=_SHADE, edgecolor=_EDGE))
+    rings = map(shapely.get_coordinates, shapely.get_rings(shapely.get_parts(polygon)))
+    ax.add_collection(LineCollection(list(rings), colors=_EDGE, linewidths=1))
 
 
 def _draw_region(ax: Axes, domain: Domain) -> bool:
@@ -190,8 +186,8 @@ def _draw_region(ax: Axes, domain: Domain) -> bool:
     if any(isinstance(variable, Integer | Levels) for variable in domain.variables):
         return False
     ticks = [
-        (np.geomspace if isinstance(variable, Log) else np.linspace)(*bounds, _GRID)
-        for variable, bounds in zip(domain.variables, domain.bounds, strict=True)
+        (np.geomspace if isinstance(variable, Log) else np.linspace)(low, high, _GRID)
+        for variable, (low, high) in zip(domain.variables, domain.bounds, strict=True)
     ]
     mesh = np.stack(np.meshgrid(*ticks), axis=-1)
     inside = domain.contains(mesh.reshape(-1, len(ticks))).reshape(mesh.shape[:-1])
@@ -204,7 +200,8 @@ def _draw_region(ax: Axes, domain: Domain) -> bool:
     x, y = (np.pad(tick, 1, mode="edge") for tick in ticks)
     framed = np.pad(inside.astype(float), 1)
     ax.contourf(x, y, framed, levels=[0.5, 1.5], colors=[_SHADE])
-    ax.contour(x, y, framed, levels=[0.5], colors=[_EDGE], linewidths=1)
+    if domain.polygon is None:
+        ax.contour(x, y, framed, levels=[0.5], colors=[_EDGE], linewidths=1)
     ax.use_sticky_edges = False
     return True
 
@@ -216,7 +213,7 @@ def _cloud(domain: Domain) -> np.ndarray:
 
 
 def _draw_cloud(ax: Axes, cloud: np.ndarray) -> None:
-    ax.scatter(*cloud.T, s=12, color="#cddcec", linewidths=0, rasterized=True)
+    ax.scatter(cloud[:, 0], cloud[:, 1], s=12, color="#d5e2f0", linewidths=0, rasterized=True)
 
 
 def _label_axes(ax: Axes, domain: Domain, columns: Sequence[int]) -> None:

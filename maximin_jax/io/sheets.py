@@ -24,6 +24,7 @@ Rows = list[Sequence[Any]]
 def read_delimited(path: PathLike, expected: Sequence[str]) -> Rows:
     """The rows of a text table, split by the separator that makes the most sense of them."""
     text = read_text(path, expected=expected)
+    text = _uncomment_header(text, expected)
     if declared := re.match(r'"?sep=(.)"?\n', text, re.IGNORECASE):
         separator, text = declared[1], text[declared.end() - 1 :]
     else:
@@ -100,6 +101,14 @@ def _collect(path: PathLike, source: Iterable[Sequence[Any]], rows: Rows) -> Non
             raise _TooLargeError(
                 f"{path} has more than {MAX_ROWS:,} rows or {MAX_CELLS:,} cells; give a part of it."
             )
+
+
+def _uncomment_header(text: str, expected: Sequence[str]) -> str:
+    """Drop the "# " that numpy.savetxt and many simulators put before the column names."""
+    mark = re.match(r"(?:#.*\n)*(# +).*\n *[+-]?\.?\d", text[:100_000])
+    if mark is None or any(name.startswith("#") for name in expected):
+        return text
+    return text[: mark.start(1)] + text[mark.end(1) :]
 
 
 def _split(text: str, separator: str, strict: bool) -> Iterator[list[str]]:

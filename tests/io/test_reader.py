@@ -48,6 +48,7 @@ def values(table, names=NAMES, **options):
         CLEAN.replace("1500.25", '"1,500.25"').replace("-3", "−3").replace("e-05", "D-05"),
         "Oven trial, week 3\n\n" + CLEAN,
         "Author,Ada\nRuns,3\n\n" + CLEAN,
+        "# Oven trial\n# " + CLEAN,
         FRENCH,
         "sep=;\n" + FRENCH,
         FRENCH.replace("1500", "1.500"),
@@ -72,6 +73,11 @@ def test_a_guessed_code_page_is_announced(read):
 
 def test_one_column_with_a_space_in_its_name(read):
     assert read("Mass (kg)\n1.5\n").names == ("Mass (kg)",)
+
+
+def test_a_commented_header_does_not_shift_the_columns(read):
+    assert values(read("# a b\n1.5 2\n"), ["a"]) == [[1.5]]
+    assert values(read("# of layers,b\n1,2\n", ["# of layers"]), ["# of layers"]) == [[1]]
 
 
 def test_a_row_of_totals_is_not_a_run(read):

@@ -1,0 +1,39 @@
+"""`maximin-jax design`."""
+
+from argparse import Namespace
+from functools import partial
+
+import maximin_jax as mx
+from maximin_jax.cli.columns import read_points
+from maximin_jax.cli.domain import build_domain
+from maximin_jax.cli.outputs import Target, check_outputs, emit_result, emit_table
+from maximin_jax.cli.search import search_and_save
+from maximin_jax.cli.settings import given, with_problem
+from maximin_jax.io.table import Table, unused_name
+
+
+def run(options: Namespace) -> int:
+    """Find a design and write its new points."""
+    options = with_problem(options)
+    check_outputs(options)
+    domain, candidates = build_domain(options)
+    search = partial(
+        mx.design,
+        domain,
+        existing=read_points(options.existing, domain.names) if options.existing else None,
+        model=mx.Kriging.load(options.model) if options.model else None,
+        **given(options, "criterion", "effort", "time_limit"),
+    )
+    save = partial(emit_design, options.output, candidates)
+    return search_and_save(options, search, save, mx.Design.plot)
+
+
+def emit_design(target: Target, candidates: Table | None, design: mx.Design) -> None:
+    """Write a design. Chosen candidates come with their row number and their other columns."""
+    if candidates is None:
+        emit_result(target, design)
+        return
+    frame = candidates.with_other_columns(design.to_frame(), design.rows)
+    frame.insert(0, unused_name("row", list(frame)), candidates.rows[design.rows])
+    facts = {name: getattr(design, name) for name in ("criterion", "delta", "finished")}
+    emit_table(target, frame, facts | {"scale": design.domain.scale})

@@ -1,0 +1,85 @@
+"""Where results go, checked before the work starts."""
+
+import os
+from argparse import Namespace
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any, TextIO
+
+import pandas as pd
+
+from maximin_jax.cli.console import say
+from maximin_jax.cli.settings import given
+from maximin_jax.io.atomic import atomic_write, check_writable
+from maximin_jax.io.output import check_table_path, delimited, write_table
+from maximin_jax.io.problem import FILE_SETTINGS
+
+Target = str | TextIO
+
+_READ = ("problem", "points", "runs", *FILE_SETTINGS)
+_PICTURES = (".png", ".svg", ".pdf")
+
+
+def check_outputs(options: Namespace) -> None:
+    """Refuse a file that cannot be written, or that would replace an input or another output."""
+    used = given(options, *_READ)
+    for role, path in given(options, "checkpoint", "output", "best", "plot").items():
+        if not isinstance(path, str):
+            continue
+        for other_role, other in used.items():
+            if _same_file(path, other):
+                raise ValueError(
+                    f"--{role} {path} would overwrite the {other_role.replace('_', ' ')} file; "
+                    "choose another name."
+                )
+        used[role] = path
+        check_writable(path)
+        suffix = Path(path).suffix.lower()
+        if role == "plot" and suffix not in _PICTURES:
+            raise ValueError(f"Cannot tell the format of {path}; end it in {', '.join(_PICTURES)}.")
+        if options.command == "fit" and suffix != ".npz":
+            raise ValueError(f"A model is an npz file; name it {Path(path).with_suffix('.npz')}.")
+        if role in ("output", "best"):
+            check_table_path(path)
+
+
+def emit_table(target: Target, frame: pd.DataFrame, metadata: Mapping[str, Any]) -> None:
+    """Write a table to a file, or as CSV to a stream."""
+    if isinstance(target, str):
+        write_table(target, frame, metadata)
+        say(f"Wrote {target}")
+    else:
+        target.write(delimited(frame))
+        target.flush()
+
+
+def emit_result(target: Target, result: Any) -> None:
+    """Write a `Design` or a `Study` as its own `save` does, or as CSV to a stream."""
+    if isinstance(target, str):
+        result.save(target)
+        say(f"Wrote {target}")
+    else:
+        emit_table(target, result.to_frame(), {})
+
+
+def emit_plot(path: str | None, draw: Callable[[], Any]) -> None:
+    """Save the figure that `draw` opens, if a picture was asked for."""
+    if path is None:
+        return
+    from matplotlib import pyplot
+
+    draw()
+    figure = pyplot.gcf()
+    try:
+        with atomic_write(path) as stream:
+            figure.savefig(stream, format=Path(path).suffix[1:].lower(), dpi=160)
+    finally:
+        pyplot.close(figure)
+    say(f"Wrote {path}")
+
+
+def _same_file(first: str, second: str) -> bool:
+    try:
+        return os.path.samefile(first, second)
+    except OSError:
+        return os.path.realpath(first) == os.path.realpath(second)

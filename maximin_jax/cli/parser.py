@@ -1,0 +1,168 @@
+"""The command line's grammar and help. Defaults are None, so that a problem file can fill them."""
+
+import argparse
+import csv
+import sys
+from typing import Any, NoReturn
+
+from maximin_jax import __version__
+
+_TRIANGLE = '--var x1=0:1 --var x2=0:1 --where "x1 > x2"'
+_EXAMPLES = {
+    "design": [
+        f"{_TRIANGLE} -n 100 -o design.csv --plot design.png",
+        "problem.toml --existing runs.csv -n 10 -o next.csv",
+        "--candidates sites.xlsx --inputs east,north -n 25 -o chosen.xlsx",
+    ],
+    "study": [f"{_TRIANGLE} -n 100 --chains 100 -o study.csv --plot study.png"],
+    "score": ["problem.toml --points design.csv"],
+    "fit": ["runs.csv --response yield -o model.npz"],
+    "predict": ["model.npz points.csv -o predictions.csv"],
+}
+
+
+class _Parser(argparse.ArgumentParser):
+    def __init__(self, **settings: Any) -> None:
+        formatter = argparse.RawDescriptionHelpFormatter
+        super().__init__(allow_abbrev=False, formatter_class=formatter, **settings)
+
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"error: {message}; see {self.prog} --help.\n")
+
+
+def build_parser() -> argparse.ArgumentParser:
+    """The parser of all five commands."""
+    parser = _Parser(
+        prog="maximin-jax",
+        description="Maximin designs on any bounded domain, and kriging surrogates.",
+        epilog=_examples({name: lines[:1] for name, lines in _EXAMPLES.items()}),
+    )
+    parser.add_argument("--version", action="version", version=f"maximin-jax {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+    for name, purpose, add_options in [
+        ("design", "Choose n well-spread points in a domain.", _add_design),
+        ("study", "Run many chains of simulated annealing.", _add_study),
+        ("score", "Measure a design against its domain.", _add_score),
+        ("fit", "Fit a kriging model to finished runs.", _add_fit),
+        ("predict", "Predict from a fitted model.", _add_predict),
+    ]:
+        epilog = _examples({name: _EXAMPLES[name]})
+        add_options(commands.add_parser(name, help=purpose, description=purpose, epilog=epilog))
+    return parser
+
+
+def _add_design(parser: argparse.ArgumentParser) -> None:
+    _add_domain(parser)
+    add = _add_search(parser)
+    add("--criterion", metavar="NAME", help="maximin (default), minimax, imse, maxpro or predict")
+    add("--effort", metavar="NAME", help="quick, default or thorough")
+    add("--existing", metavar="TABLE", help="earlier runs, which the new points keep away from")
+    add("--model", metavar="FILE", help="a model from fit, for the criterion imse")
+    add("--time-limit", type=number, metavar="SECONDS", help="stop with the best so far")
+
+
+def _add_study(parser: argparse.ArgumentParser) -> None:
+    _add_domain(parser)
+    add = _add_search(parser)
+    add("--algorithm", type=number, metavar="K", help="1, 2 or 3 (default)")
+    add("--steps", type=number, metavar="N", help="steps of each chain (default: 1e6)")
+    add("--chains", type=number, metavar="N", help="independent chains (default: 1)")
+    add("--cooling", metavar="NAME", help="sqrt (default), log or theorem")
+    add("--variance", metavar="NAME", help="sqrt (default), hold or constant")
+    add("--t0", type=number, metavar="X", help="first temperature (default: automatic)")
+    add("--tau0", type=number, metavar="X", help="first proposal variance (default: automatic)")
+    add("--best", metavar="FILE", help="save the best design too; -o has one row a chain")
+
+
+def _add_score(parser: argparse.ArgumentParser) -> None:
+    _add_domain(parser)
+    add = parser.add_argument
+    add("--points", required=True, metavar="TABLE", help="the design to measure")
+    add("--model", metavar="FILE", help="a model from fit, for the IMSE")
+    _add_table_output(add)
+
+
+def _add_fit(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("runs", help="a table of inputs and results; rows without a result are skipped")
+    add("--response", required=True, type=names, metavar="Y,...", help="the columns to predict")
+    add("--inputs", type=names, metavar="A,B,...", help="default: the other columns of numbers")
+    add("--kernel", metavar="NAME", help="power_exponential (default), gaussian, matern32/52")
+    add("--trend", metavar="NAME", help="constant (default), linear or quadratic")
+    add("--nugget", type=_nugget, metavar="X", help="for noisy results: a number, or estimate")
+    add("-o", "--output", required=True, metavar="FILE", help="the model, an .npz file")
+
+
+def _add_predict(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("model", help="a model from fit")
+    parser.add_argument("points", help="a table with a column for each of the model's inputs")
+    _add_table_output(parser.add_argument)
+
+
+def _add_domain(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("problem", nargs="?", help="a TOML problem file; options override it")
+    add = parser.add_argument_group("domain").add_argument
+    add("--var", action="append", metavar="NAME=SPEC", help="0:1, 1:9:int, 1e-4:1:log or 1,2,5")
+    add("--where", action="append", metavar="RULE", help="a constraint, such as 'a + b <= 1'")
+    add("--indicator", metavar="MODULE:FUNCTION", help="a Python function that says yes or no")
+    add("--known-points", metavar="TABLE", help="points inside a very thin domain")
+    add("--polygon", metavar="FILE", help="GeoJSON, or a table of vertices")
+    add("--candidates", metavar="TABLE", help="choose among these rows")
+    add("--labels", metavar="TABLE", help="learn the domain from runs that worked or failed")
+    add("--label-column", metavar="NAME", help="yes/no, or a result with gaps (default: feasible)")
+    add("--classifier", metavar="NAME", help="tree (default) or forest")
+    add("--threshold", type=number, metavar="P", help="confidence to ask of it (default: 0.5)")
+    add("--inputs", type=names, metavar="A,B,...", help="the variables' columns in those tables")
+    add("--scale", type=_scale, metavar="HOW", help="unit, raw, or weights such as 1,2")
+
+
+def _add_search(parser: argparse.ArgumentParser) -> Any:
+    add = parser.add_argument_group("search and output").add_argument
+    add("-n", type=number, help="the number of points")
+    _add_table_output(add)
+    add("--plot", metavar="FILE", help="a .png, .svg or .pdf picture")
+    add("--seed", type=number, metavar="K", help="the random key (default: 0)")
+    add("--checkpoint", metavar="FILE", help="save progress here, and resume from it")
+    return add
+
+
+def _add_table_output(add: Any) -> None:
+    formats = "a .csv, .tsv, .xlsx, .json or .npz file (default: CSV on standard output)"
+    add("-o", "--output", default=sys.stdout, metavar="FILE", help=formats)
+
+
+def number(text: str) -> float:
+    """An int where the text is one, so that large seeds stay exact, else a float."""
+    try:
+        return int(text)
+    except ValueError:
+        return float(text)
+
+
+def names(text: str) -> list[str]:
+    """Names between commas; a name that contains a comma goes in double quotes."""
+    found = [
+        name.strip() for row in csv.reader(text.splitlines(), skipinitialspace=True) for name in row
+    ]
+    if not found or not all(found):
+        raise argparse.ArgumentTypeError(f"expected names between commas, not {text!r}")
+    return found
+
+
+def _scale(text: str) -> str | list[float]:
+    try:
+        return [float(weight) for weight in text.split(",")]
+    except ValueError:
+        return text
+
+
+def _nugget(text: str) -> str | float:
+    try:
+        return float(text)
+    except ValueError:
+        return text
+
+
+def _examples(commands: dict[str, list[str]]) -> str:
+    lines = [f"  maximin-jax {name} {line}" for name, some in commands.items() for line in some]
+    return "\n".join(["examples:", *lines])

@@ -1,0 +1,36 @@
+"""What `design` and `study` share: run a search, and keep its result however it ends."""
+
+from argparse import Namespace
+from collections.abc import Callable
+from typing import Any
+
+from maximin_jax.arguments import check_count
+from maximin_jax.cli.console import say
+from maximin_jax.cli.outputs import emit_plot
+
+_STATUS = {"SIGINT": 130, "SIGTERM": 143}
+
+
+def search_and_save(
+    options: Namespace,
+    search: Callable[..., Any],
+    save: Callable[[Any], None],
+    draw: Callable[[Any], Any],
+) -> int:
+    """Call `search` with the shared options, save what it found and return the exit status."""
+    key = check_count("--seed", options.seed or 0, 0, 2**64 - 1)
+    try:
+        result = search(n=options.n, key=key, checkpoint=options.checkpoint)
+    except Exception as error:
+        if (partial := getattr(error, "partial_result", None)) is not None:
+            save(partial)
+            say("The result is unfinished: it is the best found before the error.")
+        raise
+    save(result)
+    say(result.summary())
+    if options.checkpoint and not result.finished:
+        say("Run the same command again to resume.")
+    # After a signal the user wants the prompt back, and a scheduler is about to kill the job.
+    if result.stopped_by not in _STATUS:
+        emit_plot(options.plot, lambda: draw(result))
+    return _STATUS.get(result.stopped_by, 0)

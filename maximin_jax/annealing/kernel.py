@@ -10,8 +10,8 @@ from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray
 
 from maximin_jax.annealing import proposals
 from maximin_jax.annealing.acceptance import accepts, selection_log_ratio
-from maximin_jax.annealing.distances import closeness, element, smallest, squared_distances, when
-from maximin_jax.annealing.noise import Noise, Stream
+from maximin_jax.runtime.loops import closeness, computed_once, element, smallest, squared_distances, when
+from maximin_jax.runtime.noise import Noise, Stream
 from maximin_jax.annealing.schedules import Schedule, Schedules, build_schedules
 from maximin_jax.annealing.selection import select
 from maximin_jax.annealing.state import State, move, start, total_mass
@@ -80,7 +80,8 @@ class Kernel:
         state = state._replace(steps=state.steps + 1)
         index = select(noise, state, gamma, self.settings.pair_width)
         point = element(state.coordinates, index)
-        proposal = self._propose(noise, point, self.schedules.tau(state.steps))
+        tau = self.schedules.tau(state.steps)
+        proposal = computed_once(lambda: self._propose(noise, point, tau), state.steps)
         squared = squared_distances(state.coordinates, proposal.point, index)
         closest = smallest(squared)
 
@@ -93,7 +94,7 @@ class Kernel:
         chance = noise.uniform(Stream.ACCEPTANCE, 0, point.dtype)
         accepted = proposal.inside & accepts(state, index, jnp.sqrt(closest), log_ratio, beta, chance)
 
-        state = move(state, index, proposal.point, squared, closest, accepted)
+        state = move(state, index, proposal.point, closest, accepted)
         if self.settings.algorithm != 3:
             state = self._with_mass(state, jnp.where(accepted, mass, state.mass))
         return state, Info(index, accepted, ~proposal.inside)
@@ -111,7 +112,7 @@ class Kernel:
         if settings.algorithm == 2:
             return proposals.unconstrained(walk, point)
         if settings.on_box:
-            return proposals.truncated(walk, point)
+            return proposals.truncated(walk, point, with_ratio=settings.algorithm == 1)
         if settings.algorithm == 1:
             return proposals.counted(walk, point, settings.retries)
         return proposals.first_inside(walk, point, settings.retries, settings.retry_width)
@@ -175,7 +176,7 @@ def build_kernel(
         tau_min=tau_min,
     )
     alone = on_cpu() and not space.host
-    widths = (4, 1) if alone else (64, retries)
+    widths = (8, 1) if alone else (64, retries)
     # A whisper on the diagonal lets a nearly flat domain factorise.
     covariance = space.covariance + np.diag(1e-12 * np.diag(space.covariance) + 1e-30)
     return Kernel(

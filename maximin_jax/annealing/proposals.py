@@ -6,8 +6,8 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Int
 
-from maximin_jax.annealing.distances import element, first
-from maximin_jax.annealing.noise import Noise, Stream
+from maximin_jax.runtime.loops import element, first
+from maximin_jax.runtime.noise import Noise, Stream
 from maximin_jax.domains.region import Region
 
 
@@ -30,16 +30,16 @@ class Proposal(NamedTuple):
 
     point: Float[Array, " m"]
     inside: Bool[Array, ""]
-    log_ratio: Float[Array, ""] | float = 0.0
+    log_ratio: Float[Array, ""]
 
 
 def unconstrained(walk: Walk, point: Float[Array, " m"]) -> Proposal:
     """Algorithm 2: one draw, which may leave the domain."""
     candidate = walk.draw(Stream.FORWARD, point, 0, 1)
-    return Proposal(candidate[0], walk.region.contains(candidate)[0])
+    return Proposal(candidate[0], walk.region.contains(candidate)[0], jnp.zeros((), point.dtype))
 
 
-def truncated(walk: Walk, point: Float[Array, " m"]) -> Proposal:
+def truncated(walk: Walk, point: Float[Array, " m"], with_ratio: bool) -> Proposal:
     """On a box Σ is diagonal, so each coordinate is a truncated normal and G a product."""
     lower, upper = walk.region.polytope.lower, walk.region.polytope.upper
     scale = 2**0.5 * sum(walk.factor)
@@ -50,7 +50,7 @@ def truncated(walk: Walk, point: Float[Array, " m"]) -> Proposal:
     low, high = ends(point)
     chance = walk.noise.uniform(Stream.FORWARD, jnp.arange(len(point)), point.dtype)
     moved = jnp.clip(point + scale * jax.lax.erf_inv(low + chance * (high - low)), lower, upper)
-    new_low, new_high = ends(moved)
+    new_low, new_high = ends(moved) if with_ratio else (low, high)
     return Proposal(moved, jnp.bool_(True), jnp.log((high - low) / (new_high - new_low)).sum())
 
 
@@ -68,7 +68,7 @@ def first_inside(walk: Walk, point: Float[Array, " m"], retries: int, width: int
         attempt,
         (jnp.int32(0), point, jnp.bool_(False)),
     )
-    return Proposal(moved, found)
+    return Proposal(moved, found, jnp.zeros((), point.dtype))
 
 
 def counted(walk: Walk, point: Float[Array, " m"], retries: int) -> Proposal:

@@ -27,7 +27,7 @@ _VARIANCE: dict[str, Callable[[Array, Any], Array]] = {
     "constant": lambda t, hold: jnp.ones_like(t),
 }
 # T0 as a fraction of the median δ of uniform designs.
-_T0_FRACTIONS = {"sqrt": 0.03, "log": 0.001}
+_T0_FRACTIONS = {"sqrt": 0.003, "log": 0.001}
 
 
 @jax.tree_util.register_dataclass

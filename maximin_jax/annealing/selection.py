@@ -4,7 +4,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float, Int
 
-from maximin_jax.annealing.noise import Noise, Stream
+from maximin_jax.runtime.noise import Noise, Stream
 from maximin_jax.annealing.state import State
 
 # Only a state with NaN in it could get this far.

@@ -6,7 +6,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Int
 
-from maximin_jax.annealing.distances import (
+from maximin_jax.runtime.loops import (
     closeness,
     element,
     first,
@@ -23,9 +23,9 @@ class State(NamedTuple):
 
     Attributes:
         coordinates: the design, one axis a row. `points` is its transpose.
-        nearest: a lower bound on each point's squared distance to its nearest neighbour. The
-            smallest is exact.
-        delta: the distance of the closest pair.
+        nearest: each point's squared distance to its nearest neighbour when that was last measured.
+            Every pair is at least as far apart as the entry of the end that moved last.
+        delta, pair: the distance of the closest pair, and its two ends.
         mass: the paper's D = Σ 1 / (distance + γ) over pairs. Algorithm 3 leaves it at 0.
         best_coordinates, best_delta, best_ties: the best design so far, its δ, and how many of its
             pairs are that close.
@@ -35,6 +35,7 @@ class State(NamedTuple):
     coordinates: Float[Array, "m n"]
     nearest: Float[Array, " n"]
     delta: Float[Array, ""]
+    pair: Int[Array, " 2"]
     mass: Float[Array, ""]
     best_coordinates: Float[Array, "m n"]
     best_delta: Float[Array, ""]
@@ -53,11 +54,10 @@ class State(NamedTuple):
 def start(points: Float[Array, "n m"]) -> State:
     coordinates = points.T
     nearest = jax.lax.map(lambda i: smallest(_row(coordinates, i)), positions(coordinates))
-    delta = jnp.sqrt(smallest(nearest))
+    zero = jnp.zeros((), points.dtype)
+    nearest, delta, pair = _find_closest(coordinates, (nearest, zero, jnp.int32([0, 0])), True)
     ties = _count_ties(coordinates, nearest, delta)
-    return State(
-        coordinates, nearest, delta, jnp.zeros_like(delta), coordinates, delta, ties, jnp.int32(0)
-    )
+    return State(coordinates, nearest, delta, pair, zero, coordinates, delta, ties, jnp.int32(0))
 
 
 def total_mass(coordinates: Float[Array, "m n"], gamma: Float[Array, ""]) -> Float[Array, ""]:
@@ -72,9 +72,10 @@ def delta_without(state: State, index: Int[Array, ""], wanted: Bool[Array, ""]) 
         # Far enough to be nobody's neighbour, near enough for its square to stay finite.
         away = jnp.full_like(state.coordinates[:, 0], 1e6)
         nearest = with_element(state.nearest, index, jnp.asarray(1e12, away.dtype))
-        return _tighten(with_element(state.coordinates, index, away), nearest, state.delta, wanted)[1]
+        others = with_element(state.coordinates, index, away)
+        return _find_closest(others, (nearest, state.delta, state.pair), wanted)[1]
 
-    wanted &= element(state.nearest, index) <= _tie_limit(state.delta)
+    wanted &= (state.pair == index).any()
     return when(wanted, search, state.delta)
 
 
@@ -82,38 +83,38 @@ def move(
     state: State,
     index: Int[Array, ""],
     point: Float[Array, " m"],
-    squared: Float[Array, " n"],
     closest: Float[Array, ""],
     accepted: Bool[Array, ""],
 ) -> State:
-    """Put a point at `point` if `accepted`; `squared` and `closest` are its squared distances."""
+    """If `accepted`, move a point to `point`, whose nearest squared distance is `closest`."""
     before = element(state.coordinates, index)
     accepted &= (point != before).any()
-    bound = element(state.nearest, index)
-    touches_delta = accepted & (jnp.minimum(bound, closest) <= _tie_limit(state.delta))
-
     coordinates = with_element(state.coordinates, index, jnp.where(accepted, point, before))
-    # A neighbour that moves away leaves a bound too low, which is mended only when it matters.
-    nearest = jnp.where(accepted & (squared < state.nearest), squared, state.nearest)
-    nearest = with_element(nearest, index, jnp.where(accepted, closest, bound))
-    nearest, delta = _tighten(coordinates, nearest, state.delta, touches_delta)
-    state = state._replace(coordinates=coordinates, nearest=nearest, delta=delta)
-    return _keep_best(state, touches_delta)
+    closest = jnp.where(accepted, closest, element(state.nearest, index))
+    nearest = with_element(state.nearest, index, closest)
+
+    changed = accepted & ((state.pair == index).any() | (closest <= _tie_limit(state.delta)))
+    nearest, delta, pair = _find_closest(coordinates, (nearest, state.delta, state.pair), changed)
+    state = state._replace(coordinates=coordinates, nearest=nearest, delta=delta, pair=pair)
+    return _keep_best(state, changed | (accepted & (state.best_ties > 1)))
 
 
-def _tighten(
-    coordinates: Array, nearest: Array, delta: Array, wanted: Bool[Array, ""]
-) -> tuple[Array, Array]:
-    """Recompute the smallest bound until it is exact, which gives δ."""
+def _find_closest(
+    coordinates: Array, known: tuple[Array, Array, Array], wanted: Array | bool
+) -> tuple[Array, Array, Array]:
+    """Update (nearest, δ, pair): measure the smallest entry afresh until it proves to be right."""
 
-    def recompute(carry: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
-        _, nearest, _ = carry
+    def measure(carry: tuple[Array, tuple]) -> tuple[Array, tuple]:
+        _, (nearest, _, _) = carry
         lowest = smallest(nearest)
         index = first(nearest == lowest)
-        exact = smallest(_row(coordinates, index))
-        return exact > lowest, with_element(nearest, index, exact), jnp.sqrt(exact)
+        row = _row(coordinates, index)
+        exact = smallest(row)
+        # Two evaluations of the row may round differently, hence the allowance.
+        pair = jnp.stack([index, first(row <= exact * (1 + 4 * jnp.finfo(row.dtype).eps))])
+        return exact > lowest, (with_element(nearest, index, exact), jnp.sqrt(exact), pair)
 
-    return jax.lax.while_loop(lambda carry: carry[0], recompute, (wanted, nearest, delta))[1:]
+    return jax.lax.while_loop(lambda carry: carry[0], measure, (wanted, known))[1]
 
 
 def _keep_best(state: State, changed: Bool[Array, ""]) -> State:
@@ -137,7 +138,8 @@ def _count_ties(coordinates: Array, nearest: Array, delta: Array) -> Int[Array, 
     def count(carry: tuple[Array, Array]) -> tuple[Array, Array]:
         index, ties = carry
         later = numbers > index
-        ties += (later & (_row(coordinates, index) <= limit)).sum(dtype=jnp.int32)
+        uncounted = later | (nearest > limit)
+        ties += (uncounted & (_row(coordinates, index) <= limit)).sum(dtype=jnp.int32)
         return first(later & (nearest <= limit)), ties
 
     begin = first(nearest <= limit), jnp.int32(0)

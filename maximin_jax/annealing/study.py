@@ -9,6 +9,7 @@ import numpy as np
 from jaxtyping import Array, UInt32
 
 from maximin_jax.annealing.kernel import MAX_STEPS, Kernel, build_kernel
+from maximin_jax.runtime.noise import as_key, step_key
 from maximin_jax.annealing.schedules import Schedule, schedule_values
 from maximin_jax.annealing.state import State
 from maximin_jax.arguments import Key, check_count, key_words
@@ -166,25 +167,20 @@ class _Run:
 
 def _start(shared: tuple[Kernel, Array], number: Array) -> Chain:
     kernel, words = shared
-    key = jax.random.fold_in(_as_key(words), number)
-    state = kernel.init(jax.random.fold_in(key, 0))
+    key = jax.random.fold_in(as_key(words), number)
+    state = kernel.init(key)
     return Chain(jax.random.key_data(key), state, jnp.int32(0), jnp.int32(0))
 
 
 def advance(shared: tuple[Kernel, Array], chain: Chain) -> Chain:
-    """One chain, some steps further. Step t uses the chain's key folded with t."""
+    """One chain, some steps further."""
     kernel, length = shared
 
     def step(_: Array, chain: Chain) -> Chain:
-        key = jax.random.fold_in(_as_key(chain.key), chain.state.steps + 1)
-        state, info = kernel.step(key, chain.state)
+        state, info = kernel.step(step_key(chain.key, chain.state.steps), chain.state)
         return Chain(chain.key, state, chain.accepted + info.accepted, chain.outside + info.outside)
 
     return jax.lax.fori_loop(jnp.int32(0), length, step, chain)
-
-
-def _as_key(words: Array) -> Array:
-    return jax.random.wrap_key_data(words, impl="threefry2x32")
 
 
 def _as_json(option: Any, steps: int) -> Any:

@@ -49,6 +49,9 @@ class CandidateSpace(SearchSpace):
     def contains(self, points: np.ndarray) -> np.ndarray:
         return self._tree.query(points, distance_upper_bound=1e-12)[0] < 1e-12
 
+    def surrounds(self, points: np.ndarray) -> np.ndarray:
+        return np.linalg.norm(points - self.snap(points), axis=1) < 1.5 * np.linalg.norm(self.grain)
+
     def passes(self, values: np.ndarray, wanted: np.ndarray) -> np.ndarray:
         wanted = wanted.copy()
         wanted[wanted.copy()] = self.contains(self.chart.encode(values[wanted]))

@@ -44,7 +44,10 @@ class Chart:
 
     def encode(self, points: Any, xp: Any = np) -> Any:
         """The search coordinates of points in the user's units."""
-        scaled = self.scaled(points, xp)
+        return self.project(self.scaled(points, xp), xp)
+
+    def project(self, scaled: Any, xp: Any = np) -> Any:
+        """The search coordinates of the closest points that satisfy the equalities."""
         return scaled if self.basis is None else _times(scaled - self.origin, self.basis, xp)
 
     def embed(self, points: Any, xp: Any = np) -> Any:

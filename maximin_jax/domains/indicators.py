@@ -18,12 +18,18 @@ def _test_batch(test: Partial, points: jax.Array) -> jax.Array:
 
 
 class TracedIndicator:
-    """A test of one point that JAX can trace. `on_host` may give a faster form for batches."""
+    """A test of one point that JAX can trace. `on_host` may give a faster form for batches.
+
+    `cost` is a guess at the seconds that one point takes, by which searches size their work.
+    """
 
     def __init__(
-        self, traced: Partial, on_host: Callable[[np.ndarray], np.ndarray] | None = None
+        self,
+        traced: Partial,
+        on_host: Callable[[np.ndarray], np.ndarray] | None = None,
+        cost: float = 5e-8,
     ) -> None:
-        self.traced, self._on_host = traced, on_host
+        self.traced, self._on_host, self.cost = traced, on_host, cost
 
     @classmethod
     def from_user(cls, function: Any, dimension: int) -> "TracedIndicator":
@@ -59,6 +65,8 @@ class TracedIndicator:
 
 class HostIndicator:
     """Any Python function from an (m, d) array to m yes/no answers."""
+
+    cost = 5e-7
 
     def __init__(self, function: Any) -> None:
         _check_callable("host_indicator", function)

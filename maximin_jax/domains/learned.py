@@ -121,9 +121,10 @@ def _indicator(chart: Chart, model: Any, example: np.ndarray, threshold: float) 
         stack([children(tree) for tree in trees], np.int32),
         stack(votes, float),
     )
-    test = partial(_is_confident, depth=max(tree.max_depth for tree in trees))
+    depth = max(tree.max_depth for tree in trees)
     # The nudge keeps an exact tie of votes outside, whatever the order of their sum.
-    return TracedIndicator(Partial(test, chart, arrays, np.array(threshold + 1e-6)))
+    test = Partial(partial(_is_confident, depth=depth), chart, arrays, np.array(threshold + 1e-6))
+    return TracedIndicator(test, cost=1e-8 * len(trees) * depth)
 
 
 def _is_confident(

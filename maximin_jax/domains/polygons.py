@@ -85,6 +85,7 @@ def polygon_indicator(polygon: Any) -> TracedIndicator:
     return TracedIndicator(
         Partial(_crosses_oddly, table, np.array([south, north])),
         lambda points: shapely.intersects_xy(polygon, points[:, 0], points[:, 1]),
+        cost=3e-7,
     )
 
 

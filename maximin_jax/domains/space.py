@@ -40,6 +40,9 @@ class SearchSpace:
         self.lower, self.upper = self.polytope.lower, self.polytope.upper
         self.dimension = len(self.lower)
         self.continuous = ~np.isin(np.arange(self.dimension), chart.discrete_axes)
+        # The smallest move in search coordinates that float64 can show in the user's units.
+        sizes = np.maximum(np.abs(chart.start), np.abs(chart.start + chart.slope * chart.extent))
+        self.resolution = float((np.spacing(sizes) / chart.slope).max())
         self.host = next((each for each in indicators if isinstance(each, HostIndicator)), None)
 
     @property
@@ -105,6 +108,20 @@ class SearchSpace:
         scaled = self.chart.embed(points)
         inside = ((scaled >= -1e-14) & (scaled <= self.chart.extent + 1e-14)).all(axis=1)
         return self.passes(self.to_user(points), inside)
+
+    def surrounds(self, points: np.ndarray) -> np.ndarray:
+        """Whether each point is within the region that the feasible points fill, levels aside."""
+        return self.contains(points)
+
+    def anchors(self, points: np.ndarray) -> np.ndarray:
+        """A feasible point near each point, and almost surely off the boundary."""
+        return self.pool[self._pool_tree.query(points, eps=0.1 * self.dimension)[1]]
+
+    @cached_property
+    def _pool_tree(self) -> Any:
+        from scipy.spatial import KDTree
+
+        return KDTree(self.pool)
 
     def passes(self, values: np.ndarray, wanted: np.ndarray) -> np.ndarray:
         """Which of the `wanted` rows of `values`, in the user's units, pass every test."""

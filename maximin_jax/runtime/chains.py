@@ -10,7 +10,7 @@ import jax
 import numpy as np
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
-from maximin_jax.runtime.fusion import as_one_kernel
+from maximin_jax.runtime.fusion import COMPILER_OPTIONS, as_one_kernel
 
 ChainFunction = Callable[[Any, Any], Any]
 
@@ -48,7 +48,7 @@ def map_chains(
     def run_share(worker: int) -> Any:
         share = jax.tree.map(lambda leaf: leaf[worker * each : (worker + 1) * each], padded)
         with jax.enable_x64(float64):  # threads do not inherit it
-            return jax.tree.map(np.asarray, run_batch(body, shared, share))
+            return jax.tree.map(np.asarray, _compiled(body, None)(shared, share))
 
     if sharded:
         with jax.enable_x64(float64):
@@ -85,18 +85,16 @@ class _Body(NamedTuple):
         return jax.lax.map(one, chains, batch_size=self.width if self.width > 1 else None)
 
 
-@partial(jax.jit, static_argnums=0)
-def run_batch(body: _Body, shared: Any, chains: Any) -> Any:
-    return body(shared, chains)
+@cache
+def _compiled(body: _Body, mesh: Mesh | None) -> ChainFunction:
+    def run(shared: Any, chains: Any) -> Any:
+        if mesh is None:
+            return body(shared, chains)
+        split = PartitionSpec("chains")
+        specs = {"in_specs": (PartitionSpec(), split), "out_specs": split}
+        return jax.shard_map(body, mesh=mesh, check_vma=False, **specs)(shared, chains)
 
-
-@partial(jax.jit, static_argnums=(0, 1))
-def _run_on_mesh(body: _Body, mesh: Mesh, shared: Any, chains: Any) -> Any:
-    split = PartitionSpec("chains")
-    specs = (PartitionSpec(), split)
-    return jax.shard_map(body, mesh=mesh, in_specs=specs, out_specs=split, check_vma=False)(
-        shared, chains
-    )
+    return jax.jit(run, compiler_options=COMPILER_OPTIONS if body.fused else None)
 
 
 def _run_sharded(body: _Body, shared: Any, chains: Any) -> Any:
@@ -110,7 +108,7 @@ def _run_sharded(body: _Body, shared: Any, chains: Any) -> Any:
 
     shared = jax.tree.map(partial(place, PartitionSpec()), shared)
     chains = jax.tree.map(partial(place, PartitionSpec("chains")), chains)
-    result = _run_on_mesh(body, mesh, shared, chains)
+    result = _compiled(body, mesh)(shared, chains)
     if jax.process_count() > 1:
         return process_allgather(result, tiled=True)
     return jax.tree.map(np.asarray, result)

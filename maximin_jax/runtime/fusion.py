@@ -9,6 +9,7 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 import jax
+import jax.numpy as jnp
 from jax.experimental.xla_metadata import set_xla_metadata
 from jax.extend.core import Jaxpr, jaxprs_in_params
 
@@ -24,16 +25,36 @@ _INLINE_PRIMITIVES = """
 """
 
 
+# These passes would mark the loop again, or cut it into pieces that one kernel runs slowly.
+COMPILER_OPTIONS = {
+    "xla_disable_hlo_passes": "small-while-loop-hoisting,tree_reduction_rewriter,"
+    "dot-library-rewriter,cpu-parallel-task-assigner"
+}
+
+# The attribute is not a documented interface, so it is set only for the releases tested with it.
+_FIRST_UNTESTED_JAX = (0, 13)
+
+
 def as_one_kernel(function: Callable[..., Any]) -> Callable[..., Any]:
     """`function`, marked to compile as a single kernel if all of its operations allow it."""
 
     def fused(*arguments: Any) -> Any:
-        compiled = jax.jit(function)
-        used = set(_primitives(compiled.trace(*arguments).jaxpr.jaxpr))
-        result = compiled(*arguments)
-        if not used.issubset(_INLINE_PRIMITIVES.split()):
-            return result
-        return set_xla_metadata(result, xla_cpu_small_call="true", inlineable="false")
+        closed, shapes = jax.make_jaxpr(function, return_shape=True)(*arguments)
+        inputs = closed.consts, jax.tree.leaves(arguments)
+
+        def call(consts: list[Any], leaves: list[Any]) -> tuple[list[Any], list[Any]]:
+            # XLA aborts on a kernel with an unread argument, so a bit of each is handed back.
+            echoes = [leaf.ravel()[:1] for leaf in map(jnp.asarray, (*consts, *leaves))]
+            return jax.core.eval_jaxpr(closed.jaxpr, consts, *leaves), echoes
+
+        inline = set(_primitives(closed.jaxpr)).issubset(_INLINE_PRIMITIVES.split())
+        if inline and jax.version.__version_info__ < _FIRST_UNTESTED_JAX:
+            marks = {"xla_cpu_small_call": "true", "inlineable": "false"}
+            outputs = set_xla_metadata(jax.jit(call)(*inputs), **marks)
+            results, _ = jax.lax.optimization_barrier(outputs)
+        else:
+            results, _ = call(*inputs)
+        return jax.tree.unflatten(jax.tree.structure(shapes), results)
 
     return fused
 

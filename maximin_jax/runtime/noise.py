@@ -42,7 +42,19 @@ class Noise(NamedTuple):
         return (top.astype(dtype) + 0.5) * 2.0**-23
 
     def normal(self, stream: Stream, address: Any, dtype: Any) -> Float[Array, "..."]:
-        return 2**0.5 * jax.lax.erf_inv(2 * self.uniform(stream, address, dtype) - 1)
+        """By the Box–Muller transform, which is quicker here than inverting the distribution."""
+        radius = jnp.sqrt(-2 * jnp.log(self.uniform(stream, 2 * address, dtype)))
+        return radius * jnp.cos(np.pi * self.uniform(stream, 2 * address + 1, dtype))
+
+
+def step_key(words: UInt32[Array, " 2"], step: Int[Array, ""]) -> PRNGKeyArray:
+    """The key of one step of the chain whose key has these words; a cheap `fold_in`."""
+    offsets = np.array([0, 0x9E3779B9], np.uint32)
+    return as_key(words ^ _mix(step.astype(jnp.uint32) + offsets))
+
+
+def as_key(words: UInt32[Array, " 2"]) -> PRNGKeyArray:
+    return jax.random.wrap_key_data(words, impl="threefry2x32")
 
 
 def _mix(word: UInt32[Array, "..."]) -> UInt32[Array, "..."]:

@@ -1,4 +1,4 @@
-"""O(n d) operations on a design stored one axis a row, written so that XLA vectorises them."""
+"""Parts of compiled loops over a design stored one axis a row, written so XLA vectorises them."""
 
 from collections.abc import Callable
 from typing import TypeVar
@@ -57,3 +57,12 @@ def when(condition: Bool[Array, ""], update: Callable[[Carry], Carry], value: Ca
     return jax.lax.while_loop(
         lambda carry: carry[0], lambda carry: (jnp.bool_(False), update(carry[1])), (condition, value)
     )[1]
+
+
+def computed_once(compute: Callable[[], Carry], counter: Int[Array, ""]) -> Carry:
+    """`compute()`, kept apart from its users, into each of which XLA would fuse a copy of it.
+
+    A loop is the one barrier that lasts until fusion. XLA cannot tell that `counter` is positive.
+    """
+    blank = jax.tree.map(lambda leaf: jnp.zeros(leaf.shape, leaf.dtype), jax.eval_shape(compute))
+    return when(counter > 0, lambda _: compute(), blank)

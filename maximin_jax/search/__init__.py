@@ -1,0 +1,1 @@
+"""`design`: starts, relaxation, escapes from local optima, and polish."""

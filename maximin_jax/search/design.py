@@ -1,0 +1,134 @@
+"""`design`: the best design for a criterion, in a fixed amount of work."""
+
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from maximin_jax.arguments import (
+    MAX_POINTS,
+    Key,
+    check_choice,
+    check_count,
+    check_positive,
+    key_words,
+)
+from maximin_jax.domains.domain import Domain, check_domain
+from maximin_jax.io.atomic import PathLike
+from maximin_jax.results import Design
+from maximin_jax.runtime.checkpoints import Checkpoint, digest
+from maximin_jax.runtime.progress import progress_bar
+from maximin_jax.runtime.stopping import Stopper, keep_partial_result
+from maximin_jax.search.farthest import farthest_first
+from maximin_jax.search.maximin import MaximinSearch
+from maximin_jax.search.problem import Problem, Search, Stopped, pose
+
+CRITERIA = ("maximin", "minimax", "imse", "maxpro", "predict")
+EFFORTS = {"quick": 0.125, "default": 1.0, "thorough": 8.0}
+_MOST_COORDINATES = 1_000_000
+
+
+def design(
+    domain: Domain,
+    n: int,
+    *,
+    key: Key = 0,
+    criterion: str = "maximin",
+    effort: str = "default",
+    existing: Any = None,
+    time_limit: float | None = None,
+    model: Any = None,
+    checkpoint: PathLike | None = None,
+    progress: bool | None = None,
+) -> Design:
+    """Spread `n` points through `domain`, in an order that keeps every prefix well spread.
+
+    Args:
+        criterion: "maximin" keeps the closest pair far apart, "minimax" leaves no large hole,
+            "imse" lowers the mean kriging variance, "maxpro" spreads every projection, and
+            "predict" aims at the best surrogate of an unknown function.
+        effort: "quick", "default" or "thorough", each a fixed amount of work for a given problem.
+        existing: earlier runs, inside the domain or not, which the `n` new points keep away from.
+        time_limit: seconds after which the best design so far is returned, marked as unfinished.
+        model: a fitted `Kriging` whose kernel and trend "imse" uses.
+        checkpoint: a file that holds the search, so that the same call can resume it.
+        progress: shows or hides the bar; by default it appears in terminals and notebooks.
+
+    >>> round(design(Domain([(0, 1)] * 2), 5, effort="quick").delta, 6)
+    0.707107
+    """
+    check_domain(domain)
+    n = check_count("n", n, 1, min(MAX_POINTS, _MOST_COORDINATES // len(domain.names)))
+    check_choice("criterion", criterion, CRITERIA)
+    check_choice("effort", effort, EFFORTS)
+    if model is not None and criterion != "imse":
+        raise ValueError(f"model is used by the criterion 'imse' only, not by {criterion!r}.")
+    earlier = domain.read("existing", [] if existing is None else existing)
+    stopper = Stopper(None if time_limit is None else check_positive("time_limit", time_limit))
+
+    def pause() -> None:
+        if stopper.should_stop():
+            raise Stopped
+
+    def result(stopped_by: str | None) -> Design:
+        points = domain.space.to_user(_ordered(search.problem, search.best))
+        return Design(domain, points, earlier, criterion, stopped_by, model=model)
+
+    # The chains use every core; idle BLAS threads would spin beside them.
+    with stopper, threadpool_limits(1, "blas"):
+        problem = pose(domain.space, n, earlier, key, pause)
+        search = _choose_search(problem, domain, criterion, EFFORTS[effort], model)
+        settings = {"call": "design", "n": n, "key": key_words(key).tolist(), "effort": effort}
+        settings.update(criterion=criterion, existing=digest(earlier), model=search.fingerprint)
+        saved = Checkpoint(checkpoint, domain, settings)
+        with keep_partial_result(lambda: result("error")):
+            finished = _run(search, saved, progress)
+        return result(None if finished else stopper.reason)
+
+
+def _choose_search(
+    problem: Problem, domain: Domain, criterion: str, effort: float, model: Any
+) -> Search:
+    if criterion == "maximin" and problem.n + len(problem.fixed) > 1:
+        return MaximinSearch(problem, effort)
+    from maximin_jax.search.descent import DescentSearch
+    from maximin_jax.search.objectives import build_objective
+
+    # A lone point has no pairs to judge it by, and belongs in the middle.
+    lone = criterion in ("maximin", "maxpro") and problem.n + len(problem.fixed) == 1
+    objective = build_objective(problem, domain, "minimax" if lone else criterion, model)
+    return DescentSearch(problem, effort, objective)
+
+
+def _run(search: Search, saved: Checkpoint, progress: bool | None) -> bool:
+    """Run the rounds that remain, and say whether all of them ran."""
+    rounds = search.rounds()
+    search.resume(saved.load(), len(rounds))
+    snapshot = dict(search.state)
+    try:
+        with progress_bar(len(rounds), "designing", progress) as bar:
+            for number in range(int(search.state["round"]), len(rounds)):
+                search.problem.pause()
+                rounds[number](search.problem.generator(1, number))
+                search.state["round"] = np.array(number + 1)
+                # Only whole rounds are saved, so that a resumed search takes the same path.
+                snapshot = dict(search.state)
+                saved.save(snapshot)
+                bar.update(number + 1 - bar.n)
+    except Stopped:
+        search.salvage()
+        return False
+    except Exception:
+        with suppress(Exception):
+            search.salvage()
+        raise
+    finally:
+        saved.save(snapshot, now=True)
+    return True
+
+
+def _ordered(problem: Problem, points: np.ndarray) -> np.ndarray:
+    """Each point is the farthest from those before it, after one far from the middle."""
+    outermost = int(((points - points.mean(axis=0)) ** 2).sum(axis=1).argmax())
+    return points[farthest_first(points, len(points), problem.clearance(points), outermost)]

@@ -1,0 +1,126 @@
+"""Improving designs on their levels, where points cannot slide.
+
+Each point gets a menu of feasible places. The search then asks for a δ just above the best so far,
+and keeps moving a point that is too close to another to the place on its menu with the fewest
+conflicts. Being made to move passes a conflict on until it meets some slack.
+"""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float, Int, UInt32
+
+from maximin_jax.runtime.chains import map_chains
+from maximin_jax.runtime.loops import (
+    FAR,
+    computed_once,
+    element,
+    first,
+    positions,
+    smallest,
+    squared_distances,
+    when,
+    with_element,
+)
+from maximin_jax.runtime.noise import Noise, Stream
+from maximin_jax.search.problem import Problem
+
+_MENU = 32
+_FAR_PLACES = 3
+
+
+class Menus(NamedTuple):
+    """One chain. Place 0 is where the point starts; `room` is the squared gap to earlier runs."""
+
+    places: Float[Array, "n menu m"]
+    room: Float[Array, "n menu"]
+    key: UInt32[Array, " 2"]
+
+
+class _Walk(NamedTuple):
+    coordinates: Float[Array, "m n"]
+    choice: Int[Array, " n"]
+    nearest: Float[Array, " n"]  # lower bounds, squared
+    target: Float[Array, ""]
+    best_choice: Int[Array, " n"]
+
+
+def step_cost(problem: Problem) -> float:
+    """A model of the core-seconds of one step of one chain."""
+    return 1e-9 * (600 + _MENU * problem.n * (0.4 + 0.15 * problem.space.dimension))
+
+
+def exchange(problem: Problem, points: np.ndarray, steps: int, rng: np.random.Generator) -> np.ndarray:
+    """Feasible designs of shape (chains, n, m), each at least as good as it was."""
+    places = _draw_menus(problem, points, rng)
+    room = problem.clearance(places.reshape(-1, places.shape[-1])).reshape(places.shape[:-1])
+    menus = Menus(
+        ((places - problem.cloud[0]) / problem.spacing).astype(np.float32),
+        np.minimum((room / problem.spacing) ** 2, FAR).astype(np.float32),
+        rng.integers(2**32, size=(len(points), 2), dtype=np.uint32),
+    )
+    choice = map_chains(
+        _search, np.int32(steps), menus, scalar_loop=True, chain_bytes=4 * places[0].nbytes
+    )
+    return np.take_along_axis(places, choice[..., None, None], axis=2)[:, :, 0]
+
+
+def _draw_menus(problem: Problem, points: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    space, (chains, n, dimension) = problem.space, points.shape
+    shape = chains, n, _MENU, dimension
+    reach = problem.spacing * np.geomspace(0.02, 0.6, _MENU)[:, None] / dimension**0.5
+    # Where levels are coarse, a step must be long to reach the next, and change only a few axes.
+    coarse = space.grain * (rng.random(shape) < 2 / dimension)
+    trials = points[:, :, None] + np.maximum(reach, coarse) * rng.normal(size=shape)
+    trials[:, :, -_FAR_PLACES:] = rng.choice(problem.cloud, (chains, n, _FAR_PLACES))
+    trials = space.snap(trials.reshape(-1, dimension))
+    usable = space.contains(trials).reshape(*shape[:-1], 1)
+    usable[:, :, 0] = False
+    return np.where(usable, trials.reshape(shape), points[:, :, None])
+
+
+def _search(steps: Int[Array, ""], menus: Menus) -> Int[Array, " n"]:
+    noise, start = Noise(menus.key), menus.places[:, 0].T
+    numbers = positions(start)
+    nearest = jax.lax.map(lambda i: smallest(squared_distances(start, element(start, i), i)), numbers)
+
+    def record(walk: _Walk) -> _Walk:
+        return walk._replace(target=smallest(walk.nearest) * (1 + 1e-4) + 1e-9, best_choice=walk.choice)
+
+    def step(count: Array, walk: _Walk) -> _Walk:
+        walk = when(smallest(walk.nearest) >= walk.target, record, walk)
+        # The first suspect after a random position, going round.
+        offset = noise.index(Stream.FIRST_POINT, count, len(numbers))
+        turns = jnp.where(numbers < offset, numbers + len(numbers), numbers)
+        index = jnp.where(walk.nearest < walk.target, turns, 2 * len(numbers)).min() % len(numbers)
+        chance = noise.uniform(Stream.PAIR, count * _MENU + jnp.arange(_MENU), start.dtype)
+        place = computed_once(lambda: _choose(walk, menus, index, chance), steps)
+        row = computed_once(
+            lambda: squared_distances(walk.coordinates, menus.places[index, place], index), steps
+        )
+        closest = jnp.minimum(smallest(row), menus.room[index, place])
+        return walk._replace(
+            coordinates=with_element(walk.coordinates, index, menus.places[index, place]),
+            choice=with_element(walk.choice, index, place),
+            nearest=with_element(jnp.where(row < walk.nearest, row, walk.nearest), index, closest),
+        )
+
+    nearest, stay = jnp.minimum(nearest, menus.room[:, 0]), jnp.zeros_like(numbers)
+    walk = _Walk(start, stay, nearest, jnp.zeros((), start.dtype), stay)
+    return jax.lax.fori_loop(jnp.int32(0), steps, step, walk).best_choice
+
+
+def _choose(walk: _Walk, menus: Menus, index: Array, chance: Array) -> Int[Array, ""]:
+    def conflict(squared: Array) -> Array:
+        return jnp.where(squared < walk.target, 3 - squared * (2 / walk.target), 0)
+
+    places = computed_once(lambda: menus.places[index], index + 1)
+    squared = sum((row - places[:, axis, None]) ** 2 for axis, row in enumerate(walk.coordinates))
+    others = jnp.where(positions(walk.coordinates) == index, 0, conflict(squared)).sum(axis=1)
+    costs = computed_once(lambda: others + conflict(menus.room[index]), index + 1)
+    here = element(walk.choice, index)
+    stays = (places == element(places.T, here)).all(axis=1)
+    noisy = costs + chance * jnp.where(stays, 0, 0.4) + 0.9 * stays
+    return jnp.where(element(costs, here) == 0, here, first(noisy <= smallest(noisy) + 1e-5))

@@ -94,11 +94,11 @@ def warn(message: str) -> None:
 
 
 def _numbers(table: Any, name: str, fewest: int = 1) -> np.ndarray:
-    for column, dtype in getattr(table, "dtypes", {}).items() if hasattr(table, "iterrows") else ():
-        if dtype.kind not in "biufc" and not _is_numeric(table[column]):
-            raise ValueError(f"Column {column!r} of {name} is not numeric; convert or drop it.")
+    for label, column in table.items() if hasattr(table, "iterrows") else ():
+        if column.dtype.kind not in "biufc" and not _is_numeric(column):
+            raise ValueError(f"Column {label!r} of {name} is not numeric; convert or drop it.")
     if isinstance(table, np.ma.MaskedArray):
-        table = table.astype(float).filled(np.nan)
+        table = np.ma.filled(table.astype(float), np.nan)
     return check_array(
         table,
         dtype=np.float64,

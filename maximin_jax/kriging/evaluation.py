@@ -6,6 +6,7 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax.custom_batching import custom_vmap
 from jax.typing import ArrayLike
 from jaxtyping import Array
 
@@ -53,9 +54,7 @@ def jax_predictor(
         points = jnp.asarray(points)
         if points.shape[-1:] != (dimension,):
             raise ValueError(f"Points must have shape (..., {dimension}), not {points.shape}.")
-        rows = points.reshape(-1, dimension).astype(jnp.result_type(points, float))
-        found = jax.vmap(_in_float64(moments))(rows)
-        found = found.reshape(*points.shape[:-1], *found.shape[1:])
+        found = _in_float64(moments)(points.astype(jnp.result_type(points, float)))
         found = found[..., 0] if flat else jnp.swapaxes(found, -1, -2)
         return (found[..., 0], found[..., 1]) if return_std else found[..., 0]
 
@@ -63,20 +62,24 @@ def jax_predictor(
 
 
 def _in_float64(function: Callable[[Array], Array]) -> Callable[[Array], Array]:
-    """`function` of a vector and its derivatives of any order, in float64 inside any program.
+    """`function` of a point, extended to points (..., d) and kept in float64 in any program.
 
-    Kriging weights are huge and cancel, so float32 would give noise. JAX transposes a program
-    after our scope has closed, so the Jacobian is formed within it and handed over as a value.
+    Kriging weights are huge and cancel, so float32 would give noise. JAX may batch or
+    differentiate a program after our scope has closed, so both rules open it again.
     """
 
-    @jax.custom_jvp
-    def scoped(point: Array) -> Array:
+    @custom_vmap
+    def scoped(points: Array) -> Array:
         with jax.enable_x64(True):
-            return function(point.astype(jnp.float64)).astype(point.dtype)
+            found = jax.vmap(function)(points.astype(jnp.float64).reshape(-1, points.shape[-1]))
+            return found.reshape(points.shape[:-1] + found.shape[1:]).astype(points.dtype)
 
-    @scoped.defjvp
     def derivative(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Array]:
-        jacobian = _in_float64(jax.jacrev(function))(*primals)
-        return scoped(*primals), jnp.sum(jacobian * tangents[0], axis=-1)
+        jacobian, (tangent,) = _in_float64(jax.jacrev(function))(*primals), tangents
+        tangent = jnp.expand_dims(tangent, range(tangent.ndim - 1, jacobian.ndim - 1))
+        return differentiable(*primals), jnp.sum(jacobian * tangent, axis=-1)
 
-    return scoped
+    scoped.def_vmap(lambda _size, _batched, points: (scoped(points), True))
+    differentiable = jax.custom_jvp(lambda points: scoped(points))
+    differentiable.defjvp(derivative)
+    return differentiable

@@ -83,7 +83,7 @@ def _fit_group(outputs: list[ScaledOutput], settings: Settings, bar: Any) -> lis
 
 
 def _ticker(bar: Any, share: float, expected: int) -> Callable[[int], None]:
-    """Advance `bar` towards its `share`, ever more slowly, as the evaluations needed are unknown."""
+    """Advance `bar` towards its `share` ever more slowly, as the work needed is unknown."""
 
     def tick(evaluations: int) -> None:
         nonlocal share

@@ -7,6 +7,8 @@ import jax.numpy as jnp
 from jax.typing import ArrayLike
 from jaxtyping import Array, Float
 
+from maximin_jax.kriging.logarithm import logarithm
+
 KERNELS = ("power_exponential", "gaussian", "matern32", "matern52")
 
 
@@ -27,7 +29,7 @@ def profile(kernel: str, separation: Float[Array, "..."]) -> Float[Array, "..."]
 
 def log_magnitude(gaps: Float[Array, "..."]) -> Float[Array, "..."]:
     """log |gap|, taken as 0 at a gap of 0 so that derivatives stay finite."""
-    return jnp.log(jnp.where(gaps == 0, 1.0, jnp.abs(gaps)))
+    return logarithm(jnp.where(gaps == 0, 1.0, jnp.abs(gaps)))
 
 
 def power(kernel: str, gaps: Float[Array, "..."], nu: ArrayLike) -> Float[Array, "..."]:
@@ -45,11 +47,13 @@ def correlate(
     right: Float[Array, "d n"],
 ) -> Float[Array, "m n"]:
     """Correlations between two sets of standardised points, given one variable a row."""
-    # A sum written out fuses into one pass, with no m × n × d array.
-    separation = jnp.zeros((left.shape[1], right.shape[1]), left.dtype)
-    for j in range(len(theta)):
-        separation += theta[j] * power(kernel, left[j, :, None] - right[j], nu)
-    return profile(kernel, separation)
+
+    def add(total: Array, variable: tuple[Array, Array, Array]) -> tuple[Array, None]:
+        weight, rows, columns = variable
+        return total + weight * power(kernel, rows[:, None] - columns, nu), None
+
+    zeros = jnp.zeros((left.shape[1], right.shape[1]), jnp.result_type(left, right, theta, nu))
+    return profile(kernel, jax.lax.scan(add, zeros, (theta, left, right))[0])
 
 
 @jax.tree_util.register_dataclass

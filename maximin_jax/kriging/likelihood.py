@@ -16,10 +16,10 @@ from jax import lax
 from jax.scipy.linalg import cho_solve, solve_triangular
 from jaxtyping import Array, Float
 
-from maximin_jax.kriging.tiles import lower_correlations, matmul, weighted_slopes
+from maximin_jax.kriging.tiles import matmul, upper_correlations, weighted_slopes
 from maximin_jax.kriging.trends import independent_columns
 
-_EPSILON = float(np.finfo(np.float64).eps)
+EPSILON = float(np.finfo(np.float64).eps)
 
 
 class Problem(NamedTuple):
@@ -40,7 +40,10 @@ class Parameters(NamedTuple):
 
 
 class Solution(NamedTuple):
-    """Generalised least squares at given parameters. K = LLᵀ, and L⁻¹F = QT."""
+    """Generalised least squares at given parameters. K = UᵀU, and U⁻ᵀF = QT.
+
+    U in rows is the lower factor in LAPACK's order, which spares every transposed copy.
+    """
 
     cost: Float[Array, ""]
     variance: Float[Array, ""]
@@ -53,23 +56,28 @@ class Solution(NamedTuple):
 
 
 def pad_problem(points: np.ndarray, basis: np.ndarray, values: np.ndarray, size: int) -> Problem:
-    """The problem of `size` rows, with any dependent trend terms set to 0."""
+    """The problem of `size` rows, with any dependent trend terms set to 0.
+
+    Terms come in eights, so that trends of about the same size share their compiled code.
+    """
     extra = (0, size - len(points))
     return Problem(
         np.pad(points.T, ((0, 0), extra)),
-        np.pad(basis * independent_columns(basis), (extra, (0, 0))),
+        np.pad(basis * independent_columns(basis), (extra, (0, -basis.shape[1] % 8))),
         np.pad(values, extra),
         np.pad(np.ones(len(points)), extra),
     )
 
 
-def solve(kernel: str, parameters: Parameters, problem: Problem) -> Solution:
-    """Factorise the correlation matrix, and profile out the trend and the variance."""
+def solve(
+    kernel: str, parameters: Parameters, problem: Problem, jitter: Float[Array, ""]
+) -> Solution:
+    """Factorise K and profile out β and σ². The cost is NaN if K needs more jitter."""
     size, terms = problem.basis.shape
     count = problem.present.sum()
-    factor, jitter = _factorise(kernel, parameters, problem)
+    factor = _factorise(kernel, parameters, problem, jitter)
     whitened = solve_triangular(
-        factor, jnp.column_stack([problem.basis, problem.values]), lower=True
+        factor.T, jnp.vstack([problem.basis.T, problem.values]).T, lower=True
     )
     # A unit row for each term that was set to 0 keeps the least squares regular.
     unused = jnp.diag(jnp.all(problem.basis == 0, axis=0).astype(float))
@@ -80,7 +88,7 @@ def solve(kernel: str, parameters: Parameters, problem: Problem) -> Solution:
     variance = jnp.maximum(matmul(residuals, residuals) / count, 1e-200)
     cost = count * (jnp.log(2 * np.pi * variance) + 1) / 2 + jnp.log(jnp.diag(factor)).sum()
     coefficients = solve_triangular(trend_factor, projection)
-    weights = solve_triangular(factor, residuals, lower=True, trans="T")
+    weights = solve_triangular(factor.T, residuals, lower=True, trans="T")
     return Solution(cost, variance, jitter, coefficients, weights, factor, span, trend_factor)
 
 
@@ -89,46 +97,37 @@ def differentiate(
 ) -> tuple[Parameters, Float[Array, ""]]:
     """The gradient of the cost, and the size of the rounding error in the cost."""
     scaled = solution.weights / jnp.sqrt(solution.variance)
-    sensitivity = _lower_inverse(solution.factor) - jnp.outer(scaled, scaled)
-    sensitivity = jnp.tril(sensitivity) * problem.present[:, None]
+    sensitivity = _upper_inverse(solution.factor) - jnp.outer(scaled, scaled)
+    sensitivity = jnp.triu(sensitivity) * problem.present
     by_theta, by_nu = weighted_slopes(
         kernel, parameters.theta, parameters.nu, problem.columns, sensitivity
     )
     diagonal = jnp.diag(sensitivity)
     # Each entry of K carries an independent rounding error of about ε.
-    noise = _EPSILON * jnp.linalg.norm(sensitivity)
+    noise = EPSILON * jnp.linalg.norm(sensitivity)
     return Parameters(by_theta, by_nu, diagonal.sum() / 2), noise
 
 
-def _factorise(kernel: str, parameters: Parameters, problem: Problem) -> tuple[Array, Array]:
-    """The Cholesky factor, and the jitter it took: DACE's (10 + n) ε, raised tenfold as needed."""
-    correlations = lower_correlations(kernel, parameters.theta, parameters.nu, problem.columns)
+def _factorise(
+    kernel: str, parameters: Parameters, problem: Problem, jitter: Float[Array, ""]
+) -> Float[Array, "n n"]:
+    correlations = upper_correlations(kernel, parameters.theta, parameters.nu, problem.columns)
     present = problem.present
-
-    def attempt(state: tuple[Array, Array]) -> tuple[Array, Array]:
-        jitter = 10 * state[1]
-        diagonal = 1 + present * (parameters.nugget + jitter)
-        matrix = jnp.where(
-            jnp.eye(len(present), dtype=bool), diagonal, correlations * present[:, None]
-        )
-        return lax.linalg.cholesky(matrix, symmetrize_input=False), jitter
-
-    def failed(state: tuple[Array, Array]) -> Array:
-        return ~(state[0][-1, -1] > 0) & (state[1] < 1)
-
-    untried = jnp.zeros_like(correlations), (10 + present.sum()) * _EPSILON / 10
-    return lax.while_loop(failed, attempt, untried)
+    diagonal = 1 + present * (parameters.nugget + jitter)
+    matrix = jnp.where(jnp.eye(len(present), dtype=bool), diagonal, correlations * present)
+    return lax.linalg.cholesky(matrix.T, symmetrize_input=False).T
 
 
-def _lower_inverse(factor: Float[Array, "n n"]) -> Float[Array, "n n"]:
-    """K⁻¹ on and below its diagonal.
+def _upper_inverse(factor: Float[Array, "n n"]) -> Float[Array, "n n"]:
+    """K⁻¹ on and above its diagonal.
 
-    A trailing block of K⁻¹ depends on the same block of L alone, so panels halve the work.
+    A trailing block of K⁻¹ depends on the same block of U alone, so panels halve the work.
     """
     size = len(factor)
-    edges = [0, size] if size <= 384 else [0, size // 5, 2 * size // 5, 2 * size // 3, size]
-    panels = []
+    edges = [0, size] if size <= 512 else [0, size // 6, size // 3, 3 * size // 5, size]
+    inverse = jnp.zeros_like(factor)
     for start, stop in pairwise(edges):
-        panel = cho_solve((factor[start:, start:], True), jnp.eye(size - start, stop - start))
-        panels.append(jnp.pad(panel, ((start, 0), (0, 0))))
-    return jnp.hstack(panels)
+        units = jnp.eye(stop - start, size - start)
+        panel = cho_solve((factor[start:, start:].T, True), units.T).T
+        inverse = lax.dynamic_update_slice(inverse, panel, (start, start))
+    return inverse

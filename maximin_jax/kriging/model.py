@@ -188,7 +188,7 @@ class Kriging(MultiOutputMixin, RegressorMixin, BaseEstimator):
     def _adopt(self, data: TrainingData, posteriors: list[Posterior]) -> None:
         self._options, self._data, self._posteriors = self.get_params(), data, posteriors
         self.n_features_in_ = len(data.labels)
-        vars(self).pop("feature_names_in_", None)
+        self.__dict__.pop("feature_names_in_", None)
         if data.input_names:
             self.feature_names_in_ = np.array(data.input_names, object)
         self.output_names_ = list(data.output_names)

@@ -9,7 +9,14 @@ import numpy as np
 from jax import lax
 
 from maximin_jax.kriging.lbfgs import Evaluation
-from maximin_jax.kriging.likelihood import Problem, Solution, differentiate, solve
+from maximin_jax.kriging.likelihood import (
+    EPSILON,
+    Parameters,
+    Problem,
+    Solution,
+    differentiate,
+    solve,
+)
 from maximin_jax.kriging.settings import Settings
 
 
@@ -22,12 +29,12 @@ class Objective:
         self.problems = Problem(*map(np.stack, zip(*problems, strict=True)))
         self.settings = settings
         self.tick = tick
-        self.dimension, size = problems[0].columns.shape
+        self.dimension, self.size = problems[0].columns.shape
         if jax.default_backend() == "cpu":
             # Grouping only saves dispatch, which matters for many small problems.
-            self.width = 8 if size <= 64 and len(problems) >= 8 else 1
+            self.width = 8 if self.size <= 64 and len(problems) >= 8 else 1
         else:
-            self.width = int(np.clip(2**24 // size**2, 1, len(problems) * settings.starts))
+            self.width = int(np.clip(2**24 // self.size**2, 1, len(problems) * settings.starts))
 
     def evaluate(self, owners: np.ndarray, vectors: np.ndarray, ceilings: np.ndarray) -> Evaluation:
         """The cost of each vector on its owner's problem, with a gradient if below its ceiling."""
@@ -36,7 +43,7 @@ class Objective:
         for start in range(0, count, self.width):
             group = np.minimum(np.arange(start, start + self.width), count - 1)
             parameters, problems = self._arguments(owners[group], vectors[group])
-            solutions = solve_each(self.settings.kernel, parameters, problems)
+            solutions = self._solve(parameters, problems)
             found.costs[group] = solutions.cost
             if np.any(found.costs[group] < ceilings[group]):
                 slopes, found.noise[group] = jax.device_get(
@@ -54,8 +61,19 @@ class Objective:
     def solution(self, owner: int, vector: np.ndarray) -> Solution:
         """The whole solution of one problem, as NumPy arrays."""
         arguments = self._arguments(np.full(self.width, owner), np.tile(vector, (self.width, 1)))
-        solutions = solve_each(self.settings.kernel, *arguments)
+        solutions = self._solve(*arguments)
         return Solution(*(np.asarray(part)[0] for part in solutions))
+
+    def _solve(self, parameters: Parameters, problems: Problem) -> Solution:
+        """Solve with DACE's jitter of (10 + n) ε, raised tenfold until the factor exists."""
+        jitter = (10 + problems.present.sum(axis=1)) * EPSILON
+        while jitter.max() < 1:
+            solutions = solve_each(self.settings.kernel, parameters, problems, jitter)
+            failed = ~np.isfinite(np.asarray(solutions.cost))
+            if not failed.any():
+                return solutions
+            jitter = np.where(failed, 10 * jitter, jitter)
+        raise ValueError("The likelihood is not finite at any jitter; rescale X, y or theta.")
 
     def _arguments(self, owners: np.ndarray, vectors: np.ndarray) -> tuple[Any, Problem]:
         problems = Problem(*(part[owners] for part in self.problems))
@@ -64,6 +82,9 @@ class Objective:
 
 def _each(function: Callable[..., Any], kernel: str, *arguments: Any) -> Any:
     """`function` over the leading axis: in turn on a CPU, where only a taken branch then runs."""
+    if len(arguments[0].nu) == 1:
+        only = jax.tree.map(lambda leaf: leaf[0], arguments)
+        return jax.tree.map(lambda leaf: leaf[None], function(kernel, *only))
     if jax.default_backend() == "cpu":
         return lax.map(lambda lane: function(kernel, *lane), arguments)
     return jax.vmap(partial(function, kernel))(*arguments)

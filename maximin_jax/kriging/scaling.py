@@ -34,7 +34,7 @@ class ScaledOutput:
 
     def posterior(self, kernel: str, parameters: Parameters, solution: Solution) -> Posterior:
         """The fitted process, from the solution on all rows."""
-        count, theta = len(self.points), np.zeros(len(self.varying))
+        (count, terms), theta = self.basis.shape, np.zeros(len(self.varying))
         theta[self.varying] = parameters.theta
         kernel = effective_kernel(kernel, parameters.nu)
         log_likelihood = -solution.cost - count * np.log(self.spread) if self.spread else np.inf
@@ -42,11 +42,12 @@ class ScaledOutput:
             Correlation(theta, parameters.nu, self.trend.center, self.trend.scale, kernel),
             self.trend,
             self.points,
-            coefficients=self.coefficients + self.spread * np.asarray(solution.coefficients),
+            coefficients=self.coefficients
+            + self.spread * np.asarray(solution.coefficients[:terms]),
             weights=self.spread * np.asarray(solution.weights[:count]),
-            factor=np.array(solution.factor[:count, :count]),
-            trend_span=np.array(solution.trend_span[:count]),
-            trend_factor=solution.trend_factor,
+            factor=np.array(solution.factor[:count, :count].T, order="C"),
+            trend_span=np.array(solution.trend_span[:count, :terms]),
+            trend_factor=np.array(solution.trend_factor[:terms, :terms]),
             sigma=self.spread * np.sqrt(solution.variance),
             nugget=parameters.nugget,
             jitter=solution.jitter,

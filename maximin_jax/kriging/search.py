@@ -23,6 +23,8 @@ _DRAWS_PER_START = 3
 _START_ROUGHNESS = (SMOOTH, np.log(0.1), SMOOTH, np.log(0.6))
 # In units of log-likelihood, where a difference below 1 has no statistical meaning.
 _COARSE, _FINE = 0.02, 1e-7
+# In cost per row, which is 1.42 for white noise.
+_SAME_OPTIMUM, _HOPELESS, _UNRESOLVED = 0.004, 0.2, 0.4
 
 
 def subset_sizes(size: int, dimension: int, terms: int) -> list[int]:
@@ -41,13 +43,17 @@ def search(ladder: Sequence[Objective]) -> Float[np.ndarray, "problems size"]:
     if np.all(bounds[0] == bounds[1]):
         return np.tile(bounds[0], (len(first.problems.values), 1))
     vectors = _starts(first)
+    costs_per_row = np.zeros(vectors.shape[:2])
     for objective in ladder:
-        size = objective.problems.values.shape[1]
+        # The optimum moves from one rung to the next, so only the last is worth settling.
+        tolerance = max(_COARSE, objective.size / (5000 if objective is ladder[-1] else 1000))
         if objective is first:
-            vectors, costs = _descend(objective, vectors, np.ones(vectors.shape[:2], bool), _COARSE)
+            active = np.ones(vectors.shape[:2], bool)
         else:
-            vectors, costs = _promote(objective, vectors, costs, keep=2 if size <= 640 else 1)
-        vectors, costs = _leave_plateaus(objective, vectors, costs)
+            vectors, active = _promote(objective, vectors, costs_per_row)
+        vectors, costs = _descend(objective, vectors, active, tolerance)
+        vectors, costs = _leave_plateaus(objective, vectors, costs, tolerance)
+        costs_per_row = costs / objective.size
     if ladder[-1] is first:
         vectors, _ = _descend(first, vectors, costs == costs[:, :1], _FINE)
     return vectors[:, 0]
@@ -71,30 +77,34 @@ def _starts(objective: Objective) -> Vectors:
 
 def _log_theta(objective: Objective, fraction: np.ndarray | float) -> np.ndarray:
     """From lengths far beyond the data (0) to about the distance between neighbours (1)."""
-    dimension, size = objective.problems.columns.shape[1:]
+    dimension, size = objective.dimension, objective.size
     shortest = np.log(size ** (2 / dimension) / 6)
     return np.log(0.05 / dimension) * (1 - fraction) + shortest * fraction
 
 
 def _promote(
-    objective: Objective, vectors: Vectors, costs: Costs, keep: int
-) -> tuple[Vectors, Costs]:
-    """Score the optima of a smaller subset on this one, and descend from the best few."""
-    wanted = np.diff(np.minimum(costs, 1e300), prepend=-np.inf) > 10 * _COARSE  # Skip repeats.
-    wanted &= np.isfinite(costs) & (np.cumsum(wanted, axis=1) <= 2 * keep)
+    objective: Objective, vectors: Vectors, costs_per_row: Costs
+) -> tuple[Vectors, np.ndarray]:
+    """Score the optima of a smaller subset on this one, and mark the best few as starts."""
+    keep, lanes = 2 if objective.size <= 640 else 1, vectors.shape[1]
+    behind = np.minimum(costs_per_row - costs_per_row[:, :1], _HOPELESS)
+    rivals = (np.diff(behind, prepend=-np.inf) > _SAME_OPTIMUM) & (behind < _HOPELESS)
+    rivals &= np.cumsum(rivals, axis=1) <= 2 * keep
     # What looked like noise on fewer rows may be resolved now, so add plain candidates.
     plain = np.repeat(vectors[:, :1], 2, axis=1)
     plain[..., THETA] = _log_theta(objective, np.array([[0.5], [1.0]]))
     plain[..., ROUGHNESS] = np.log(0.1)
     pool = np.hstack([vectors, np.clip(plain, *objective.settings.bounds(objective.dimension))])
-    wanted = np.pad(wanted, ((0, 0), (0, 2)), constant_values=True)
-    pool, costs = _ranked(pool, _score(objective, pool, wanted))
-    lanes = vectors.shape[1]
-    active = (np.arange(lanes) < keep) & np.isfinite(costs[:, :lanes])
-    return _descend(objective, pool[:, :lanes], active, _COARSE)
+    wanted = np.hstack([rivals, np.repeat(costs_per_row[:, :1] > _UNRESOLVED, 2, axis=1)])
+    contested = wanted.sum(axis=1, keepdims=True) > 1
+    scores = np.where(wanted & ~contested, 0, _score(objective, pool, wanted & contested))
+    pool, scores = _ranked(pool, scores)
+    return pool[:, :lanes], (np.arange(lanes) < keep) & np.isfinite(scores[:, :lanes])
 
 
-def _leave_plateaus(objective: Objective, vectors: Vectors, costs: Costs) -> tuple[Vectors, Costs]:
+def _leave_plateaus(
+    objective: Objective, vectors: Vectors, costs: Costs, tolerance: float
+) -> tuple[Vectors, Costs]:
     """Probe where gradients say nothing: at ν = 2, at a tiny nugget, and at a tiny θ."""
     best = vectors[:, 0]
     probes = [best.copy() for _ in range(9)]
@@ -111,7 +121,7 @@ def _leave_plateaus(objective: Objective, vectors: Vectors, costs: Costs) -> tup
     escaped = scores[:, 0] < costs[:, 0] - _COARSE
     starts, active = vectors.copy(), np.zeros(costs.shape, bool)
     starts[:, 0], active[:, 0] = pool[:, 0], escaped
-    found, found_costs = _descend(objective, starts, active, _COARSE)
+    found, found_costs = _descend(objective, starts, active, tolerance)
     vectors[escaped, 0] = found[escaped, 0]
     costs[escaped, 0] = np.minimum(found_costs, costs)[escaped, 0]
     return vectors, costs

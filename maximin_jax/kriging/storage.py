@@ -47,8 +47,8 @@ def read_model(path: PathLike) -> tuple[dict[str, Any], TrainingData, list[Poste
     """The options, data and posteriors in a model file."""
     header, arrays = read_archive(path, _KIND, _VERSION)
     try:
-        fields = {name: arrays[name] for name in _DATA} | {name: header[name] for name in _NAMES}
-        data = TrainingData(**fields)
+        fields: dict[str, Any] = {name: arrays[name] for name in _DATA}
+        data = TrainingData(**fields, **{name: header[name] for name in _NAMES})
         _check_arrays(arrays, data)
         kernel = check_settings(header["options"], len(data.labels)).kernel
         posteriors = [_posterior(arrays, kernel, k) for k in range(len(data.output_names))]

@@ -1,4 +1,4 @@
-"""Passes over the lower triangle of a correlation matrix, one square tile at a time.
+"""Passes over the upper triangle of a correlation matrix, one square tile at a time.
 
 Tiles halve the work by symmetry, stay in the cache, and need no n × n × d array.
 """
@@ -13,7 +13,7 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, Float
 
-from maximin_jax.kriging.kernels import correlate, log_magnitude, power, profile
+from maximin_jax.kriging.kernels import correlate, log_magnitude, profile
 
 matmul = partial(jnp.matmul, precision=lax.Precision.HIGHEST)
 
@@ -24,10 +24,10 @@ def padded_size(count: int) -> int:
     return -(-count // unit) * unit
 
 
-def lower_correlations(
+def upper_correlations(
     kernel: str, theta: Float[Array, " d"], nu: Float[Array, ""], columns: Float[Array, "d n"]
 ) -> Float[Array, "n n"]:
-    """The correlation matrix, valid on and below its diagonal."""
+    """The correlation matrix, valid on and above its diagonal."""
     size = columns.shape[1]
 
     def fill(kernel: str, matrix: Array, corner: Array, left: Array, right: Array) -> Array:
@@ -44,38 +44,45 @@ def weighted_slopes(
     columns: Float[Array, "d n"],
     weights: Float[Array, "n n"],
 ) -> tuple[Float[Array, " d"], Float[Array, ""]]:
-    """Σ weights ∘ ∂R/∂θ_j and Σ weights ∘ ∂R/∂ν, for weights that are 0 above the diagonal.
+    """Σ weights ∘ ∂R/∂θ_j and Σ weights ∘ ∂R/∂ν, for weights that are 0 below the diagonal.
 
     The slope in ν is left at 0 where ν = 2.
     """
 
     def add(kernel: str, sums: Any, corner: Array, left: Array, right: Array) -> Any:
         gaps = (left[:, :, None] - right[:, None, :]).reshape(len(theta), -1)
-        powers = power(kernel, gaps, nu)
+        if kernel == "power_exponential":
+            # Mapped, so that XLA stores the logarithms and does not compute them twice.
+            logs = lax.map(log_magnitude, gaps)
+            powers = lax.map(
+                lambda pair: jnp.where(pair[0] == 0, 0, jnp.exp(nu * pair[1])), (gaps, logs)
+            )
+        else:
+            powers = gaps**2
         tile = lax.dynamic_slice(weights, tuple(corner), (left.shape[1], right.shape[1]))
         _, pulls = jax.jvp(partial(profile, kernel), (matmul(theta, powers),), (tile.ravel(),))
         by_theta, by_nu = sums
         if kernel == "power_exponential":
-            by_nu += matmul(theta, matmul(powers * log_magnitude(gaps), pulls))
+            by_nu += matmul(theta, matmul(powers * logs, pulls))
         return by_theta + matmul(powers, pulls), by_nu
 
     return _sweep(add, kernel, nu, columns, (jnp.zeros_like(theta), jnp.zeros(())))
 
 
 def _sweep(visit: Callable[..., Any], kernel: str, nu: Array, columns: Array, start: Any) -> Any:
-    """Fold `visit` over the tiles on and below the diagonal."""
+    """Fold `visit` over the tiles on and above the diagonal."""
     size = columns.shape[1]
     # An accelerator wants few large tiles, and a CPU wants them in its cache.
     widest = 64 if jax.default_backend() == "cpu" else 2048
     width = max(w for w in range(1, widest + 1) if size % w == 0)
-    corners = np.column_stack(np.tril_indices(size // width)) * width
+    corners = np.column_stack(np.triu_indices(size // width)) * width
 
     def run(kernel: str) -> Any:
         def step(carried: Any, corner: Array) -> tuple[Any, None]:
             left, right = (lax.dynamic_slice_in_dim(columns, at, width, 1) for at in corner)
             return visit(kernel, carried, corner, left, right), None
 
-        return lax.scan(step, start, corners)[0]
+        return lax.scan(step, start, jnp.asarray(corners))[0]
 
     if kernel != "power_exponential":
         return run(kernel)

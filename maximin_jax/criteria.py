@@ -57,16 +57,18 @@ class Score:
     @cached_property
     def maxpro(self) -> float:
         """The maximum projection criterion ψ of Joseph, Gul and Ba (2015). Lower is better."""
-        from maximin_jax.search.objectives import maxpro_value
+        from maximin_jax.search.maxpro import maxpro
 
-        return maxpro_value(self.domain, self.points, self.existing)
+        return maxpro(self.domain.space.chart, self._scaled, len(self.points))
 
     @cached_property
     def imse(self) -> float:
         """The mean kriging variance over the domain, relative to the process's. Lower is better."""
-        from maximin_jax.search.objectives import imse_value
+        from maximin_jax.search.variance import MOST_POINTS, mean_variance, process_of
 
-        return imse_value(self.domain, np.vstack([self.points, self.existing]), self.model)
+        if len(self._scaled) > MOST_POINTS:
+            raise ValueError(f"imse takes at most {MOST_POINTS:,} points; read fill_distance instead.")
+        return mean_variance(self.domain.space, self._scaled, process_of(self.domain, self.model))
 
     @cached_property
     def inside(self) -> np.ndarray:

@@ -61,6 +61,7 @@ class Boundary:
             for _ in range(2):
                 scouts = self._probe.scouts(flat, found.normals, rng)
                 self._discover(scouts, found, 1e-2)
+            self._clear(flat, found, self._probe.passes(flat))
         return self._join(flat, found, points.shape)
 
     def settle(self, points: np.ndarray, walls: Walls, tolerance: float) -> tuple[np.ndarray, Walls]:
@@ -168,14 +169,28 @@ class Boundary:
             points[crossed[far]] = touches[far]
         return crossed
 
+    def _clear(self, points: np.ndarray, walls: Walls, feasible: np.ndarray) -> None:
+        """Move or remove each wall that shuts out its own feasible point."""
+        slack = np.where(feasible[:, None], walls.slack(points), 0)
+        walls.offsets[:] -= np.minimum(slack, 0)
+        _remove(walls, slack < -0.02 * self.spacing)
+
     def _relax_false_walls(self, points: np.ndarray, walls: Walls, tolerance: float) -> None:
         """A wall that a point leans on is false if there is room just behind it."""
         assert self._probe is not None
         reach = tolerance * self._probe.length(walls.normals)
-        leaning = np.nonzero(walls.slack(points) < 0.5 * reach)
-        behind = points[leaning[0]] + 2 * reach[leaning][:, None] * walls.normals[leaning]
+        rows, slots = np.nonzero(walls.slack(points) < 0.5 * reach)
+        steps = reach[rows, slots, None] * walls.normals[rows, slots]
+        false = self._probe.passes(points[rows] + 2 * steps)
+        rows, slots, steps = rows[false], slots[false], steps[false]
         # Giving way a little at a time keeps the pressure on while the true wall is found.
-        walls.offsets[leaning] += 8 * reach[leaning] * self._probe.passes(behind)
+        walls.offsets[rows, slots] += 8 * reach[rows, slots]
+        open_space = self._probe.passes(points[rows] + 0.1 / tolerance * steps)
+        _remove(walls, (rows[open_space], slots[open_space]))
+
+
+def _remove(walls: Walls, chosen: Any) -> None:
+    walls.normals[chosen], walls.offsets[chosen] = 0, _NO_WALL
 
 
 def _blank(points: int, walls: int, dimension: int) -> Walls:

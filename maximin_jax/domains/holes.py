@@ -9,11 +9,12 @@ _TRIES = 8
 
 
 def largest_holes(
-    space: SearchSpace, scaled: np.ndarray, rng: np.random.Generator
+    space: SearchSpace, scaled: np.ndarray, rng: np.random.Generator, cloud: np.ndarray | None = None
 ) -> tuple[np.ndarray, np.ndarray]:
     """Feasible centres and radii of the largest holes found, largest first.
 
-    The design is in scaled coordinates, because its points may lie off the space's subspace.
+    The design is in scaled coordinates, because its points may lie off the space's subspace. A
+    given `cloud` of starting places makes for a rough and quick search.
     """
     from scipy.spatial import KDTree
 
@@ -22,13 +23,16 @@ def largest_holes(
     def clearance(points: np.ndarray) -> np.ndarray:
         return tree.query(space.chart.embed(points))[0]
 
-    # Neighbour queries slow down with the dimension, where a larger cloud also helps least.
-    cloud = space.scatter(max(40_000 // space.dimension, 8 * len(scaled)), rng)
+    climbs = 20
+    if cloud is None:
+        # Neighbour queries slow down with the dimension, where a larger cloud also helps least.
+        cloud = space.scatter(max(40_000 // space.dimension, 8 * len(scaled)), rng)
+        climbs = min(40 + 10 * space.dimension, 150)
     radii = clearance(cloud)
     chosen = np.argsort(-radii)[:_CLIMBERS]
     centres, radii = cloud[chosen], radii[chosen]
     rows, steps = np.arange(len(centres)), 0.3 * radii / np.sqrt(space.dimension)
-    for _ in range(min(40 + 10 * space.dimension, 150)):
+    for _ in range(climbs):
         moves = rng.normal(size=(len(centres), _TRIES, space.dimension)) * steps[:, None, None]
         trials = space.snap((centres[:, None] + moves).reshape(-1, space.dimension))
         reached = clearance(trials)

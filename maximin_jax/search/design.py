@@ -20,6 +20,10 @@ from maximin_jax.results import Design
 from maximin_jax.runtime.checkpoints import Checkpoint, digest
 from maximin_jax.runtime.progress import progress_bar
 from maximin_jax.runtime.stopping import Stopper, keep_partial_result
+from maximin_jax.search import variance
+from maximin_jax.search.descent import DescentSearch
+from maximin_jax.search.maxpro import MaxPro
+from maximin_jax.search.objectives import MeanVariance, Minimax, Objective
 from maximin_jax.search.farthest import farthest_first
 from maximin_jax.search.maximin import MaximinSearch
 from maximin_jax.search.problem import Problem, Search, Stopped, pose
@@ -92,12 +96,20 @@ def _choose_search(
 ) -> Search:
     if criterion == "maximin" and problem.n + len(problem.fixed) > 1:
         return MaximinSearch(problem, effort)
-    from maximin_jax.search.descent import DescentSearch
-    from maximin_jax.search.objectives import build_objective
-
-    # A lone point has no pairs to judge it by, and belongs in the middle.
-    lone = criterion in ("maximin", "maxpro") and problem.n + len(problem.fixed) == 1
-    objective = build_objective(problem, domain, "minimax" if lone else criterion, model)
+    if problem.n + len(problem.fixed) > variance.MOST_POINTS:
+        raise ValueError(
+            f"The criterion {criterion!r} takes at most {variance.MOST_POINTS:,} points, existing "
+            "ones included; use 'maximin' for more."
+        )
+    objective: Objective
+    if criterion == "imse":
+        objective = MeanVariance(problem, variance.process_of(domain, model))
+    elif criterion == "predict":
+        objective = MeanVariance(problem, variance.unknown_process(problem.space))
+    elif criterion == "maxpro" and problem.n + len(problem.fixed) > 1:
+        objective = MaxPro(problem)
+    else:  # minimax, or a lone point, which has no pairs to judge it by and belongs in the middle
+        objective = Minimax(problem)
     return DescentSearch(problem, effort, objective)
 
 

@@ -54,7 +54,7 @@ def step_cost(problem: Problem) -> float:
 
 def exchange(problem: Problem, points: np.ndarray, steps: int, rng: np.random.Generator) -> np.ndarray:
     """Feasible designs of shape (chains, n, m), each at least as good as it was."""
-    places = _draw_menus(problem, points, rng)
+    places = draw_menus(problem, points, rng)
     room = problem.clearance(places.reshape(-1, places.shape[-1])).reshape(places.shape[:-1])
     menus = Menus(
         ((places - problem.cloud[0]) / problem.spacing).astype(np.float32),
@@ -67,7 +67,7 @@ def exchange(problem: Problem, points: np.ndarray, steps: int, rng: np.random.Ge
     return np.take_along_axis(places, choice[..., None, None], axis=2)[:, :, 0]
 
 
-def _draw_menus(problem: Problem, points: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+def draw_menus(problem: Problem, points: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     space, (chains, n, dimension) = problem.space, points.shape
     shape = chains, n, _MENU, dimension
     reach = problem.spacing * np.geomspace(0.02, 0.6, _MENU)[:, None] / dimension**0.5

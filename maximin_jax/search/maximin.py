@@ -10,7 +10,7 @@ from maximin_jax.search.lattices import Lattice, fit_lattices
 from maximin_jax.search.problem import Problem, Round, Search
 from maximin_jax.search.relaxation import Population, Relaxer
 
-_RANKING_PRESSURE = 1e-3
+_RANKING_PRESSURE = 2e-4
 
 
 class MaximinSearch(Search):
@@ -25,7 +25,7 @@ class MaximinSearch(Search):
         seconds = self.seconds / (2 if self._on_levels else 1)
         affordable = seconds / self._relaxer.step_cost
         self._steps = int(max(min(200 + 40 * n**0.5 * space.dimension / 2, affordable / 6), 100))
-        relaxations = min(affordable / self._steps, 40 * effort * (n + 2))
+        relaxations = min(affordable / self._steps, 80 * effort * (n + 2))
         self._chains = 2 * int(np.clip(relaxations / 32, 1, 24))
         self._batches = max(int(relaxations / self._chains), 3)
         self._start_rounds = max(round(0.2 * self._batches), 1)
@@ -106,7 +106,7 @@ class MaximinSearch(Search):
         self._store("current", current.join(self._load("elite")).take(rows))
 
     def _cool(self, rng: np.random.Generator) -> None:
-        points, pressures = self._load("elite").points, (3 * _RANKING_PRESSURE, 2e-5)
+        points, pressures = self._load("elite").points, (10 * _RANKING_PRESSURE, 2e-5)
         cooled = self._relaxer.relax(points, 2 * self._steps, pressures, 0, rng)
         cooled = cooled.take(np.argsort(-cooled.promise))
         self.offer(cooled.points[0])

@@ -24,7 +24,8 @@ class Problem:
     """n points to place in `space`, all in search coordinates.
 
     Attributes:
-        fixed: the earlier runs, projected onto the space.
+        earlier: the earlier runs, in scaled coordinates.
+        fixed: the same, projected onto the space.
         heights: their squared distances from it, which only an equality constraint makes positive.
         cloud: many different feasible points, in random order.
         greedy: a quick design, taken from the cloud.
@@ -34,6 +35,7 @@ class Problem:
 
     space: SearchSpace
     n: int
+    earlier: np.ndarray
     fixed: np.ndarray
     heights: np.ndarray
     cloud: np.ndarray
@@ -76,7 +78,7 @@ def pose(
         cloud = space.scatter(size, rng)
     else:
         cloud = space.distinct_sample(size, n, rng)
-    problem = Problem(space, n, fixed, heights, cloud, cloud[:n], 1.0, key, pause)
+    problem = Problem(space, n, scaled, fixed, heights, cloud, cloud[:n], 1.0, key, pause)
     clearance = problem.clearance(cloud)
     if (unused := int((clearance > 1e-13).sum())) < n:
         raise ValueError(

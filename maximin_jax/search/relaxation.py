@@ -73,7 +73,7 @@ class Relaxer:
         heat = np.broadcast_to(heat, chains).astype(dtype)
         keys = rng.integers(2**32, size=(chains, 2), dtype=np.uint32)
         walls = self.boundary.around(points, rng)
-        points, walls = self.boundary.settle(points, walls, 0.02)
+        points, walls = self.boundary.settle(points, walls, _tolerance(ends.max()))
         ones = np.ones(chains, dtype)
         motion = Motion(self._shrink(points, dtype), self._shrink(points, dtype) * 0, ones, ones)
         for first in range(0, blocks, stride):
@@ -90,7 +90,7 @@ class Relaxer:
             )
             points = motion.points.swapaxes(1, 2).astype(float) * spacing + self._centre
             points = np.clip(points, problem.space.lower, problem.space.upper)
-            points, walls = self.boundary.settle(points, walls, min(0.3 * pressure, 0.02))
+            points, walls = self.boundary.settle(points, walls, _tolerance(pressure))
             self.latest = points[promise.argmax()]
             motion = motion._replace(points=self._shrink(points, dtype))
         return Population(points, promise.astype(float) * spacing, stress)
@@ -128,3 +128,8 @@ class Relaxer:
             *np.int32([first, last, blocks]),
         )
         return Leg(*arrays, list_length=self._length)
+
+
+def _tolerance(pressure: float) -> float:
+    """Walls need be no more exact than the spheres are hard."""
+    return min(0.3 * float(pressure), 0.02)

@@ -1,0 +1,137 @@
+"""The search for the other criteria: gradient descent along the same walls, then moves on levels."""
+
+from functools import partial
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax.tree_util import Partial
+from jaxtyping import Array, Float, UInt32
+
+from maximin_jax.domains.boundary import Boundary, Walls, slide
+from maximin_jax.domains.repair import nearest_feasible
+from maximin_jax.runtime.chains import map_chains
+from maximin_jax.runtime.noise import as_key, step_key
+from maximin_jax.search import moves
+from maximin_jax.search.exchange import draw_menus
+from maximin_jax.search.objectives import Objective
+from maximin_jax.search.problem import Problem, Round, Search
+
+_MOMENTUM = 0.8
+_FIRST_RATE, _LAST_RATE = 0.25, 0.004
+
+
+class _Leg(NamedTuple):
+    loss: Partial
+    box: tuple[Float[Array, "m 1"], Float[Array, "m 1"]]
+    reach: Float[Array, ""]
+    first: Array
+    last: Array
+    steps: Array
+
+
+class _Chain(NamedTuple):
+    points: Float[Array, "n m"]
+    direction: Float[Array, "n m"]
+    size: Float[Array, "n 1"]
+    normals: Float[Array, "n w m"]
+    offsets: Float[Array, "n w"]
+    key: UInt32[Array, " 2"]
+
+
+class DescentSearch(Search):
+    def __init__(self, problem: Problem, effort: float, objective: Objective) -> None:
+        super().__init__(problem, effort)
+        self._objective, self.fingerprint = objective, objective.fingerprint
+        space, affordable = problem.space, self.seconds / objective.step_cost
+        self._boundary = Boundary(space, problem.spacing, np.ones(space.dimension, bool))
+        self._steps = int(np.clip(affordable / 2, 40 + 40 * effort, 1000 * effort**0.5))
+        self._chains = int(np.clip(affordable / self._steps, 1, 2 * max(effort, 1) ** 0.5))
+        self._stride = int(np.clip(0.5 / objective.step_cost / self._chains, 1, self._steps // 20))
+
+    def rounds(self) -> list[Round]:
+        rounds: list[Round] = [self._start]
+        rounds += [partial(self._descend, first) for first in range(0, self._steps, self._stride)]
+        if not self.problem.space.continuous.all():
+            rounds += [self._round_to_levels, *[self._try_places] * 10]
+        return [*rounds, lambda _: self.salvage()]
+
+    def merit(self, points: np.ndarray) -> float:
+        return -self._objective.value(points)
+
+    def salvage(self) -> None:
+        for points in self.state.get("points", ()):
+            self.offer(points)
+
+    def _start(self, rng: np.random.Generator) -> None:
+        seconds = self.seconds / 2 / self._chains
+        points = np.stack([self._objective.start(seconds, rng) for _ in range(self._chains)])
+        keys = rng.integers(2**32, size=(self._chains, 2), dtype=np.uint32)
+        walls = self._boundary.around(points, rng)
+        self.state.update(_Chain(points, 0 * points, 0 * points[..., :1], *walls, keys)._asdict())
+
+    def _descend(self, first: int, rng: np.random.Generator) -> None:
+        space, chains = self.problem.space, _Chain(*(self.state[name] for name in _Chain._fields))
+        last = min(first + self._stride, self._steps)
+        reach = np.float64(self.problem.spacing * self._objective.reach)
+        box = space.lower[:, None], space.upper[:, None]
+        loss = self._objective.loss(chains.points, rng)
+        leg = _Leg(loss, box, reach, *np.int32([first, last, self._steps]))
+        chains = map_chains(_run_leg, leg, chains, float64=True, chain_bytes=2**26)
+        points, walls = self._boundary.settle(chains.points, Walls(*chains[3:5]), 0.005)
+        self.state.update(chains._replace(points=points, **walls._asdict())._asdict())
+
+    def _round_to_levels(self, rng: np.random.Generator) -> None:
+        problem, designs = self.problem, []
+        for points in nearest_feasible(problem.space, self.state["points"]):
+            distinct = np.unique(points[problem.clearance(points) > 1e-13], axis=0)
+            designs.append(moves.resized(problem, distinct, rng))
+        self.state["points"] = np.stack(designs)
+
+    def _try_places(self, rng: np.random.Generator) -> None:
+        points = self.state["points"]
+        menus, tries = draw_menus(self.problem, points, rng), 2 * self._stride
+        rows = rng.integers(points.shape[1], size=(len(points), tries))
+        columns = rng.integers(menus.shape[2], size=rows.shape)
+        places = menus[np.arange(len(points))[:, None], rows, columns]
+        taken = self.problem.clearance(places.reshape(-1, places.shape[-1])) < 1e-13
+        chains = points, rows, places, ~taken.reshape(rows.shape)
+        loss = self._objective.loss(points, rng)
+        self.state["points"] = map_chains(_climb, loss, chains, float64=True, chain_bytes=2**26)
+
+
+def _run_leg(leg: _Leg, chain: _Chain) -> _Chain:
+    """Adam with one scale a point, not one a coordinate, so that points slide true along a wall."""
+    walls = chain.normals.transpose(1, 2, 0), chain.offsets.T
+
+    def step(count: Array, chain: _Chain) -> _Chain:
+        progress, key = count / leg.steps, step_key(chain.key, count)
+        gradient = jnp.nan_to_num(jax.grad(leg.loss)(chain.points, progress, key), posinf=0, neginf=0)
+        direction = _MOMENTUM * chain.direction + (1 - _MOMENTUM) * gradient
+        size = 0.9 * chain.size + 0.1 * (gradient**2).sum(axis=1, keepdims=True)
+        rate = leg.reach * (_LAST_RATE + _FIRST_RATE * (1 - progress) ** 2)
+        # The floor keeps a point that hardly matters from wandering at full speed.
+        move = direction / jnp.sqrt(size + 1e-3 * size.mean() + 1e-300)
+        moved = jnp.clip((chain.points - rate * move).T, *leg.box)
+        moved, _ = jax.lax.scan(lambda x, wall: (slide(x, *wall, leg.box, 1, jnp), None), moved, walls)
+        return chain._replace(points=moved.T, direction=direction, size=size)
+
+    return jax.lax.fori_loop(leg.first, leg.last, step, chain)
+
+
+def _climb(loss: Partial, chain: tuple[Array, Array, Array, Array]) -> Float[Array, "n m"]:
+    """Move one point at a time to a free place, if that lowers the loss."""
+    points, *trials = chain
+
+    def judge(points: Array) -> Array:
+        return loss(points, jnp.ones(()), as_key(jnp.zeros(2, jnp.uint32)))
+
+    def attempt(carry: tuple[Array, Array], trial: list[Array]) -> tuple[tuple, None]:
+        (points, lowest), (row, place, free) = carry, trial
+        moved = points.at[row].set(place)
+        value = judge(moved)
+        better = free & (value < lowest) & (points != place).any(axis=1).all()
+        return (jnp.where(better, moved, points), jnp.where(better, value, lowest)), None
+
+    return jax.lax.scan(attempt, (points, judge(points)), trials)[0][0]

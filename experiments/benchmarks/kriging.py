@@ -70,6 +70,7 @@ METHODS = {
     "SMT": ("smt", fit_smt),
 }
 PEERS = ["libKriging", "libKriging-matern", "scikit-learn", "SMT"]
+MOST_POINTS = {"scikit-learn": 300, "SMT": 120}  # Beyond these they take minutes.
 
 
 def measure(method, name, count, seed, trend, tests=3000):
@@ -89,18 +90,22 @@ def measure(method, name, count, seed, trend, tests=3000):
     return seconds, np.sqrt(np.mean((found - truth) ** 2))
 
 
+def affordable(methods, count):
+    return [method for method in methods if count <= MOST_POINTS.get(method, count)]
+
+
 def accuracy(methods, names, per_dimension, seeds):
     """Each method's geometric mean RMSE over several designs, with a constant trend."""
     for name in names:
         count = per_dimension * FUNCTIONS[name].dimension
-        for method in methods:
+        for method in affordable(methods, count):
             errors = [measure(method, name, count, seed, "constant")[1] for seed in range(seeds)]
             yield {"function": name, "n": count, "method": method, "rmse": geometric_mean(errors)}
 
 
 def speed(methods, count):
     """The borehole function with a quadratic trend. Our first fit includes compilation."""
-    for method in methods:
+    for method in affordable(methods, count):
         run = partial(measure, method, "borehole", count, 0, "quadratic")
         # The errors are heavy-tailed: on 3,000 points the RMSE varies by 30% with the draw.
         first, rmse = run(tests=30_000)
@@ -144,7 +149,9 @@ def main(arguments=None):
     parser.add_argument("--part", choices=["accuracy", "speed"], help="default: both")
     parser.add_argument("--only", nargs="+", choices=FUNCTIONS, default=list(FUNCTIONS))
     parser.add_argument("--methods", nargs="+", choices=METHODS)
-    parser.add_argument("--sizes", nargs="+", type=int, default=[300, 1300], help="n, for speed")
+    parser.add_argument(
+        "--sizes", nargs="+", type=int, default=[100, 300, 1300], help="n, for speed"
+    )
     options = parser.parse_args(arguments)
 
     def installed(*usual):
@@ -162,8 +169,7 @@ def main(arguments=None):
     if options.part != "accuracy":
         rows = []
         for count in options.sizes:
-            slow = ["scikit-learn", "SMT"] if count <= 300 else []
-            rows += speed(installed("default", "nu=2", "libKriging", *slow), count)
+            rows += speed(installed("default", "nu=2", "libKriging", "scikit-learn", "SMT"), count)
         show_speed(record(rows, ["n", "method"], RESULTS / "kriging_speed.csv"))
 
 

@@ -19,6 +19,7 @@ from maximin_jax.kriging.tiles import padded_size
 Vectors = Float[np.ndarray, "problems candidates size"]
 Costs = Float[np.ndarray, "problems candidates"]
 
+_CHEAP_ROWS = 640
 _DRAWS_PER_START = 3
 _START_ROUGHNESS = (SMOOTH, np.log(0.1), SMOOTH, np.log(0.6))
 # In units of log-likelihood, where a difference below 1 has no statistical meaning.
@@ -30,7 +31,7 @@ _SAME_OPTIMUM, _HOPELESS, _UNRESOLVED = 0.004, 0.2, 0.4
 def subset_sizes(size: int, dimension: int, terms: int) -> list[int]:
     """The rungs of the ladder, ending with `size`."""
     smallest = max(128, 12 * dimension, 2 * terms)
-    if size < 1.5 * smallest:
+    if size < 2.4 * smallest:
         return [size]
     rungs = max(1, round(np.log(size / smallest) / np.log(3.5)))
     return [padded_size(round(n)) for n in np.geomspace(smallest, size, rungs + 1)]
@@ -56,6 +57,8 @@ def search(ladder: Sequence[Objective]) -> Float[np.ndarray, "problems size"]:
         costs_per_row = costs / objective.size
     if ladder[-1] is first:
         vectors, _ = _descend(first, vectors, costs == costs[:, :1], _FINE)
+    elif ladder[-1].size <= _CHEAP_ROWS:
+        vectors = _restart(ladder[-1], vectors, costs, tolerance)
     return vectors[:, 0]
 
 
@@ -86,7 +89,7 @@ def _promote(
     objective: Objective, vectors: Vectors, costs_per_row: Costs
 ) -> tuple[Vectors, np.ndarray]:
     """Score the optima of a smaller subset on this one, and mark the best few as starts."""
-    keep, lanes = 2 if objective.size <= 640 else 1, vectors.shape[1]
+    keep, lanes = 2 if objective.size <= _CHEAP_ROWS else 1, vectors.shape[1]
     behind = np.minimum(costs_per_row - costs_per_row[:, :1], _HOPELESS)
     rivals = (np.diff(behind, prepend=-np.inf) > _SAME_OPTIMUM) & (behind < _HOPELESS)
     rivals &= np.cumsum(rivals, axis=1) <= 2 * keep
@@ -125,6 +128,19 @@ def _leave_plateaus(
     vectors[escaped, 0] = found[escaped, 0]
     costs[escaped, 0] = np.minimum(found_costs, costs)[escaped, 0]
     return vectors, costs
+
+
+def _restart(objective: Objective, vectors: Vectors, costs: Costs, tolerance: float) -> Vectors:
+    """Descend once more with weak inputs and roughness raised, as a subset can miss both."""
+    starts, active = vectors.copy(), np.zeros(costs.shape, bool)
+    log_theta = vectors[..., THETA]
+    starts[..., THETA] = np.maximum(log_theta, log_theta.max(2, keepdims=True) + np.log(1e-2))
+    starts[..., ROUGHNESS] = np.maximum(vectors[..., ROUGHNESS], np.log(1e-4))
+    starts = np.clip(starts, *objective.settings.bounds(objective.dimension))
+    active[:, 0] = np.any(starts != vectors, axis=2)[:, 0]
+    found, found_costs = _descend(objective, starts, active, tolerance)
+    better = found_costs[:, :1] < costs[:, :1] - 2 * _COARSE
+    return np.where(better[..., None], found, vectors)
 
 
 def _score(objective: Objective, vectors: Vectors, wanted: np.ndarray | bool = True) -> Costs:

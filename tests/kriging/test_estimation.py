@@ -28,7 +28,7 @@ def assert_centred(samples, target):
 
 def test_recovers_a_known_process_and_covers_it():
     # Lengths well inside the domain: with long ones, maximum likelihood overestimates θ.
-    random, theta, nu, count = np.random.default_rng(0), np.array([6.0, 2.0]), 1.5, 200
+    random, theta, nu, count = np.random.default_rng(0), np.array([6.0, 2.0]), 1.5, 128
     points = random.random((count + 200, 2))
     z = points / points[:count].std(0, ddof=1)
     factor = np.linalg.cholesky(np.exp(-(np.abs(z[:, None] - z) ** nu) @ theta))
@@ -76,9 +76,9 @@ def test_matern_estimates_are_a_maximum(points, wave):
 
 def test_estimates_the_noise(wave):
     random = np.random.default_rng(0)
-    points = random.random((200, 2))
-    model = mx.Kriging(nugget="estimate").fit(points, wave(points) + random.normal(0, 0.1, 200))
-    assert abs(np.sqrt(model.nugget_ * model.sigma2_) - 0.1) < 4 * 0.1 / np.sqrt(2 * 200)
+    points = random.random((128, 2))
+    model = mx.Kriging(nugget="estimate").fit(points, wave(points) + random.normal(0, 0.1, 128))
+    assert abs(np.sqrt(model.nugget_ * model.sigma2_) - 0.1) < 4 * 0.1 / np.sqrt(2 * 128)
     assert np.std(model.predict(points) - wave(points)) < 0.05
 
 

@@ -16,7 +16,15 @@ import maximin_jax as mx
 from maximin_jax.io.archive import read_archive, write_archive
 
 
-def test_scikit_learn_checks():
+@pytest.fixture
+def quick_compilation():
+    before = jax.config.read("jax_disable_most_optimizations")
+    jax.config.update("jax_disable_most_optimizations", True)
+    yield
+    jax.config.update("jax_disable_most_optimizations", before)
+
+
+def test_scikit_learn_checks(quick_compilation):
     # Fixed parameters, or the search would be compiled for each of a dozen shapes.
     results = check_estimator(mx.Kriging(theta=5, nu=2), on_skip=None, on_fail=None)
     assert not [(r["check_name"], r["exception"]) for r in results if r["status"] == "failed"]

@@ -1,6 +1,8 @@
 """`maximin-jax score`."""
 
+import warnings
 from argparse import Namespace
+from typing import Any
 
 import pandas as pd
 
@@ -10,6 +12,9 @@ from maximin_jax.cli.domain import build_domain
 from maximin_jax.cli.outputs import check_outputs, emit_table
 from maximin_jax.cli.settings import with_problem
 from maximin_jax.io.reader import read_table
+
+# MaxPro and IMSE cost n² and n³, and must not hold up the other measures.
+_MOST_POINTS = 3000
 
 
 def run(options: Namespace) -> int:
@@ -21,7 +26,13 @@ def run(options: Namespace) -> int:
     model = mx.Kriging.load(options.model) if options.model else None
     score = mx.score(domain, table.numbers(domain.names), model=model)
     measures = ("delta", "fill_distance", "maxpro", "imse", "feasible")
-    row = {"n": len(table.rows)} | {name: getattr(score, name) for name in measures}
+    skipped = ("maxpro", "imse") if len(table.rows) > _MOST_POINTS else ()
+    if skipped:
+        warnings.warn(
+            f"maxpro and imse are left empty above {_MOST_POINTS:,} points.", stacklevel=1
+        )
+    row: dict[str, Any] = {"n": len(table.rows)}
+    row |= {name: None if name in skipped else getattr(score, name) for name in measures}
     emit_table(options.output, pd.DataFrame([row]), {"scale": domain.scale})
     say(score.summary())
     if not score.feasible:

@@ -19,7 +19,7 @@ _TO_PYTHON = {
 _GAP = re.compile(r"|[+-]?(nan|inf|infinity)|n/?a|<na>|null|none|-+|fail(ed)?|error|#\S+[!?a]")
 _ANSWERS = dict.fromkeys(("yes", "y", "true", "t", "ok", "pass", "passed", "feasible"), True)
 _ANSWERS |= dict.fromkeys(("no", "n", "false", "f", "fail", "failed", "infeasible"), False)
-_FORMULA = re.compile(r"'*\s*[=+\-@]")
+_FORMULA = re.compile(r"(?!-inf$)'*\s*[=+\-@]")
 
 
 def fold(text: Any) -> str:

@@ -2,6 +2,7 @@
 
 import csv
 import io
+import math
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
@@ -49,7 +50,8 @@ def delimited(frame: pd.DataFrame, separator: str = ",") -> str:
 
 def _rows(frame: pd.DataFrame) -> Iterator[list[Any]]:
     yield list(map(str, frame.columns))
-    yield from map(plain, frame.itertuples(index=False, name=None))
+    for row in frame.itertuples(index=False, name=None):
+        yield [str(cell) if cell in (math.inf, -math.inf) else plain(cell) for cell in row]
 
 
 def _write_workbook(path: PathLike, frame: pd.DataFrame) -> None:

@@ -24,7 +24,7 @@ effort = "quick"
 
 
 def simulate(points):
-    temperature, duration = np.transpose(points)
+    temperature, duration = np.asarray(points).T
     return np.sin(temperature / 30) + duration**2
 
 
@@ -100,6 +100,13 @@ def test_a_polygon_as_geojson_or_as_vertices(run):
         scored = run(f"score --polygon {polygon} --points points.csv", status=1)
         assert scored.table["delta"][0] == pytest.approx(np.hypot(0.5, 1.5))
         assert "Outside the domain: row 4 of points.csv." in scored.err
+
+
+def test_a_large_design_is_scored_without_the_costly_measures(run):
+    np.savetxt("grid.txt", np.arange(4001), header="x")
+    row = run("score --var x=0:4000 --points grid.txt").table.iloc[0]
+    assert row["delta"] == pytest.approx(1 / 4000)
+    assert np.isnan(row["imse"])
 
 
 def test_a_domain_learned_from_failed_runs(run):

@@ -52,6 +52,11 @@ def test_other_programs_read_the_same(tmp_path):
     assert (stored["rows"], stored["metadata"]) == (rows, {"delta": None, "pair": [0, 1]})
 
 
+def test_infinity_is_not_written_as_a_gap(tmp_path):
+    write_table(tmp_path / "t.csv", pd.DataFrame({"a": [np.inf], "b": -np.inf, "c": np.nan}), {})
+    assert (tmp_path / "t.csv").read_text() == "a,b,c\ninf,-inf,\n"
+
+
 def test_text_never_becomes_a_formula(tmp_path):
     frame = pd.DataFrame({"=1+1": [-1.5], "note": ["@SUM(A1)"]})
     write_table(tmp_path / "t.csv", frame, {})

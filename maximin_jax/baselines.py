@@ -37,7 +37,9 @@ def sobol(domain: Domain, n: int, key: Key = 0, *, scramble: bool = True) -> np.
     found = np.zeros((0, len(domain.names)))
     while len(found) < n:
         if max(engine.num_generated, n * cells.volume / domain.space.sampler.volume) > _MOST_DRAWS:
-            raise TooThinError(f"Too few Sobol' points fall in the domain for n = {n}; use uniform.")
+            raise TooThinError(
+                f"Too few Sobol' points fall in the domain for n = {n}; use uniform."
+            )
         batch = engine.random(min(max(engine.num_generated, 256), 2**16))
         found = _first_occurrences(np.vstack([found, _cut(cells, batch)]))
         if not domain.space.continuous.any() and len(found) < n < engine.num_generated / 1000:
@@ -77,7 +79,9 @@ def _anneal_swaps(
 
     def energy(ranks: Array, point: Array, partner: Array) -> Array:
         squared = sum((row - row[point]) ** 2 for row in ranks)
-        return jnp.where((numbers == point) | (numbers == partner), 0, squared ** -(_POWER // 2)).sum()
+        return jnp.where(
+            (numbers == point) | (numbers == partner), 0, squared ** -(_POWER // 2)
+        ).sum()
 
     def step(carry: tuple[Array, Array], draw: tuple[Array, Array]) -> tuple[tuple, None]:
         (ranks, total), ((axis, one, other), tolerance) = carry, draw

@@ -52,7 +52,9 @@ class Score:
     def fill_distance(self) -> float:
         """The minimax criterion: the radius of the largest hole, estimated from below."""
         space = self.domain.space
-        return float(largest_holes(space, self._scaled, np.random.default_rng(0))[1][0]) * space.unit
+        return (
+            float(largest_holes(space, self._scaled, np.random.default_rng(0))[1][0]) * space.unit
+        )
 
     @cached_property
     def maxpro(self) -> float:
@@ -67,7 +69,9 @@ class Score:
         from maximin_jax.search.variance import MOST_POINTS, mean_variance, process_of
 
         if len(self._scaled) > MOST_POINTS:
-            raise ValueError(f"imse takes at most {MOST_POINTS:,} points; read fill_distance instead.")
+            raise ValueError(
+                f"imse takes at most {MOST_POINTS:,} points; read fill_distance instead."
+            )
         return mean_variance(self.domain.space, self._scaled, process_of(self.domain, self.model))
 
     @cached_property

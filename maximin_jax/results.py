@@ -133,7 +133,9 @@ class Study:
     @cached_property
     def best(self) -> Design:
         """The design with the largest δ and, among equals, the fewest closest pairs."""
-        equals = map(self._design, np.flatnonzero(self.delta >= self.delta.max() * (1 - 1e-12)))
+        equals = map(
+            self._design, np.flatnonzero(self.delta >= self.delta.max() * (1 - 1e-12)).tolist()
+        )
         return min(equals, key=lambda design: len(design.closest_pairs))
 
     def summary(self) -> str:

@@ -10,8 +10,6 @@ from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray
 
 from maximin_jax.annealing import proposals
 from maximin_jax.annealing.acceptance import accepts, selection_log_ratio
-from maximin_jax.runtime.loops import closeness, computed_once, element, smallest, squared_distances, when
-from maximin_jax.runtime.noise import Noise, Stream
 from maximin_jax.annealing.schedules import Schedule, Schedules, build_schedules
 from maximin_jax.annealing.selection import select
 from maximin_jax.annealing.state import State, move, start, total_mass
@@ -19,6 +17,15 @@ from maximin_jax.arguments import MAX_POINTS, check_choice, check_count, check_p
 from maximin_jax.domains.domain import Domain, check_domain
 from maximin_jax.domains.region import Region
 from maximin_jax.runtime.chains import on_cpu
+from maximin_jax.runtime.loops import (
+    closeness,
+    computed_once,
+    element,
+    smallest,
+    squared_distances,
+    when,
+)
+from maximin_jax.runtime.noise import Noise, Stream
 
 MAX_STEPS = 2_000_000_000
 
@@ -26,7 +33,7 @@ MAX_STEPS = 2_000_000_000
 class Info(NamedTuple):
     """What one step did. `outside` means that no feasible place was proposed."""
 
-    index: Int[Array, ""]
+    selected: Int[Array, ""]
     accepted: Bool[Array, ""]
     outside: Bool[Array, ""]
 
@@ -64,11 +71,13 @@ class Kernel:
             noise = Noise.from_key(jax.random.key(key) if isinstance(key, int) else key)
             # One point from each block of the shuffled pool, so that none comes twice.
             block = len(self.pool) // n
-            rows = jnp.arange(n) * block + noise.index(Stream.FIRST_POINT, jnp.arange(n), block)
-            rows += noise.index(Stream.SECOND_POINT, 0, len(self.pool))
+            rows = jnp.arange(n) * block + noise.integer(Stream.FIRST_POINT, jnp.arange(n), block)
+            rows += noise.integer(Stream.SECOND_POINT, 0, len(self.pool))
             points = jnp.asarray(self.pool)[rows % len(self.pool)]
         if jnp.shape(points) != (n, len(self.factor)):
-            raise ValueError(f"points must have shape {n, len(self.factor)}, not {jnp.shape(points)}.")
+            raise ValueError(
+                f"points must have shape {n, len(self.factor)}, not {jnp.shape(points)}."
+            )
         state = start(jnp.asarray(points, dtype))
         if self.settings.algorithm == 3:
             return state
@@ -92,7 +101,9 @@ class Kernel:
             log_ratio += proposal.log_ratio
         beta = self.schedules.beta(state.steps)
         chance = noise.uniform(Stream.ACCEPTANCE, 0, point.dtype)
-        accepted = proposal.inside & accepts(state, index, jnp.sqrt(closest), log_ratio, beta, chance)
+        accepted = proposal.inside & accepts(
+            state, index, jnp.sqrt(closest), log_ratio, beta, chance
+        )
 
         state = move(state, index, proposal.point, closest, accepted)
         if self.settings.algorithm != 3:
@@ -118,7 +129,7 @@ class Kernel:
         return proposals.first_inside(walk, point, settings.retries, settings.retry_width)
 
     def _with_mass(self, state: State, mass: Array) -> State:
-        """A running sum drifts, so it is recomputed on a schedule, and whenever most of it cancels."""
+        """A running sum drifts, so it is recomputed on a schedule, and when it mostly cancels."""
         due = (state.steps % (32 * self.settings.n) == 0) | (mass < state.mass / 16)
         exact = when(due, lambda _: total_mass(state.coordinates, jnp.asarray(self.gamma)), mass)
         return state._replace(mass=exact)

@@ -6,9 +6,9 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Int
 
+from maximin_jax.domains.region import Region
 from maximin_jax.runtime.loops import element, first
 from maximin_jax.runtime.noise import Noise, Stream
-from maximin_jax.domains.region import Region
 
 
 class Walk(NamedTuple):

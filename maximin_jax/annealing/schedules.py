@@ -72,7 +72,10 @@ def build_schedules(
     tau0: float | None,
     tau_min: float | None,
 ) -> Schedules:
-    for name, schedule, known in (("cooling", cooling, _COOLING), ("variance", variance, _VARIANCE)):
+    for name, schedule, known in (
+        ("cooling", cooling, _COOLING),
+        ("variance", variance, _VARIANCE),
+    ):
         if callable(schedule):
             _check_callable(name, schedule, steps)
         else:
@@ -84,8 +87,9 @@ def build_schedules(
     tau0 = volume / n ** (1 / space.dimension) if tau0 is None else check_positive("tau0", tau0)
     floor = 1e-12 if callable(variance) else 1e-4 * tau0
     tau_min = floor if tau_min is None else check_positive("tau_min", tau_min)
-    numbers = (np.array(number, dtype) for number in (t0, tau0, tau_min, steps / 4, space.unit))
-    return Schedules(*numbers, cooling=cooling, variance=variance)
+    numbers = {"t0": t0, "tau0": tau0, "tau_min": tau_min, "hold": steps / 4, "unit": space.unit}
+    leaves = {name: np.array(number, dtype) for name, number in numbers.items()}
+    return Schedules(cooling=cooling, variance=variance, **leaves)
 
 
 def uniform_delta(space: SearchSpace, n: int) -> float:

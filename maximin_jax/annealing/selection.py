@@ -4,8 +4,9 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float, Int
 
-from maximin_jax.runtime.noise import Noise, Stream
 from maximin_jax.annealing.state import State
+from maximin_jax.runtime.loops import sum_of_squares
+from maximin_jax.runtime.noise import Noise, Stream
 
 # Only a state with NaN in it could get this far.
 _MOST_TRIES = 2**26
@@ -26,9 +27,9 @@ def select(noise: Noise, state: State, gamma: Float[Array, ""], width: int) -> I
     def attempt(carry: tuple[Array, Array]) -> tuple[Array, Array]:
         tried, _ = carry
         lanes = jnp.arange(width, dtype=jnp.int32)
-        one = noise.index(Stream.FIRST_POINT, tried + lanes, n)
-        other = noise.index(Stream.SECOND_POINT, tried + lanes, n)
-        distance = jnp.sqrt(sum(gap**2 for gap in columns(one) - columns(other)))
+        one = noise.integer(Stream.FIRST_POINT, tried + lanes, n)
+        other = noise.integer(Stream.SECOND_POINT, tried + lanes, n)
+        distance = jnp.sqrt(sum_of_squares(columns(one) - columns(other)))
         chance = noise.uniform(Stream.PAIR, tried + lanes, coordinates.dtype)
         kept = (one != other) & (chance * (distance + gamma) <= state.delta + gamma)
         # Lane and point share one integer, so a single minimum finds the first pair kept.

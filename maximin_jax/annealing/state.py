@@ -1,6 +1,6 @@
 """A chain's state, and its update in O(n d) after one point moves."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -32,15 +32,15 @@ class State(NamedTuple):
         steps: the number of steps taken.
     """
 
-    coordinates: Float[Array, "m n"]
-    nearest: Float[Array, " n"]
-    delta: Float[Array, ""]
-    pair: Int[Array, " 2"]
-    mass: Float[Array, ""]
-    best_coordinates: Float[Array, "m n"]
-    best_delta: Float[Array, ""]
-    best_ties: Int[Array, ""]
-    steps: Int[Array, ""]
+    coordinates: Float[Any, "m n"]
+    nearest: Float[Any, " n"]
+    delta: Float[Any, ""]
+    pair: Int[Any, " 2"]
+    mass: Float[Any, ""]
+    best_coordinates: Float[Any, "m n"]
+    best_delta: Float[Any, ""]
+    best_ties: Int[Any, ""]
+    steps: Int[Any, ""]
 
     @property
     def points(self) -> Float[Array, "n m"]:
@@ -114,7 +114,7 @@ def _find_closest(
         pair = jnp.stack([index, first(row <= exact * (1 + 4 * jnp.finfo(row.dtype).eps))])
         return exact > lowest, (with_element(nearest, index, exact), jnp.sqrt(exact), pair)
 
-    return jax.lax.while_loop(lambda carry: carry[0], measure, (wanted, known))[1]
+    return jax.lax.while_loop(lambda carry: carry[0], measure, (jnp.asarray(wanted), known))[1]
 
 
 def _keep_best(state: State, changed: Bool[Array, ""]) -> State:

@@ -6,10 +6,9 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, UInt32
+from jaxtyping import Array, Int, UInt32
 
 from maximin_jax.annealing.kernel import MAX_STEPS, Kernel, build_kernel
-from maximin_jax.runtime.noise import as_key, step_key
 from maximin_jax.annealing.schedules import Schedule, schedule_values
 from maximin_jax.annealing.state import State
 from maximin_jax.arguments import Key, check_count, key_words
@@ -19,6 +18,7 @@ from maximin_jax.io.atomic import PathLike
 from maximin_jax.results import Study, Trace
 from maximin_jax.runtime.chains import largest_on_any_host, map_chains
 from maximin_jax.runtime.checkpoints import Checkpoint
+from maximin_jax.runtime.noise import as_key, step_key
 from maximin_jax.runtime.progress import progress_bar
 from maximin_jax.runtime.stopping import Stopper, keep_partial_result
 
@@ -28,10 +28,10 @@ _MOST_COORDINATES = 200_000_000
 
 
 class Chain(NamedTuple):
-    key: UInt32[Array, " 2"]
+    key: UInt32[Any, " 2"]
     state: State
-    accepted: Array
-    outside: Array
+    accepted: Int[Any, ""]
+    outside: Int[Any, ""]
 
 
 def anneal(
@@ -63,7 +63,10 @@ def anneal(
     >>> study.points.shape
     (3, 10, 2)
     """
-    steps, chains = check_count("steps", steps, 0, MAX_STEPS), check_count("chains", chains, 1, 10**6)
+    steps, chains = (
+        check_count("steps", steps, 0, MAX_STEPS),
+        check_count("chains", chains, 1, 10**6),
+    )
     options: dict[str, Any] = {
         **{"algorithm": algorithm, "steps": steps, "cooling": cooling, "variance": variance},
         **{"t0": t0, "tau0": tau0, "tau_min": tau_min, "gamma": gamma, "retries": retries},

@@ -64,7 +64,9 @@ class Boundary:
             self._clear(flat, found, self._probe.passes(flat))
         return self._join(flat, found, points.shape)
 
-    def settle(self, points: np.ndarray, walls: Walls, tolerance: float) -> tuple[np.ndarray, Walls]:
+    def settle(
+        self, points: np.ndarray, walls: Walls, tolerance: float
+    ) -> tuple[np.ndarray, Walls]:
         """Points that have moved, brought back to the boundary, with their walls renewed.
 
         The boundary is followed to within `tolerance` times the spacing.
@@ -88,7 +90,9 @@ class Boundary:
                 pending = pending[crossed]
                 if not len(pending):
                     break
-                flat[pending] = self._project(moved[crossed], Walls(*(part[crossed] for part in some)))
+                flat[pending] = self._project(
+                    moved[crossed], Walls(*(part[crossed] for part in some))
+                )
         return flat.reshape(points.shape), self._join(flat, found, points.shape)
 
     def _join(self, flat: np.ndarray, found: Walls, shape: tuple[int, ...]) -> Walls:
@@ -101,7 +105,9 @@ class Boundary:
 
     def _stated_walls(self, points: np.ndarray) -> Walls:
         """The nearest walls of the constraints, the curved ones by their tangents."""
-        walls = Walls(*(np.broadcast_to(a, (len(points), *a.shape)) for a in self.space.polytope[2:]))
+        walls = Walls(
+            *(np.broadcast_to(a, (len(points), *a.shape)) for a in self.space.polytope[2:])
+        )
         if self.space.curved:
             pairs = zip(walls, self._tangents(points), strict=True)
             walls = Walls(*(np.concatenate(pair, axis=1) for pair in pairs))

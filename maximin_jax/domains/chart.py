@@ -153,7 +153,7 @@ def _eliminate(chart: Chart, equalities: Sequence[Constraint]) -> Chart:
         raise ValueError(f"The domain is empty: {labels} contradict each other; remove one.")
 
     # Variables outside every equality keep their own axes, and come first.
-    tied = normals.any(axis=0)
+    tied = np.asarray(normals.any(axis=0))
     origin[~tied] = 0
     free = np.flatnonzero(~tied).tolist()
     plane = null_space(normals[:, tied], rcond=1e-11)

@@ -66,8 +66,8 @@ def _classify(text: str, node: Node, kinds: list[Variable]) -> Constraint:
     for part in expressions.walk(node):
         if part.operation == "==" and form is None and not all(discrete(part)):
             raise ValueError(
-                f"Constraint {quote(text)}: a nonlinear equality is not supported, nor one on a Log "
-                "variable or inside 'or'. Solve it for one variable, or allow a band such as "
+                f"Constraint {quote(text)}: a nonlinear equality is not supported, nor one on a "
+                "Log variable or inside 'or'. Solve it for one variable, or allow a band such as "
                 "abs(left - right) <= 0.01."
             )
     return Constraint(text, node, form, all(discrete(node)), any(discrete(node)))

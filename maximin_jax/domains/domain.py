@@ -196,7 +196,9 @@ class Domain:
         inside = self.contains(known)
         if strict and not inside.all():
             row = np.flatnonzero(~inside)[0]
-            raise ValueError(f"Row {row} of known_points is outside the domain; correct or drop it.")
+            raise ValueError(
+                f"Row {row} of known_points is outside the domain; correct or drop it."
+            )
         self.space.explore(known[inside])
         shares = np.ptp(self._chart.embed(self.space.pool), axis=0) / self._chart.extent
         narrow = [name for name, share in zip(self.names, shares, strict=True) if share < 0.05]

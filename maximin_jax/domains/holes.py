@@ -9,7 +9,10 @@ _TRIES = 8
 
 
 def largest_holes(
-    space: SearchSpace, scaled: np.ndarray, rng: np.random.Generator, cloud: np.ndarray | None = None
+    space: SearchSpace,
+    scaled: np.ndarray,
+    rng: np.random.Generator,
+    cloud: np.ndarray | None = None,
 ) -> tuple[np.ndarray, np.ndarray]:
     """Feasible centres and radii of the largest holes found, largest first.
 

@@ -48,7 +48,12 @@ def read_labels(feasible: Any, count: int) -> np.ndarray:
 
 
 def learn(
-    chart: Chart, points: np.ndarray, labels: np.ndarray, classifier: Any, threshold: float, seed: int
+    chart: Chart,
+    points: np.ndarray,
+    labels: np.ndarray,
+    classifier: Any,
+    threshold: float,
+    seed: int,
 ) -> tuple[TracedIndicator, float]:
     """The learned test and its cross-validated error rate, both at the given `threshold`."""
     if not isinstance(threshold, int | float) or not 0 < threshold < 1:

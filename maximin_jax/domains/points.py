@@ -33,7 +33,9 @@ def read_points(
         raise ValueError(f"{argument} must have shape {expected}, not {array.shape}.")
     if finite and not np.isfinite(array).all():
         row = np.flatnonzero(~np.isfinite(array).all(axis=1))[0]
-        raise ValueError(f"{argument} has a missing or infinite value in row {row}; fill or drop it.")
+        raise ValueError(
+            f"{argument} has a missing or infinite value in row {row}; fill or drop it."
+        )
     return array
 
 

@@ -21,7 +21,13 @@ def read_polygon(geometry: Any) -> Any:
     try:
         with np.errstate(invalid="ignore"):
             parts = _parts(geometry)
-    except (TypeError, ValueError, LookupError, AttributeError, shapely.errors.ShapelyError) as error:
+    except (
+        TypeError,
+        ValueError,
+        LookupError,
+        AttributeError,
+        shapely.errors.ShapelyError,
+    ) as error:
         raise ValueError(f"Cannot read the polygon ({error}); {_FORMS}.") from None
     parts = [part for part in parts if part.geom_type == "Polygon" and not part.is_empty]
     if not parts:
@@ -67,7 +73,9 @@ def warn_if_degrees(polygon: Any) -> None:
 
 
 def polygon_indicator(polygon: Any) -> TracedIndicator:
-    rings = [shapely.get_coordinates(ring) for ring in shapely.get_rings(shapely.get_parts(polygon))]
+    rings = [
+        shapely.get_coordinates(ring) for ring in shapely.get_rings(shapely.get_parts(polygon))
+    ]
     edges = np.concatenate([np.hstack([ring[:-1], ring[1:]]) for ring in rings])
     _, south, _, north = polygon.bounds
 

@@ -64,7 +64,7 @@ class Probe:
     ) -> np.ndarray:
         """Swing a short arm from `inward` towards each direction across it, until it gets out.
 
-        If it leaves at the angle θ on the way to e, the inward normal n has n·e = −cot θ (n·inward).
+        If it leaves at angle θ on the way to e, the inward normal n has n·e = −cot θ (n·inward).
         """
         count, dimension = touches.shape
         mirror = inward.copy()
@@ -74,7 +74,9 @@ class Probe:
         angles, step = np.full((count, dimension - 1, 1), np.pi / 2), np.pi / 4
         while dimension > 1 and step > precision / 2:
             arms = np.cos(angles) * inward[:, None] + np.sin(angles) * across
-            inside = self.passes((touches[:, None] + radius * arms @ self._squeeze).reshape(-1, dimension))
+            inside = self.passes(
+                (touches[:, None] + radius * arms @ self._squeeze).reshape(-1, dimension)
+            )
             angles += np.where(inside.reshape(angles.shape), step, -step)
             step /= 2
         return _unit(((across / np.tan(angles)).sum(axis=1) - inward) @ self._stretch)

@@ -40,7 +40,9 @@ class Cells:
             return draws
         values = np.tile(chart.low, (len(draws), 1))
         for (column, variable), axis in zip(chart.discrete, chart.discrete_axes, strict=True):
-            cell = np.floor((draws[:, axis] - self.lower[axis]) / self.widths[axis] * variable.count)
+            cell = np.floor(
+                (draws[:, axis] - self.lower[axis]) / self.widths[axis] * variable.count
+            )
             values[:, column] = variable.level(np.clip(cell, 0, variable.count - 1))
         return chart.with_levels(draws, values)
 
@@ -61,11 +63,15 @@ class Cells:
         answers[answers.copy()] = self.space.contains(self.place(draws[answers]))
         return answers
 
-    def walk(self, seeds: np.ndarray, count: int, moves: int, rng: np.random.Generator) -> np.ndarray:
+    def walk(
+        self, seeds: np.ndarray, count: int, moves: int, rng: np.random.Generator
+    ) -> np.ndarray:
         """The ends of `count` walks that start from the draws `seeds`."""
         starts = np.resize(rng.permutation(seeds), (count, seeds.shape[1]))
         parts = np.array_split(starts, 1 + count // 8192)
-        return self.place(np.vstack([walks.walk(part, self.inside, seeds, moves, rng) for part in parts]))
+        return self.place(
+            np.vstack([walks.walk(part, self.inside, seeds, moves, rng) for part in parts])
+        )
 
 
 class Listed:
@@ -84,7 +90,11 @@ class Rejection:
         self.cells, self.hits, self.rate, self.volume = cells, hits, rate, rate * cells.volume
 
     def scatter(self, count: int, rng: np.random.Generator) -> np.ndarray:
-        return self.draw(count, rng) if self.rate > 0.02 else self.cells.walk(self.hits, count, 16, rng)
+        return (
+            self.draw(count, rng)
+            if self.rate > 0.02
+            else self.cells.walk(self.hits, count, 16, rng)
+        )
 
     def draw(self, count: int, rng: np.random.Generator) -> np.ndarray:
         found, missing, tried = [np.zeros((0, len(self.cells.widths)))], count, 0
@@ -193,7 +203,7 @@ def _why_empty(space: "SearchSpace", closest: np.ndarray) -> str:
     never = ~verdicts.any(axis=0)
     blamed = np.flatnonzero(never if never.any() else ~verdicts.all(axis=0))
     labels = " and ".join(dict.fromkeys(space.constraints[index].label for index in blamed))
-    others = " along with the other constraints" if len(blamed) < len(never) else ""
+    others = " along with the other constraints" if len(blamed) < len(space.constraints) else ""
     return (
         f"The domain is empty: no point within the bounds was found to satisfy {labels}{others}. "
         "Loosen it or widen the bounds, or give a feasible point as known_points."

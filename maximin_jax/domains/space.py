@@ -178,9 +178,11 @@ class SearchSpace:
     def _region(self, dtype: np.dtype, float64: bool) -> Region:
         traced = tuple(each.traced for each in self.indicators if isinstance(each, TracedIndicator))
         exact = (each for each in self.constraints if each.form is None or each.on_levels)
+        test_dtype = np.dtype(float) if float64 else dtype
         return Region(
-            _cast(self.polytope, dtype),
-            *_cast((self.chart, traced), np.dtype(float) if float64 else dtype),
+            polytope=_cast(self.polytope, dtype),
+            chart=_cast(self.chart, test_dtype),
+            indicators=_cast(traced, test_dtype),
             nearest_member=_cast(self._nearest_member(), dtype),
             conditions=tuple(each.node for each in exact),
             host_test=self._ask_host if self.host else None,

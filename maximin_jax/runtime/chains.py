@@ -91,8 +91,10 @@ def _compiled(body: _Body, mesh: Mesh | None) -> ChainFunction:
         if mesh is None:
             return body(shared, chains)
         split = PartitionSpec("chains")
-        specs = {"in_specs": (PartitionSpec(), split), "out_specs": split}
-        return jax.shard_map(body, mesh=mesh, check_vma=False, **specs)(shared, chains)
+        on_each_device = jax.shard_map(
+            partial(body), mesh=mesh, in_specs=(PartitionSpec(), split), out_specs=split, check_vma=False
+        )
+        return on_each_device(shared, chains)
 
     return jax.jit(run, compiler_options=COMPILER_OPTIONS if body.fused else None)
 
@@ -104,7 +106,9 @@ def _run_sharded(body: _Body, shared: Any, chains: Any) -> Any:
 
     def place(spec: PartitionSpec, leaf: Any) -> jax.Array:
         array = np.asarray(leaf)
-        return jax.make_array_from_callback(array.shape, NamedSharding(mesh, spec), array.__getitem__)
+        return jax.make_array_from_callback(
+            array.shape, NamedSharding(mesh, spec), array.__getitem__
+        )
 
     shared = jax.tree.map(partial(place, PartitionSpec()), shared)
     chains = jax.tree.map(partial(place, PartitionSpec("chains")), chains)

@@ -1,6 +1,7 @@
 """Parts of compiled loops over a design stored one axis a row, written so XLA vectorises them."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
+from functools import reduce
 from typing import TypeVar
 
 import jax
@@ -27,11 +28,16 @@ def positions(row: Array) -> Int[Array, " n"]:
     return jnp.arange(row.shape[-1], dtype=jnp.int32)
 
 
+def sum_of_squares(terms: Iterable[Array]) -> Array:
+    """Added one axis after another, which vectorises across the points."""
+    return reduce(jnp.add, map(jnp.square, terms))
+
+
 def squared_distances(
     coordinates: Float[Array, "m n"], point: Float[Array, " m"], skip: Int[Array, ""]
 ) -> Float[Array, " n"]:
     """From `point` to each point of the design, and FAR to number `skip`."""
-    total = sum((row - value) ** 2 for row, value in zip(coordinates, point, strict=True))
+    total = sum_of_squares(row - value for row, value in zip(coordinates, point, strict=True))
     return jnp.where(positions(coordinates) == skip, FAR, total)
 
 
@@ -55,7 +61,9 @@ def closeness(squared: Float[Array, " n"], gamma: Float[Array, ""]) -> Float[Arr
 def when(condition: Bool[Array, ""], update: Callable[[Carry], Carry], value: Carry) -> Carry:
     """`update(value)` if `condition`. Under vmap `lax.cond` would run even if no chain needs it."""
     return jax.lax.while_loop(
-        lambda carry: carry[0], lambda carry: (jnp.bool_(False), update(carry[1])), (condition, value)
+        lambda carry: carry[0],
+        lambda carry: (jnp.bool_(False), update(carry[1])),
+        (condition, value),
     )[1]
 
 

@@ -33,7 +33,7 @@ class Noise(NamedTuple):
         counter = jnp.asarray(address, jnp.uint32) * np.uint32(8) + np.uint32(stream)
         return _mix(_mix(counter + self.words[0]) ^ self.words[-1])
 
-    def index(self, stream: Stream, address: Any, count: int) -> Int[Array, "..."]:
+    def integer(self, stream: Stream, address: Any, count: int) -> Int[Array, "..."]:
         return jax.lax.rem(self.bits(stream, address), np.uint32(count)).astype(jnp.int32)
 
     def uniform(self, stream: Stream, address: Any, dtype: Any) -> Float[Array, "..."]:

@@ -1,13 +1,13 @@
-"""The search for the other criteria: gradient descent along the same walls, then moves on levels."""
+"""The search for the other criteria: descent along the same walls, then moves on the levels."""
 
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax.tree_util import Partial
-from jaxtyping import Array, Float, UInt32
+from jaxtyping import Array, Float, Int, UInt32
 
 from maximin_jax.domains.boundary import Boundary, Walls, slide
 from maximin_jax.domains.repair import nearest_feasible
@@ -24,20 +24,20 @@ _FIRST_RATE, _LAST_RATE = 0.25, 0.004
 
 class _Leg(NamedTuple):
     loss: Partial
-    box: tuple[Float[Array, "m 1"], Float[Array, "m 1"]]
-    reach: Float[Array, ""]
-    first: Array
-    last: Array
-    steps: Array
+    box: tuple[Float[Any, "m 1"], Float[Any, "m 1"]]
+    reach: Float[Any, ""]
+    first: Int[Any, ""]
+    last: Int[Any, ""]
+    steps: Int[Any, ""]
 
 
 class _Chain(NamedTuple):
-    points: Float[Array, "n m"]
-    direction: Float[Array, "n m"]
-    size: Float[Array, "n 1"]
-    normals: Float[Array, "n w m"]
-    offsets: Float[Array, "n w"]
-    key: UInt32[Array, " 2"]
+    points: Float[Any, "n m"]
+    direction: Float[Any, "n m"]
+    size: Float[Any, "n 1"]
+    normals: Float[Any, "n w m"]
+    offsets: Float[Any, "n w"]
+    key: UInt32[Any, " 2"]
 
 
 class DescentSearch(Search):
@@ -77,7 +77,7 @@ class DescentSearch(Search):
         reach = np.float64(self.problem.spacing * self._objective.reach)
         box = space.lower[:, None], space.upper[:, None]
         loss = self._objective.loss(chains.points, rng)
-        leg = _Leg(loss, box, reach, *np.int32([first, last, self._steps]))
+        leg = _Leg(loss, box, reach, *np.array([first, last, self._steps], np.int32))
         chains = map_chains(_run_leg, leg, chains, float64=True, chain_bytes=2**26)
         points, walls = self._boundary.settle(chains.points, Walls(*chains[3:5]), 0.005)
         self.state.update(chains._replace(points=points, **walls._asdict())._asdict())
@@ -107,14 +107,18 @@ def _run_leg(leg: _Leg, chain: _Chain) -> _Chain:
 
     def step(count: Array, chain: _Chain) -> _Chain:
         progress, key = count / leg.steps, step_key(chain.key, count)
-        gradient = jnp.nan_to_num(jax.grad(leg.loss)(chain.points, progress, key), posinf=0, neginf=0)
+        gradient = jnp.nan_to_num(
+            jax.grad(leg.loss)(chain.points, progress, key), posinf=0, neginf=0
+        )
         direction = _MOMENTUM * chain.direction + (1 - _MOMENTUM) * gradient
         size = 0.9 * chain.size + 0.1 * (gradient**2).sum(axis=1, keepdims=True)
         rate = leg.reach * (_LAST_RATE + _FIRST_RATE * (1 - progress) ** 2)
         # The floor keeps a point that hardly matters from wandering at full speed.
         move = direction / jnp.sqrt(size + 1e-3 * size.mean() + 1e-300)
         moved = jnp.clip((chain.points - rate * move).T, *leg.box)
-        moved, _ = jax.lax.scan(lambda x, wall: (slide(x, *wall, leg.box, 1, jnp), None), moved, walls)
+        moved, _ = jax.lax.scan(
+            lambda x, wall: (slide(x, *wall, leg.box, 1, jnp), None), moved, walls
+        )
         return chain._replace(points=moved.T, direction=direction, size=size)
 
     return jax.lax.fori_loop(leg.first, leg.last, step, chain)

@@ -22,14 +22,14 @@ from maximin_jax.runtime.progress import progress_bar
 from maximin_jax.runtime.stopping import Stopper, keep_partial_result
 from maximin_jax.search import variance
 from maximin_jax.search.descent import DescentSearch
-from maximin_jax.search.maxpro import MaxPro
-from maximin_jax.search.objectives import MeanVariance, Minimax, Objective
 from maximin_jax.search.farthest import farthest_first
 from maximin_jax.search.maximin import MaximinSearch
+from maximin_jax.search.maxpro import MaxPro
+from maximin_jax.search.objectives import MeanVariance, Minimax, Objective
 from maximin_jax.search.problem import Problem, Search, Stopped, pose
 
 CRITERIA = ("maximin", "minimax", "imse", "maxpro", "predict")
-EFFORTS = {"quick": 0.125, "default": 1.0, "thorough": 8.0}
+EFFORTS = {"quick": 0.125, "default": 1.0, "thorough": 5.0}
 _MOST_COORDINATES = 1_000_000
 
 

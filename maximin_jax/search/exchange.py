@@ -5,7 +5,7 @@ and keeps moving a point that is too close to another to the place on its menu w
 conflicts. Being made to move passes a conflict on until it meets some slack.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -21,6 +21,7 @@ from maximin_jax.runtime.loops import (
     positions,
     smallest,
     squared_distances,
+    sum_of_squares,
     when,
     with_element,
 )
@@ -34,9 +35,9 @@ _FAR_PLACES = 3
 class Menus(NamedTuple):
     """One chain. Place 0 is where the point starts; `room` is the squared gap to earlier runs."""
 
-    places: Float[Array, "n menu m"]
-    room: Float[Array, "n menu"]
-    key: UInt32[Array, " 2"]
+    places: Float[Any, "n menu m"]
+    room: Float[Any, "n menu"]
+    key: UInt32[Any, " 2"]
 
 
 class _Walk(NamedTuple):
@@ -52,7 +53,9 @@ def step_cost(problem: Problem) -> float:
     return 1e-9 * (600 + _MENU * problem.n * (0.4 + 0.15 * problem.space.dimension))
 
 
-def exchange(problem: Problem, points: np.ndarray, steps: int, rng: np.random.Generator) -> np.ndarray:
+def exchange(
+    problem: Problem, points: np.ndarray, steps: int, rng: np.random.Generator
+) -> np.ndarray:
     """Feasible designs of shape (chains, n, m), each at least as good as it was."""
     places = draw_menus(problem, points, rng)
     room = problem.clearance(places.reshape(-1, places.shape[-1])).reshape(places.shape[:-1])
@@ -84,15 +87,19 @@ def draw_menus(problem: Problem, points: np.ndarray, rng: np.random.Generator) -
 def _search(steps: Int[Array, ""], menus: Menus) -> Int[Array, " n"]:
     noise, start = Noise(menus.key), menus.places[:, 0].T
     numbers = positions(start)
-    nearest = jax.lax.map(lambda i: smallest(squared_distances(start, element(start, i), i)), numbers)
+    nearest = jax.lax.map(
+        lambda i: smallest(squared_distances(start, element(start, i), i)), numbers
+    )
 
     def record(walk: _Walk) -> _Walk:
-        return walk._replace(target=smallest(walk.nearest) * (1 + 1e-4) + 1e-9, best_choice=walk.choice)
+        return walk._replace(
+            target=smallest(walk.nearest) * (1 + 1e-4) + 1e-9, best_choice=walk.choice
+        )
 
     def step(count: Array, walk: _Walk) -> _Walk:
         walk = when(smallest(walk.nearest) >= walk.target, record, walk)
         # The first suspect after a random position, going round.
-        offset = noise.index(Stream.FIRST_POINT, count, len(numbers))
+        offset = noise.integer(Stream.FIRST_POINT, count, len(numbers))
         turns = jnp.where(numbers < offset, numbers + len(numbers), numbers)
         index = jnp.where(walk.nearest < walk.target, turns, 2 * len(numbers)).min() % len(numbers)
         chance = noise.uniform(Stream.PAIR, count * _MENU + jnp.arange(_MENU), start.dtype)
@@ -117,7 +124,9 @@ def _choose(walk: _Walk, menus: Menus, index: Array, chance: Array) -> Int[Array
         return jnp.where(squared < walk.target, 3 - squared * (2 / walk.target), 0)
 
     places = computed_once(lambda: menus.places[index], index + 1)
-    squared = sum((row - places[:, axis, None]) ** 2 for axis, row in enumerate(walk.coordinates))
+    squared = sum_of_squares(
+        row - places[:, axis, None] for axis, row in enumerate(walk.coordinates)
+    )
     others = jnp.where(positions(walk.coordinates) == index, 0, conflict(squared)).sum(axis=1)
     costs = computed_once(lambda: others + conflict(menus.room[index]), index + 1)
     here = element(walk.choice, index)

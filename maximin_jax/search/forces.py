@@ -12,7 +12,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, Int
 
-from maximin_jax.runtime.loops import FAR, computed_once, positions
+from maximin_jax.runtime.loops import FAR, computed_once, positions, sum_of_squares
 
 _EXACT = jax.lax.Precision.HIGHEST
 MOST_POINTS_FOR_ALL_PAIRS = 2000
@@ -41,10 +41,14 @@ def measure(
     if neighbours is None:
         norms = (points**2).sum(0)
         products = jnp.matmul(points.T, points[:, :n], precision=_EXACT)
-        squared = (norms if heights is None else norms + heights)[:, None] + norms[:n] - 2 * products
+        squared = (
+            (norms if heights is None else norms + heights)[:, None] + norms[:n] - 2 * products
+        )
         return Pairs(jnp.where(positions(norms)[:, None] == jnp.arange(n), FAR, squared), None)
-    gaps = computed_once(lambda: points[:, None, :n] - _take(points, neighbours), neighbours[0, 0] + 1)
-    squared = sum(gap**2 for gap in gaps)
+    gaps = computed_once(
+        lambda: points[:, None, :n] - _take(points, neighbours), neighbours[0, 0] + 1
+    )
+    squared = sum_of_squares(gaps)
     return Pairs(squared if heights is None else squared + _take(heights, neighbours), gaps)
 
 
@@ -71,9 +75,11 @@ def column_sums(table: Float[Array, "... k n"]) -> Float[Array, "... n"]:
 def nearest_neighbours(
     points: Float[Array, "m total"], heights: Float[Array, " total"] | None, n: int, length: int
 ) -> Int[Array, "k n"]:
-    """By repeated minima of integers that hold a distance in the high bits and a point in the low."""
+    """By repeated minima of integers with a distance in the high bits and a point in the low."""
     total = points.shape[1]
-    squared = sum((row[:n, None] - row) ** 2 for row in points) + (0 if heights is None else heights)
+    squared = sum_of_squares(row[:n, None] - row for row in points) + (
+        0 if heights is None else heights
+    )
     low_bits = (1 << total.bit_length()) - 1
     keys = jax.lax.bitcast_convert_type(squared.astype(jnp.float32), jnp.int32)
     keys = (keys & ~low_bits) | positions(points)

@@ -108,7 +108,9 @@ def _axes(low: np.ndarray, high: np.ndarray, steps: np.ndarray, shape: _Shape) -
     for start, end, step, phase in zip(low, high, steps, shape.phase, strict=True):
         if shape.stretched:
             count = int((end - start) / step + phase) + 1
-            axes.append(np.linspace(start, end, count) if count > 1 else np.array([(start + end) / 2]))
+            axes.append(
+                np.linspace(start, end, count) if count > 1 else np.array([(start + end) / 2])
+            )
         else:
             reach = 2 * int((end - start) / step / 4 + 2)
             axes.append((start + end) / 2 + step * (np.arange(-reach, reach + 1) + phase))
@@ -127,7 +129,10 @@ def _points(problem: Problem, axes: list[np.ndarray], shape: _Shape) -> np.ndarr
         allowed[shape.words & ((2 << number) - 1)] = True
         longer = words[:, None] | (levels % 2) << number
         rows, columns = np.nonzero(allowed[longer])
-        points, words = np.column_stack([points[rows], axis[levels[columns]]]), longer[rows, columns]
+        points, words = (
+            np.column_stack([points[rows], axis[levels[columns]]]),
+            longer[rows, columns],
+        )
     points = points @ shape.rotation.T
     # A row that lies exactly on a strict boundary belongs to the lattice.
     points = points[problem.space.surrounds(points + 1e-9 * (problem.cloud[0] - points))]

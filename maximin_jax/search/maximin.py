@@ -169,7 +169,9 @@ class MaximinSearch(Search):
 
     def _enrol(self, newcomers: Population) -> None:
         """Keep the best designs, with near copies of a better one last."""
-        everyone = self._load("elite").join(newcomers) if "elite_points" in self.state else newcomers
+        everyone = (
+            self._load("elite").join(newcomers) if "elite_points" in self.state else newcomers
+        )
         everyone = everyone.take(np.argsort(-everyone.promise))
         repeats = np.append(False, everyone.promise[1:] > everyone.promise[:-1] * (1 - 5e-6))
         self._store("elite", everyone.take(np.argsort(repeats, kind="stable")[: self._chains]))

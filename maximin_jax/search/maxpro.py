@@ -64,7 +64,7 @@ def _log_sum(
 
 
 def _level_gaps(chart: Chart) -> np.ndarray:
-    """What Joseph, Gul and Ba (2020) add to a discrete variable's gap, so that levels may repeat."""
+    """What Joseph, Gul and Ba (2020) add to a discrete gap, so that levels may repeat."""
     gaps = np.zeros(len(chart.extent))
     gaps[chart.discrete_columns] = [1 / variable.count for _, variable in chart.discrete]
     return gaps

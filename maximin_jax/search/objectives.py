@@ -18,7 +18,6 @@ from maximin_jax.search.moves import farthest_start
 from maximin_jax.search.problem import Problem
 
 
-
 class Objective(ABC):
     """`loss(points, progress, key)` may be random, and may sharpen as progress goes from 0 to 1."""
 
@@ -53,7 +52,9 @@ class Minimax(Objective):
         space, rng = problem.space, problem.generator(2)
         inner = problem.cloud[: int(np.clip(16 * problem.n, 1024, 8192))]
         # Throwing points outward and bringing them back lands them on faces, edges and corners.
-        thrown = inner + problem.spacing * rng.normal(size=inner.shape) * rng.random((len(inner), 1))
+        thrown = inner + problem.spacing * rng.normal(size=inner.shape) * rng.random(
+            (len(inner), 1)
+        )
         boundary = Boundary(space, problem.spacing, np.ones(space.dimension, bool))
         outer = np.clip(thrown, space.lower, space.upper)
         outer = boundary.settle(outer, boundary.around(inner, rng), 0.01)[0]
@@ -63,7 +64,9 @@ class Minimax(Objective):
 
     def loss(self, points: np.ndarray, rng: np.random.Generator) -> Partial:
         space = self.problem.space
-        found = [largest_holes(space, self._scaled(each), rng, self._witnesses)[0] for each in points]
+        found = [
+            largest_holes(space, self._scaled(each), rng, self._witnesses)[0] for each in points
+        ]
         witnesses = space.chart.embed(np.vstack([self._witnesses, *found]))
         return Partial(_soft_fill_distance, space.chart, self.problem.earlier, witnesses)
 

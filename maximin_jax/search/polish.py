@@ -12,7 +12,9 @@ def is_affordable(problem: Problem) -> bool:
     return problem.n * problem.space.dimension**2 <= 2500
 
 
-def polish(problem: Problem, points: np.ndarray, rounds: int, rng: np.random.Generator) -> np.ndarray:
+def polish(
+    problem: Problem, points: np.ndarray, rounds: int, rng: np.random.Generator
+) -> np.ndarray:
     """A feasible design whose δ is at least that of the feasible `points`."""
     space = problem.space
     boundary = Boundary(space, problem.spacing, space.continuous)
@@ -66,10 +68,12 @@ def _linear_step(
 
     slack = walls.slack(points)
     near = np.nonzero(slack < reach)
-    matrix = sparse.block_array([
-        [rows(other, directions) - rows(one, directions), np.ones((len(one), 1))],
-        [rows(near[0], walls.normals[near]), np.zeros((len(near[0]), 1))],
-    ])
+    matrix = sparse.block_array(
+        [
+            [rows(other, directions) - rows(one, directions), np.ones((len(one), 1))],
+            [rows(near[0], walls.normals[near]), np.zeros((len(near[0]), 1))],
+        ]
+    )
     # Unknowns are in units of the radius, so that the solver's tolerance shrinks with it.
     limits = np.concatenate([lengths - delta, np.maximum(slack[near], 0)]) / radius
     low = np.clip((space.lower - points) / radius, -1, 0) * space.continuous

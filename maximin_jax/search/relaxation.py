@@ -53,6 +53,7 @@ class Relaxer:
         if self.boundary.is_probed:
             test = 1e9 * sum(indicator.cost for indicator in self.problem.space.indicators)
             each += (100 + test) * (0.1 + 0.1 * dimension) + 4000 / n
+        each += 30 * self._uses_tree * self._total / n
         return 1e-9 * (n * each + (1000 if self._length else 15_000))
 
     def relax(
@@ -104,7 +105,9 @@ class Relaxer:
         """Where each point may go in one leg: not so far that a curved wall bends away from it."""
         space = self.problem.space
         reach = np.inf if self.boundary.is_constant else 2 * (pressure / space.dimension) ** 0.5
-        lower, upper = (self._shrink(side[None], shrunk.dtype) for side in (space.lower, space.upper))
+        lower, upper = (
+            self._shrink(side[None], shrunk.dtype) for side in (space.lower, space.upper)
+        )
         return np.maximum(shrunk - reach, lower), np.minimum(shrunk + reach, upper)
 
     def _walls(self, walls: Walls, dtype: Any) -> tuple[np.ndarray, np.ndarray]:
@@ -121,13 +124,15 @@ class Relaxer:
     def _leg(self, first: int, last: int, blocks: int, dtype: Any) -> Leg:
         problem = self.problem
         heights = np.concatenate([np.zeros(problem.n), problem.heights / problem.spacing**2])
-        arrays: tuple[Any, ...] = (
-            self.mobile[:, None].astype(dtype),
-            self._shrink(problem.fixed, dtype),
-            heights.astype(dtype) if heights.any() else None,
-            *np.int32([first, last, blocks]),
+        return Leg(
+            mobile=self.mobile[:, None].astype(dtype),
+            fixed=self._shrink(problem.fixed, dtype),
+            heights=heights.astype(dtype) if heights.any() else None,
+            first=np.int32(first),
+            last=np.int32(last),
+            blocks=np.int32(blocks),
+            list_length=self._length,
         )
-        return Leg(*arrays, list_length=self._length)
 
 
 def _tolerance(pressure: float) -> float:

@@ -27,33 +27,33 @@ _LONGEST_MOVE = 0.15
 class Leg:
     """What all chains share for blocks `first` to `last` of `blocks`, of BLOCK steps each."""
 
-    mobile: Float[Array, "m 1"]
-    fixed: Float[Array, "m k"]
-    heights: Float[Array, " total"] | None
-    first: Int[Array, ""]
-    last: Int[Array, ""]
-    blocks: Int[Array, ""]
+    mobile: Float[Any, "m 1"]
+    fixed: Float[Any, "m k"]
+    heights: Float[Any, " total"] | None
+    first: Int[Any, ""]
+    last: Int[Any, ""]
+    blocks: Int[Any, ""]
     list_length: int = field(metadata={"static": True})
 
 
 class Motion(NamedTuple):
-    points: Float[Array, "m n"]
-    velocity: Float[Array, "m n"]
-    diameter: Float[Array, ""]
-    gain: Float[Array, ""]
+    points: Float[Any, "m n"]
+    velocity: Float[Any, "m n"]
+    diameter: Float[Any, ""]
+    gain: Float[Any, ""]
 
 
 class Swarm(NamedTuple):
     """One chain. The pressure goes from pressures[0] to pressures[1], and the heat fades out."""
 
     motion: Motion
-    box: tuple[Float[Array, "m n"], Float[Array, "m n"]]
-    normals: Float[Array, "w m n"]
-    offsets: Float[Array, "w n"]
-    neighbours: Int[Array, "k n"] | None
-    key: UInt32[Array, " 2"]
-    pressures: Float[Array, " 2"]
-    heat: Float[Array, ""]
+    box: tuple[Float[Any, "m n"], Float[Any, "m n"]]
+    normals: Float[Any, "w m n"]
+    offsets: Float[Any, "w n"]
+    neighbours: Int[Any, "k n"] | None
+    key: UInt32[Any, " 2"]
+    pressures: Float[Any, " 2"]
+    heat: Float[Any, ""]
 
 
 class Outcome(NamedTuple):
@@ -100,7 +100,9 @@ def run_leg(leg: Leg, swarm: Swarm) -> Outcome:
     return jax.lax.fori_loop(leg.first, leg.last, block, blank)
 
 
-def _step(leg: Leg, swarm: Swarm, motion: Motion, pull: Array, overlap: Array, count: Array) -> Motion:
+def _step(
+    leg: Leg, swarm: Swarm, motion: Motion, pull: Array, overlap: Array, count: Array
+) -> Motion:
     points, velocity, diameter, gain = motion
     progress = count.astype(gain.dtype) / (leg.blocks * BLOCK).astype(gain.dtype)
     heat = swarm.heat * jnp.maximum(1 - progress / _HEATED_SHARE, 0)
@@ -117,7 +119,9 @@ def _step(leg: Leg, swarm: Swarm, motion: Motion, pull: Array, overlap: Array, c
     if len(swarm.offsets):
 
         def meet(wall: Array, moved: Array) -> Array:
-            return slide(moved, swarm.normals[wall], swarm.offsets[wall], swarm.box, leg.mobile, jnp)
+            return slide(
+                moved, swarm.normals[wall], swarm.offsets[wall], swarm.box, leg.mobile, jnp
+            )
 
         # A count that XLA cannot see keeps even a single wall in a loop of its own.
         moved = jax.lax.fori_loop(0, jnp.minimum(leg.last, 1) * len(swarm.offsets), meet, moved)
@@ -131,7 +135,7 @@ def _step(leg: Leg, swarm: Swarm, motion: Motion, pull: Array, overlap: Array, c
     return Motion(moved, moved - points, diameter + growth, gain)
 
 
-def pressure_at(pressures: Array, heated: Array, progress: Array | float, xp: Any) -> Array:
+def pressure_at(pressures: Any, heated: Any, progress: Any, xp: Any) -> Any:
     """The pressure holds while there is heat, then falls geometrically."""
     start = heated * _HEATED_SHARE * 0.8
     fall = xp.clip((progress - start) / (0.9 - start), 0, 1).astype(pressures.dtype)

@@ -30,7 +30,9 @@ class Matrices(NamedTuple):
     site_trend: Float[Array, "site p"]
 
 
-def integrated(process: Partial, key: PRNGKeyArray, design: Array, sites: Array) -> Float[Array, ""]:
+def integrated(
+    process: Partial, key: PRNGKeyArray, design: Array, sites: Array
+) -> Float[Array, ""]:
     """The mean over `sites` of the kriging variance, relative to the variance of the process."""
     among, across, trend, site_trend = process(key, design, sites)
     among += _JITTER * jnp.eye(len(design))
@@ -70,7 +72,9 @@ def process_of(domain: Domain, model: Any) -> Partial:
         return Partial(_matern_process, np.sqrt(np.trace(domain.space.covariance)))
     if not hasattr(model, "correlation_"):
         raise ValueError("model must be a fitted Kriging; call its fit method first.")
-    correlations = model.correlation_ if isinstance(model.correlation_, list) else [model.correlation_]
+    correlations = (
+        model.correlation_ if isinstance(model.correlation_, list) else [model.correlation_]
+    )
     if len(correlations) > 1:
         raise ValueError("model has several outputs; fit one to the output that matters most.")
     names = list(getattr(model, "feature_names_in_", domain.names))

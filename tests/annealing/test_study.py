@@ -1,0 +1,121 @@
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+from scipy.spatial.distance import pdist
+
+import maximin_jax as mx
+from maximin_jax.annealing import study as study_module
+
+UNIT = [(0, 1)] * 2
+
+
+def test_table_1(triangle):
+    study = mx.anneal(triangle, 100, chains=4)
+    assert ((study.delta > 0.079) & (study.delta < 0.0821)).all()
+    assert study.delta == pytest.approx([pdist(points).min() for points in study.points])
+    assert (study.points[..., 0] > study.points[..., 1]).all()
+    assert study.best.delta == study.delta.max()
+    assert study.trace.delta.shape == study.trace.acceptance.shape == (4, 100)
+    assert "scaled to [0, 1]" in study.summary()
+
+
+def test_a_chain_depends_on_the_key_and_its_number_alone(triangle):
+    few, many = (mx.anneal(triangle, 10, steps=500, chains=count, key=7) for count in (2, 5))
+    assert np.array_equal(few.points, many.points[:2])
+    assert len(set(many.delta)) == 5
+
+
+def test_new_keys_steps_and_temperatures_compile_nothing():
+    traces = []
+
+    def counting(step):
+        traces.append(np.ndim(step))
+        return 100.0
+
+    domain = mx.Domain(UNIT)
+    mx.anneal(domain, 7, steps=50, cooling=counting)
+    first = len(traces)
+    mx.anneal(domain, 7, steps=900, cooling=counting, key=1, tau0=0.01)
+    # The argument checks call the schedule twice; a new trace of the loop would add more.
+    assert first > 2 and len(traces) - first == 2
+
+
+def test_host_indicator_gives_the_same_chains_in_batched_calls():
+    sizes = []
+
+    def above(points):
+        sizes.append(len(points))
+        return points[:, 0] > points[:, 1]
+
+    on_host = mx.Domain(UNIT, host_indicator=above)
+    traced = mx.Domain(UNIT, indicator=lambda x: x[0] > x[1])
+    sizes.clear()
+    results = [mx.anneal(each, 8, steps=100, chains=6, retries=16) for each in (on_host, traced)]
+    assert results[0].points == pytest.approx(results[1].points, abs=1e-5)
+    assert len(sizes) < 150
+
+
+def test_a_host_indicator_may_use_jax():
+    domain = mx.Domain(UNIT, host_indicator=lambda x: jnp.asarray(x).sum(axis=1) < 1)
+    assert domain.contains(mx.anneal(domain, 5, steps=30).points[0]).all()
+
+
+def test_indicators_beyond_one_kernel_and_with_unused_data():
+    unused = jnp.arange(5.0)
+    for test in (
+        lambda x: jnp.sort(x)[0] + (jnp.eye(2) @ x)[0] < 1,
+        lambda x: (unused * x[0], x[0] < 0.5)[1],
+    ):
+        domain = mx.Domain(UNIT, indicator=test)
+        assert domain.contains(mx.anneal(domain, 5, steps=200).points[0]).all()
+
+
+def test_an_empty_retry_buffer_is_counted():
+    ring = mx.Domain(UNIT, "0.45 < hypot(x1 - 0.5, x2 - 0.5) < 0.5")
+    study = mx.anneal(ring, 5, steps=200, retries=2, variance="constant", tau0=1.0)
+    assert 100 < study.outside[0] < 200
+    assert ring.contains(study.points[0]).all()
+
+
+@pytest.mark.parametrize(("low", "width"), [(1e9, 1), (1e-9, 1e-9), (1e30, 1e30)])
+def test_extreme_bounds_lose_nothing(low, width):
+    def inside(x):
+        return ((x[0] - low) / width) ** 2 + ((x[1] - low) / width) ** 2 <= 1
+
+    domain = mx.Domain([(low, low + width)] * 2, indicator=inside)
+    study = mx.anneal(domain, 3, steps=50_000, chains=2)
+    assert all(inside(point) for point in study.points.reshape(-1, 2))
+    assert study.delta.max() == pytest.approx(1, abs=0.005)
+    assert not jax.config.jax_enable_x64
+
+
+@pytest.mark.parametrize("algorithm", [1, 2, 3])
+def test_the_batched_loop_lowers_for_cuda_in_float32(triangle, algorithm):
+    kernel = mx.annealing.build_kernel(triangle, 20, algorithm=algorithm)
+    start = jax.vmap(study_module._start, (None, 0))
+    chains = jax.eval_shape(start, (kernel, np.zeros(2, "u4")), np.arange(8, dtype="u4"))
+    loop = jax.jit(jax.vmap(lambda chain: study_module.advance((kernel, 50), chain).state.delta))
+    leaves, tree = jax.tree.flatten(chains)
+    flat = jax.jit(lambda *leaves: loop(tree.unflatten(leaves)))
+    text = jax.export.export(flat, platforms=["cuda"])(*leaves).mlir_module()
+    assert "stablehlo.while" in text
+    assert "callback" not in text and "f64" not in text and "dot_general" not in text
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"n": 1}, "n must be"),
+        ({"algorithm": 4}, "1, 2, 3"),
+        ({"steps": -1}, "steps must"),
+        ({"chains": 0}, "chains must"),
+        ({"cooling": "fast"}, "'sqrt', 'log', 'theorem'"),
+        ({"cooling": lambda t: -t}, "0 or more"),
+        ({"variance": float}, "cannot trace"),
+        ({"t0": 0}, "t0 must"),
+    ],
+)
+def test_bad_arguments(square, options, message):
+    with pytest.raises(ValueError, match=message):
+        mx.anneal(square, **{"n": 5, **options})

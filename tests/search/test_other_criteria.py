@@ -1,0 +1,74 @@
+import jax
+import numpy as np
+import pytest
+
+import maximin_jax as mx
+from maximin_jax.search import descent, exchange, relaxation
+
+FIVE = [(0, 1)] * 5, ["x1 + x2 + x3 < 2", "x4^2 + x5^2 < 1"]
+
+
+@pytest.mark.parametrize(("description", "n"), [(([(0, 1)] * 2, "x1 > x2"), 30), (FIVE, 40)])
+def test_each_design_is_best_on_its_own_criterion(description, n):
+    domain, criteria = mx.Domain(*description), ("maximin", "minimax", "imse", "maxpro", "predict")
+    designs = [mx.design(domain, n, criterion=name, effort="quick") for name in criteria]
+    losses = [(-each.delta, each.fill_distance, each.imse, each.maxpro) for each in designs]
+    assert np.argmin(losses, axis=0).tolist() == [0, 1, 2, 3]
+    assert all(each.feasible for each in designs)
+    assert '"predict"' in designs[0].summary() and designs[-1].boundary_share < 0.2
+
+
+def test_minimax_on_a_line_takes_the_midpoints():
+    points = mx.design(mx.Domain([(0, 1)]), 5, criterion="minimax", effort="quick").points
+    assert np.sort(points[:, 0]) == pytest.approx([0.1, 0.3, 0.5, 0.7, 0.9], abs=0.005)
+
+
+def test_imse_picks_the_next_batch_for_a_model(triangle):
+    runs = triangle.sample(12)
+    model = mx.Kriging(theta=[3, 0.05], nu=2).fit(runs, np.sin(6 * runs[:, 0]) + runs[:, 1])
+    informed, blind = (
+        mx.design(triangle, 5, existing=runs, effort="quick", **options).points
+        for options in ({"criterion": "imse", "model": model}, {})
+    )
+    values = [mx.score(triangle, np.vstack([runs, x]), model=model).imse for x in (informed, blind)]
+    assert values[0] < 0.8 * values[1]
+
+
+@pytest.mark.parametrize("criterion", ["minimax", "maxpro", "predict"])
+def test_on_a_small_grid_points_stay_distinct(criterion):
+    grid = mx.Domain([mx.Integer(0, 3)] * 2, "x1 >= x2")
+    design = mx.design(grid, 7, criterion=criterion, effort="quick", existing=[[0, 0], [3, 3]])
+    assert design.feasible and design.delta > 0.3
+
+
+@pytest.mark.parametrize(
+    ("module", "bounds", "criterion"),
+    [
+        (relaxation, [(0, 1)] * 2, "maximin"),
+        (relaxation, [(0, 1)] * 8, "maximin"),
+        (exchange, [mx.Integer(0, 9)] * 2, "maximin"),
+        *((descent, [(0, 1)] * 2, name) for name in ("minimax", "maxpro", "predict")),
+    ],
+)
+def test_hot_loops_lower_for_cuda(module, bounds, criterion, monkeypatch):
+    class Lowered(Exception):
+        pass
+
+    def lower(function, shared, chains, float64=False, **_):
+        leaves, tree = jax.tree.flatten(chains)
+
+        def batch(*leaves):
+            return jax.tree.leaves(jax.vmap(lambda c: function(shared, c))(tree.unflatten(leaves)))
+
+        with jax.enable_x64(float64):
+            shared = jax.device_put(shared)
+            raise Lowered(
+                jax.export.export(jax.jit(batch), platforms=["cuda"])(*leaves).mlir_module()
+            )
+
+    monkeypatch.setattr(module, "map_chains", lower)
+    with pytest.raises(Lowered) as caught:
+        mx.design(mx.Domain(bounds, "x1 >= x2"), 7, criterion=criterion, effort="quick")
+    lines = str(caught.value).splitlines()
+    assert not any("callback" in line for line in lines)
+    assert all("HIGHEST" in line for line in lines if "dot_general " in line and "f32" in line)

@@ -1,0 +1,64 @@
+"""Every code sample in the docs runs, and so does every notebook."""
+
+import os
+import re
+import shlex
+import subprocess
+import sys
+from pathlib import Path
+
+import matplotlib.pyplot as plt
+import nbclient
+import nbformat
+import pytest
+
+from maximin_jax.cli import main
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+BLOCK = re.compile(r"^```(python|sh|toml|csv)\n(.*?)^```", re.MULTILINE | re.DOTALL)
+
+
+def run_shell(code):
+    """Plain commands run in this process, where their loops are already compiled."""
+    lines = [line for line in code.replace("\\\n", " ").splitlines() if line.strip()]
+    words = [shlex.split(line, comments=True) for line in lines]
+    if all(line[:1] == ["maximin-jax"] and not {">", "|"} & set(line) for line in words):
+        assert [main(line[1:]) for line in words] == [0] * len(words)
+        return
+    functions = (
+        f'python() {{ "{sys.executable}" "$@"; }}; maximin-jax() {{ python -m maximin_jax "$@"; }}'
+    )
+    environment = {**os.environ, "XDG_CACHE_HOME": str(Path("cache").resolve())}
+    subprocess.run(["bash", "-e", "-c", f"{functions}\n{code}"], check=True, env=environment)
+
+
+@pytest.mark.parametrize("page", [p for p in PAGES if BLOCK.search(p.read_text("utf-8"))], ids=lambda page: page.name)
+def test_samples_run(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(sys, "path", list(sys.path))
+    namespace = {}
+    for language, code in BLOCK.findall(page.read_text("utf-8")):
+        if named := re.match(r"# (\S+\.(?:toml|csv|py))\n", code):
+            Path(named[1]).write_text(code[named.end() :], "utf-8")
+        elif language == "python":
+            exec(compile(code, page.name, "exec"), namespace)
+        else:
+            assert language == "sh", "a file sample starts with its name"
+            run_shell(code)
+    plt.close("all")
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    targets = re.findall(r"\]\((?!https?:)([^)#]+)", page.read_text("utf-8"))
+    assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+@pytest.mark.parametrize("path", sorted(ROOT.glob("notebooks/*.ipynb")), ids=lambda path: path.name)
+def test_notebook_runs_and_draws(path, tmp_path, monkeypatch):
+    monkeypatch.delenv("MPLBACKEND", raising=False)
+    notebook = nbformat.read(path, as_version=4)
+    nbclient.execute(notebook, cwd=tmp_path, timeout=300)
+    outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
+    assert any("image/png" in output.get("data", {}) for output in outputs)

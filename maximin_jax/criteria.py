@@ -85,7 +85,7 @@ class Score:
 
     def summary(self) -> str:
         count, outside = len(self.points), int((~self.inside).sum())
-        earlier = f" added to {len(self.existing):,} earlier runs" if len(self.existing) else ""
+        earlier = f" added to {len(self.existing):,} existing" if len(self.existing) else ""
         where = f"{outside:,} outside the domain" if outside else "all in the domain"
         lines = [f"{count:,} point{'s' * (count != 1)}{earlier}, {where}; {self.domain.scale_note}"]
         return "\n".join(lines + [f"  {name:<16}{text}" for name, text in self._figures().items()])

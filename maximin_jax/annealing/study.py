@@ -1,6 +1,7 @@
 """`anneal`: many chains of the kernel, in bounded chunks."""
 
 import time
+from contextlib import nullcontext
 from typing import Any, NamedTuple
 
 import jax
@@ -138,7 +139,10 @@ class _Run:
 
     def study(self, stopped_by: str | None) -> Study:
         space, reached = self.domain.space, np.searchsorted(self.marks, self.done, side="right")
-        best = nearest_feasible(space, np.asarray(self.chains.state.best_points, float))
+        best = np.asarray(self.chains.state.best_points, float)
+        # The host has passed these points in float64 already, and may be unable to answer again.
+        with space.host.trusted() if space.host and stopped_by == "error" else nullcontext():
+            best = nearest_feasible(space, best)
         trace = Trace(
             steps=self.marks[1:reached],
             delta=self.deltas[:, 1:reached] * space.unit,

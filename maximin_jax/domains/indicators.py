@@ -94,6 +94,15 @@ class HostIndicator:
         if failures:
             raise failures[0]
 
+    @contextmanager
+    def trusted(self) -> Iterator[None]:
+        """A block in which every point passes without a call to the function."""
+        function, self._function = self._function, lambda points: np.ones(len(points), bool)
+        try:
+            yield
+        finally:
+            self._function = function
+
     def _ask(self, points: np.ndarray) -> np.ndarray:
         answers = np.asarray(self._function(points.copy()))
         if answers.shape not in ((len(points),), (len(points), 1)):

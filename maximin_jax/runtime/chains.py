@@ -92,7 +92,11 @@ def _compiled(body: _Body, mesh: Mesh | None) -> ChainFunction:
             return body(shared, chains)
         split = PartitionSpec("chains")
         on_each_device = jax.shard_map(
-            partial(body), mesh=mesh, in_specs=(PartitionSpec(), split), out_specs=split, check_vma=False
+            partial(body),
+            mesh=mesh,
+            in_specs=(PartitionSpec(), split),
+            out_specs=split,
+            check_vma=False,
         )
         return on_each_device(shared, chains)
 

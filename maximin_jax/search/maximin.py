@@ -39,7 +39,7 @@ class MaximinSearch(Search):
         if self._on_levels:
             rounds += [self._round_to_levels, *[self._exchange] * self._exchange_plan[0]]
         if self.problem.space.continuous.any():
-            rounds.append(self._polish)
+            rounds += [self._polish, *[self._jiggle] * (polish.runs(self.problem, self.effort) - 1)]
         return rounds
 
     def salvage(self) -> None:
@@ -152,20 +152,26 @@ class MaximinSearch(Search):
 
     def _polish(self, rng: np.random.Generator) -> None:
         problem, elite = self.problem, self._load("elite")
-        if not polish.is_affordable(problem):
+        if not polish.runs(problem, self.effort):
             if self.effort >= 1:
                 relaxer, points = Relaxer(problem, problem.space.continuous), self.best[None]
                 cooled = relaxer.relax(points, self._steps, (1e-4, 1e-6), 0, rng, np.float64)
                 self.offer(cooled.points[0])
             return
-        size = problem.n * problem.space.dimension**2
         rivals = elite.points[elite.promise > elite.promise[0] * (1 - 2e-4)]
-        rivals = rivals[: int(np.clip(800 * self.effort / size, 1, 8))]
+        rivals = rivals[: 1 + polish.runs(problem, self.effort) // 3]
         if self.merit(self.best) > elite.promise[0]:
             rivals = np.concatenate([self.best[None], rivals[1:]])
         for points in nearest_feasible(problem.space, rivals):
-            rounds = int(np.clip(12_000 * self.effort / size, 4, 50))
-            self.offer(polish.polish(problem, points, rounds, rng))
+            self.offer(polish.polish(problem, points, self.effort, rng))
+
+    def _jiggle(self, rng: np.random.Generator) -> None:
+        """Optima that differ in the sixth digit lie close together, and only the polish sees them."""
+        problem, elite = self.problem, self._load("elite")
+        points = self.best if rng.random() < 0.6 else elite.points[rng.integers(len(elite.points))]
+        size = problem.spacing * 10 ** rng.uniform(-2.5, -0.8) * problem.space.continuous
+        points = nearest_feasible(problem.space, points + size * rng.normal(size=points.shape))
+        self.offer(polish.polish(problem, points, self.effort, rng))
 
     def _enrol(self, newcomers: Population) -> None:
         """Keep the best designs, with near copies of a better one last."""

@@ -7,20 +7,28 @@ from maximin_jax.domains.repair import nearest_feasible
 from maximin_jax.search.problem import Problem, lift
 
 
-def is_affordable(problem: Problem) -> bool:
-    """Whether the programs are small enough; their cost climbs fast with the dimension."""
-    return problem.n * problem.space.dimension**2 <= 2500
+def runs(problem: Problem, effort: float) -> int:
+    """How many polishes the effort pays for; none if the programs would be too large."""
+    if _size(problem) > 2500:
+        return 0
+    cost = (_size(problem) + 100) * (3 if problem.space.indicators else 1)
+    return int(np.clip(4000 * effort / cost, 1, 1 + 2 * effort * problem.n))
+
+
+def _size(problem: Problem) -> int:
+    # The cost of a program climbs fast with the dimension, as its factors fill in.
+    return problem.n * problem.space.dimension**2
 
 
 def polish(
-    problem: Problem, points: np.ndarray, rounds: int, rng: np.random.Generator
+    problem: Problem, points: np.ndarray, effort: float, rng: np.random.Generator
 ) -> np.ndarray:
     """A feasible design whose δ is at least that of the feasible `points`."""
     space = problem.space
     boundary = Boundary(space, problem.spacing, space.continuous)
     delta, radius = problem.delta(points), 0.01 * problem.spacing / space.dimension**0.5
     walls = boundary.around(points, rng)
-    for _ in range(rounds):
+    for _ in range(int(np.clip(12_000 * effort / _size(problem), 4, 50))):
         problem.pause()
         solution = _linear_step(problem, points, walls, delta, radius)
         if solution is None or solution[1] < 1e-13 * delta:

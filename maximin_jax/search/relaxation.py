@@ -89,8 +89,7 @@ class Relaxer:
                 scalar_loop=bool(self._length),
                 chain_bytes=32 * problem.n * (self._length if self._uses_tree else self._total),
             )
-            points = motion.points.swapaxes(1, 2).astype(float) * spacing + self._centre
-            points = np.clip(points, problem.space.lower, problem.space.upper)
+            points = self._expand(motion.points)
             points, walls = self.boundary.settle(points, walls, _tolerance(pressure))
             self.latest = points[promise.argmax()]
             motion = motion._replace(points=self._shrink(points, dtype))
@@ -100,6 +99,15 @@ class Relaxer:
         """Centred, in units of the spacing and one axis a row, which is what float32 needs."""
         shrunk = (points - self._centre) / self.problem.spacing
         return np.ascontiguousarray(shrunk.swapaxes(-1, -2), dtype)
+
+    def _expand(self, shrunk: np.ndarray) -> np.ndarray:
+        """Back to search coordinates. A point on a face of the box lands on it exactly."""
+        space, rows = self.problem.space, shrunk.swapaxes(1, 2)
+        lower, upper = self._shrink(np.stack([space.lower, space.upper]), rows.dtype).T
+        points = np.clip(
+            rows * np.float64(self.problem.spacing) + self._centre, *space.polytope[:2]
+        )
+        return np.where(rows <= lower, space.lower, np.where(rows >= upper, space.upper, points))
 
     def _box(self, shrunk: np.ndarray, pressure: float) -> tuple[np.ndarray, np.ndarray]:
         """Where each point may go in one leg: not so far that a curved wall bends away from it."""

@@ -1,6 +1,5 @@
 import jax
 import numpy as np
-import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -56,8 +55,8 @@ def test_the_report_the_order_and_the_file(triangle, tmp_path):
     # Farthest-first order keeps each prefix within a factor 2 of the best: 1/3 for ten points.
     assert pdist(design.points[:10]).min() > 1 / 6
     design.save(tmp_path / "design.csv")
-    saved = pd.read_csv(tmp_path / "design.csv", float_precision="round_trip")
-    assert np.array_equal(saved, design.points) and (saved.x1 > saved.x2).all()
+    saved = np.loadtxt(tmp_path / "design.csv", delimiter=",", skiprows=1)
+    assert np.array_equal(saved, design.points) and (saved[:, 0] > saved[:, 1]).all()
     assert np.array_equal(design.points, quick(triangle, 100, key=jax.random.key(0)).points)
 
 

@@ -35,15 +35,13 @@ def sobol(domain: Domain, n: int, key: Key = 0, *, scramble: bool = True) -> np.
     n, cells = _check(domain, n), Cells(domain.space)
     engine = qmc.Sobol(domain.space.dimension, scramble=scramble, rng=generator(key))
     found = np.zeros((0, len(domain.names)))
+    expected = n * cells.volume / domain.space.sampler.volume
     while len(found) < n:
-        if max(engine.num_generated, n * cells.volume / domain.space.sampler.volume) > _MOST_DRAWS:
-            raise TooThinError(
-                f"Too few Sobol' points fall in the domain for n = {n}; use uniform."
-            )
+        # Some rows of a table may be nearest to hardly any point of the box.
+        if expected > _MOST_DRAWS or engine.num_generated > 30 * expected + 2**14:
+            raise TooThinError(f"Sobol' points do not reach {n} points of the domain; use uniform.")
         batch = engine.random(min(max(engine.num_generated, 256), 2**16))
         found = _first_occurrences(np.vstack([found, _cut(cells, batch)]))
-        if not domain.space.continuous.any() and len(found) < n < engine.num_generated / 1000:
-            raise TooThinError(f"Sobol' points reach only {len(found)} of the {n} asked for.")
     return found[:n]
 
 

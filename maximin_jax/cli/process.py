@@ -1,6 +1,7 @@
 """Settings of the whole process, which only the command may make: it owns its process."""
 
 import io
+import logging
 import os
 import sys
 import warnings
@@ -16,6 +17,7 @@ def prepare() -> None:
     """Set up the compilation cache and the output. This must run before JAX is imported."""
     if isinstance(sys.__stdout__, io.TextIOWrapper):
         sys.__stdout__.reconfigure(encoding="utf-8")  # as in a saved table
+    logging.getLogger("maximin_jax").setLevel(logging.ERROR)  # the summary says why a run stopped
     os.environ["MPLBACKEND"] = "agg"
     os.environ.setdefault("JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS", "0")
     os.environ.setdefault("JAX_PERSISTENT_CACHE_MIN_ENTRY_SIZE_BYTES", "-1")

@@ -46,7 +46,7 @@ class Boundary:
         self._probe: Probe | None = None
         if isinstance(space, CandidateSpace):
             self._probe = CandidateProbe(space, spacing, mobile)
-        elif space.indicators:
+        elif space.has_opaque_tests:
             self._probe = Probe(space, spacing, mobile)
         self._probed = min(space.dimension + 1, 5) if self._probe else 0
         self.count = self._stated + self._probed

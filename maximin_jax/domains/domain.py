@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from maximin_jax.arguments import Key, check_count, generator
 from maximin_jax.domains.candidates import MAX_CANDIDATES, CandidateSpace
@@ -199,8 +200,10 @@ class Domain:
             raise ValueError(
                 f"Row {row} of known_points is outside the domain; correct or drop it."
             )
-        self.space.explore(known[inside])
-        shares = np.ptp(self._chart.embed(self.space.pool), axis=0) / self._chart.extent
+        with threadpool_limits(1, "blas"):  # walks make thousands of tiny products
+            self.space.explore(known[inside])
+            pool = self.space.pool
+        shares = np.ptp(self._chart.embed(pool), axis=0) / self._chart.extent
         narrow = [name for name, share in zip(self.names, shares, strict=True) if share < 0.05]
         if narrow and self.scale != "raw":
             warnings.warn(

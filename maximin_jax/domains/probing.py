@@ -20,8 +20,7 @@ class Probe:
         return self.spacing * np.linalg.norm(normals @ self._squeeze, axis=-1)
 
     def passes(self, points: np.ndarray) -> np.ndarray:
-        """The indicators' verdict. They are only ever asked about points within the bounds."""
-        return self.space.passes_indicators(self.space.to_user(points), np.ones(len(points), bool))
+        return self.space.passes_opaque_tests(points)
 
     def scouts(self, points: np.ndarray, known: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         """For each point, a failing one nearby that no `known` normal explains; else itself."""

@@ -60,6 +60,11 @@ class Cells:
 
     def inside(self, draws: np.ndarray) -> np.ndarray:
         answers = self.in_box(draws)
+        if self.space.is_polytope:
+            # Far cheaper than the user's own test, which the margin keeps satisfied.
+            return answers & (self.space.margins(draws) > 1e-13 + 4 * self.space.resolution).all(
+                axis=1
+            )
         answers[answers.copy()] = self.space.contains(self.place(draws[answers]))
         return answers
 
@@ -153,7 +158,7 @@ def build_sampler(space: "SearchSpace", known: np.ndarray) -> Sampler:
     if len(hits) >= _RAREST_FOR_REJECTION * tried:
         return Rejection(cells, hits, len(hits) / tried)
     closest = cells.uniform(4096, rng)
-    if space.constraints:
+    if space.margins(closest[:1]).size:
         closest, share = _descend(cells, closest, rng)
         inside = cells.inside(closest)
         if inside.any():

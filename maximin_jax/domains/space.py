@@ -35,10 +35,13 @@ class SearchSpace:
     ) -> None:
         self.chart, self.unit, self.indicators = chart, unit, tuple(indicators)
         self.constraints = tuple(each for each in constraints if not each.is_eliminated)
-        self.curved = tuple(each.node for each in self.constraints if each.form is None)
+        self._nonlinear = tuple(each.node for each in self.constraints if each.form is None)
         self.polytope = build_polytope(chart, constraints)
         self.lower, self.upper = self.polytope.lower, self.polytope.upper
         self.dimension = len(self.lower)
+        self._rough = tuple(filter(self._is_rough, self._nonlinear))
+        self.curved = tuple(node for node in self._nonlinear if node not in self._rough)
+        self.has_opaque_tests = bool(self._rough or indicators)
         self.continuous = ~np.isin(np.arange(self.dimension), chart.discrete_axes)
         # The smallest move in search coordinates that float64 can show in the user's units.
         sizes = np.maximum(np.abs(chart.start), np.abs(chart.start + chart.slope * chart.extent))
@@ -46,9 +49,12 @@ class SearchSpace:
         self.host = next((each for each in indicators if isinstance(each, HostIndicator)), None)
 
     @property
+    def is_polytope(self) -> bool:
+        return bool(self.continuous.all()) and not (self._nonlinear or self.indicators)
+
+    @property
     def is_box(self) -> bool:
-        cut = len(self.polytope.offsets) or self.curved or self.indicators
-        return bool(self.continuous.all()) and not cut
+        return self.is_polytope and not len(self.polytope.offsets)
 
     def explore(self, known_points: np.ndarray) -> None:
         """Find out how to sample the space, helped by feasible points in the user's units."""
@@ -125,9 +131,24 @@ class SearchSpace:
 
     def passes(self, values: np.ndarray, wanted: np.ndarray) -> np.ndarray:
         """Which of the `wanted` rows of `values`, in the user's units, pass every test."""
-        return self.passes_indicators(values, wanted & all_hold(self.constraints, values))
+        return self._passes_indicators(values, wanted & all_hold(self.constraints, values))
 
-    def passes_indicators(self, values: np.ndarray, wanted: np.ndarray) -> np.ndarray:
+    def passes_opaque_tests(self, points: np.ndarray) -> np.ndarray:
+        """The verdict of the tests that have no useful gradient, taken within the bounds."""
+        values = self.to_user(points)
+        wanted = _tabulate(expressions.holds, self._rough, values).all(axis=1)
+        return self._passes_indicators(values, wanted)
+
+    def _is_rough(self, node: expressions.Node) -> bool:
+        """Whether a constraint jumps, or is undefined in part of the box."""
+        if any(part.operation in ("floor", "ceil", "mod") for part in expressions.walk(node)):
+            return True
+        trials = np.random.default_rng(0).uniform(self.lower, self.upper, (1024, self.dimension))
+        return bool(
+            np.isnan(_tabulate(expressions.margin, [node], self.chart.decode(trials))).any()
+        )
+
+    def _passes_indicators(self, values: np.ndarray, wanted: np.ndarray) -> np.ndarray:
         wanted = wanted.copy()
         for indicator in self.indicators:
             if wanted.all() and len(wanted):
@@ -143,10 +164,14 @@ class SearchSpace:
 
     def margins(self, points: np.ndarray) -> np.ndarray:
         """The values of the flat and curved constraints, negative where they fail."""
-        flat = self.polytope.offsets - np.einsum("km,lm->kl", points, self.polytope.normals)
-        return np.hstack([flat + 1e-14, self.curved_margins(points)])
+        flat = self.polytope.offsets - points @ self.polytope.normals.T + 1e-14
+        if not self._nonlinear:
+            return flat
+        others = _tabulate(expressions.margin, self._nonlinear, self.chart.unrounded(points))
+        return np.hstack([flat, others])
 
     def curved_margins(self, points: np.ndarray) -> np.ndarray:
+        """The values of the nonlinear constraints whose gradients point to their boundary."""
         return _tabulate(expressions.margin, self.curved, self.chart.unrounded(points))
 
     def host_errors(self) -> AbstractContextManager[None]:

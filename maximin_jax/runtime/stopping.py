@@ -31,8 +31,7 @@ class Stopper:
 
     def __exit__(self, *_: object) -> None:
         self._restore()
-        if self._signal:
-            self.reason = self._signal
+        if self.reason in ("SIGINT", "SIGTERM"):
             logging.getLogger("maximin_jax").warning(
                 "Stopped by %s: the result is the best so far.", self.reason
             )

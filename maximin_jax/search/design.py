@@ -4,6 +4,7 @@ from contextlib import suppress
 from typing import Any
 
 import numpy as np
+import scipy.spatial  # noqa: F401 (loads the BLAS that `design` limits)
 from threadpoolctl import threadpool_limits
 
 from maximin_jax.arguments import (

@@ -11,7 +11,7 @@ def runs(problem: Problem, effort: float) -> int:
     """How many polishes the effort pays for; none if the programs would be too large."""
     if _size(problem) > 2500:
         return 0
-    cost = (_size(problem) + 100) * (3 if problem.space.indicators else 1)
+    cost = (_size(problem) + 100) * (3 if problem.space.has_opaque_tests else 1)
     return int(np.clip(4000 * effort / cost, 1, 1 + 2 * effort * problem.n))
 
 

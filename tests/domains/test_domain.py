@@ -39,6 +39,13 @@ def test_mixture_sample_is_dirichlet():
     assert domain.contains([[0.1, 0.2, 0.3, 0.4], [0.1, 0.2, 0.3, 0.3]]).tolist() == [True, False]
 
 
+def test_a_mixture_of_many_shares_is_too_thin_for_rejection():
+    total = " + ".join(f"x{axis}" for axis in range(1, 13))
+    points = mx.Domain([(0, 1)] * 12, f"{total} == 1").sample(2000)
+    assert_mean(points, 1 / 12)
+    assert_mean(points**2, 2 / (12 * 13))
+
+
 def test_thin_separate_parts_are_sampled_by_their_volume():
     disks = "hypot(x1 - 0.2, x2 - 0.2) < 0.002 or hypot(x1 - 0.8, x2 - 0.8) < 0.004"
     domain = mx.Domain(UNIT, disks)

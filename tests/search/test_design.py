@@ -48,6 +48,11 @@ def test_a_disk_however_it_is_given(test):
     assert design.feasible
 
 
+@pytest.mark.parametrize("text", ["floor(2 * x1) >= 1", "sqrt(x1 - 0.5) < 1"])
+def test_boundaries_that_no_gradient_points_to(text):
+    assert quick(mx.Domain(UNIT, text), 6).delta == pytest.approx(0.5, rel=1e-5)
+
+
 def test_the_report_the_order_and_the_file(triangle, tmp_path):
     design = quick(triangle, 100)
     assert design.delta == pytest.approx(pdist(design.points).min()) and design.delta > 0.081

@@ -1,5 +1,7 @@
 """Settings of the whole process, which only the command may make: it owns its process."""
 
+import atexit
+import gc
 import io
 import logging
 import os
@@ -18,6 +20,9 @@ def prepare() -> None:
     if isinstance(sys.__stdout__, io.TextIOWrapper):
         sys.__stdout__.reconfigure(encoding="utf-8")  # as in a saved table
     logging.getLogger("maximin_jax").setLevel(logging.ERROR)  # the summary says why a run stopped
+    # Imports and exit would spend a good part of a short run looking for garbage.
+    gc.set_threshold(200_000)
+    atexit.register(gc.freeze)
     os.environ["MPLBACKEND"] = "agg"
     os.environ.setdefault("JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS", "0")
     os.environ.setdefault("JAX_PERSISTENT_CACHE_MIN_ENTRY_SIZE_BYTES", "-1")

@@ -166,7 +166,7 @@ class MaximinSearch(Search):
             self.offer(polish.polish(problem, points, self.effort, rng))
 
     def _jiggle(self, rng: np.random.Generator) -> None:
-        """Optima that differ in the sixth digit lie close together, and only the polish sees them."""
+        """Optima that differ in the sixth digit lie side by side; only the polish sees them."""
         problem, elite = self.problem, self._load("elite")
         points = self.best if rng.random() < 0.6 else elite.points[rng.integers(len(elite.points))]
         size = problem.spacing * 10 ** rng.uniform(-2.5, -0.8) * problem.space.continuous

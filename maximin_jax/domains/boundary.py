@@ -65,11 +65,12 @@ class Boundary:
         return self._join(flat, found, points.shape)
 
     def settle(
-        self, points: np.ndarray, walls: Walls, tolerance: float
+        self, points: np.ndarray, walls: Walls, tolerance: float, before: np.ndarray | None = None
     ) -> tuple[np.ndarray, Walls]:
         """Points that have moved, brought back to the boundary, with their walls renewed.
 
-        The boundary is followed to within `tolerance` times the spacing.
+        The boundary is followed to within `tolerance` times the spacing. A point for which the
+        walls find no better place returns to where it was `before`, if that is given.
         """
         if self.is_constant:
             return points, walls
@@ -82,7 +83,7 @@ class Boundary:
             self._follow_curves(flat, tolerance)
         if self._probe:
             self._relax_false_walls(flat, found, tolerance)
-            pending = np.arange(len(flat))
+            arrived, pending = flat.copy(), np.arange(len(flat))
             for _ in range(2):
                 moved, some = flat[pending], Walls(*(part[pending] for part in found))
                 crossed = self._discover(moved, some, tolerance)
@@ -93,6 +94,8 @@ class Boundary:
                 flat[pending] = self._project(
                     moved[crossed], Walls(*(part[crossed] for part in some))
                 )
+            if before is not None:
+                self._retreat(flat, arrived, before.reshape(flat.shape), found, pending)
         return flat.reshape(points.shape), self._join(flat, found, points.shape)
 
     def _join(self, flat: np.ndarray, found: Walls, shape: tuple[int, ...]) -> Walls:
@@ -174,6 +177,23 @@ class Boundary:
             far = np.einsum("pm,pm->p", normals, outside - touches) > 0.3 * self.spacing
             points[crossed[far]] = touches[far]
         return crossed
+
+    def _retreat(
+        self,
+        points: np.ndarray,
+        arrived: np.ndarray,
+        before: np.ndarray,
+        walls: Walls,
+        doubtful: np.ndarray,
+    ) -> None:
+        """On a jagged boundary, walls can leave a point outside or throw it into its neighbours."""
+        assert self._probe is not None
+        thrown, step = (np.linalg.norm(other - arrived, axis=1) for other in (points, before))
+        back = thrown > 2 * step + 1e-3 * self.spacing
+        back[doubtful] |= ~self._probe.passes(points[doubtful])
+        back[back.copy()] = self._probe.passes(before[back])
+        points[back] = before[back]
+        self._clear(points, walls, back)
 
     def _clear(self, points: np.ndarray, walls: Walls, feasible: np.ndarray) -> None:
         """Move or remove each wall that shuts out its own feasible point."""

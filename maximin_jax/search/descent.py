@@ -62,7 +62,7 @@ class DescentSearch(Search):
 
     def salvage(self) -> None:
         for points in self.state.get("points", ()):
-            self.offer(points)
+            self.offer(self._made_valid(points, self.problem.generator(3)))
 
     def _start(self, rng: np.random.Generator) -> None:
         seconds = self.seconds / 2 / self._chains
@@ -83,11 +83,13 @@ class DescentSearch(Search):
         self.state.update(chains._replace(points=points, **walls._asdict())._asdict())
 
     def _round_to_levels(self, rng: np.random.Generator) -> None:
-        problem, designs = self.problem, []
-        for points in nearest_feasible(problem.space, self.state["points"]):
-            distinct = np.unique(points[problem.clearance(points) > 1e-13], axis=0)
-            designs.append(moves.resized(problem, distinct, rng))
-        self.state["points"] = np.stack(designs)
+        self.state["points"] = np.stack([self._made_valid(x, rng) for x in self.state["points"]])
+
+    def _made_valid(self, points: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        """Feasible and distinct: of two points that were brought to one place, one fills a hole."""
+        points = nearest_feasible(self.problem.space, points)
+        distinct = np.unique(points[self.problem.clearance(points) > 1e-13], axis=0)
+        return moves.resized(self.problem, distinct, rng)
 
     def _try_places(self, rng: np.random.Generator) -> None:
         points = self.state["points"]

@@ -89,8 +89,8 @@ class Relaxer:
                 scalar_loop=bool(self._length),
                 chain_bytes=32 * problem.n * (self._length if self._uses_tree else self._total),
             )
-            points = self._expand(motion.points)
-            points, walls = self.boundary.settle(points, walls, _tolerance(pressure))
+            moved = self._expand(motion.points)
+            points, walls = self.boundary.settle(moved, walls, _tolerance(pressure), points)
             self.latest = points[promise.argmax()]
             motion = motion._replace(points=self._shrink(points, dtype))
         return Population(points, promise.astype(float) * spacing, stress)

@@ -42,7 +42,7 @@ def max_div(case, budget):
     from max_div import DiversityMetric, MaxDivProblem, MaxDivSolverBuilder, seconds
 
     candidates = uniform(case, 10_000, np.random.default_rng(0))
-    metric = DiversityMetric.MIN_SEPARATION
+    metric = DiversityMetric.min_separation()
     problem = MaxDivProblem.new(candidates, k=SIZES[case][1], diversity_metric=metric)
     solver = MaxDivSolverBuilder(problem).with_preset(seconds(float(budget))).build()
     return candidates[solver.solve().i_selected]

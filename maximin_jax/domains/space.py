@@ -137,7 +137,7 @@ class SearchSpace:
         """The verdict of the tests that have no useful gradient, taken within the bounds."""
         values = self.to_user(points)
         wanted = _tabulate(expressions.holds, self._rough, values).all(axis=1)
-        return self._passes_indicators(values, wanted)
+        return self._passes_indicators(values, np.asarray(wanted))
 
     def _is_rough(self, node: expressions.Node) -> bool:
         """Whether a constraint jumps, or is undefined in part of the box."""

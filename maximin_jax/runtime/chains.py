@@ -78,7 +78,7 @@ class _Body(NamedTuple):
     width: int
     fused: bool
 
-    def __call__(self, shared: Any, chains: Any) -> Any:
+    def run(self, shared: Any, chains: Any) -> Any:
         one = partial(as_one_kernel(self.function) if self.fused else self.function, shared)
         if self.width >= len(jax.tree.leaves(chains)[0]) and self.width > 1:
             return jax.vmap(one)(chains)
@@ -89,10 +89,10 @@ class _Body(NamedTuple):
 def _compiled(body: _Body, mesh: Mesh | None) -> ChainFunction:
     def run(shared: Any, chains: Any) -> Any:
         if mesh is None:
-            return body(shared, chains)
+            return body.run(shared, chains)
         split = PartitionSpec("chains")
         on_each_device = jax.shard_map(
-            partial(body),
+            body.run,
             mesh=mesh,
             in_specs=(PartitionSpec(), split),
             out_specs=split,

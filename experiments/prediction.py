@@ -13,7 +13,7 @@ from scipy.spatial import KDTree
 import maximin_jax as mx
 from experiments import aircraft, common
 from experiments.functions import FUNCTIONS
-from maximin_jax.search import variance
+from maximin_jax.criteria.predict import Prior, TypicalVariance
 
 # In order of dimension the functions go to the two halves in turn.
 CHOOSING = ("branin", "ishigami", "otl_circuit", "borehole")
@@ -55,8 +55,7 @@ def designs(domain, n, key, recipes):
             yield recipe, maximin if recipe == "maximin" else drawn_in(domain, maximin, key)
         elif recipe == "priors":
             for length, scatter in PRIORS:
-                prior = partial(variance.unknown_process, length=length, scatter=scatter)
-                with mock.patch.object(variance, "unknown_process", prior):
+                with mock.patch.object(TypicalVariance, "prior", Prior(length, scatter)):
                     yield f"prior {length}, {scatter}", design(criterion="predict").points
         else:
             yield recipe, design(criterion=recipe).points

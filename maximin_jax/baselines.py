@@ -7,7 +7,8 @@ from jaxtyping import Array, Float
 
 from maximin_jax.arguments import MAX_POINTS, Key, check_count, generator
 from maximin_jax.domains.domain import Domain, check_domain
-from maximin_jax.domains.sampling import Cells
+from maximin_jax.geometry.sampling import Cells
+from maximin_jax.geometry.space import SearchSpace
 
 __all__ = ["sobol", "truncated_lhs", "uniform"]
 
@@ -32,7 +33,7 @@ def sobol(domain: Domain, n: int, key: Key = 0, *, scramble: bool = True) -> np.
     """
     from scipy.stats import qmc
 
-    n, cells = _check(domain, n), Cells(domain.space)
+    n, cells = _check(domain, n), Cells(domain.space.feasible)
     engine = qmc.Sobol(domain.space.dimension, scramble=scramble, rng=generator(key))
     found = np.zeros((0, len(domain.names)))
     expected = n * cells.volume / domain.space.sampler.volume
@@ -41,7 +42,7 @@ def sobol(domain: Domain, n: int, key: Key = 0, *, scramble: bool = True) -> np.
         if expected > _MOST_DRAWS or engine.num_generated > 30 * expected + 2**14:
             raise TooThinError(f"Sobol' points do not reach {n} points of the domain; use uniform.")
         batch = engine.random(min(max(engine.num_generated, 256), 2**16))
-        found = _first_occurrences(np.vstack([found, _cut(cells, batch)]))
+        found = _first_occurrences(np.vstack([found, _cut(domain.space, cells, batch)]))
     return found[:n]
 
 
@@ -50,7 +51,7 @@ def truncated_lhs(domain: Domain, n: int, key: Key = 0, *, steps: int = 20_000) 
 
     The hypercube is improved by `steps` swaps of the annealing of Morris and Mitchell (1995).
     """
-    n, cells, rng = _check(domain, n), Cells(domain.space), generator(key)
+    n, cells, rng = _check(domain, n), Cells(domain.space.feasible), generator(key)
     steps = check_count("steps", steps, 0, 10**7)
     size = n * cells.volume / domain.space.sampler.volume
     if size > MAX_POINTS:
@@ -65,7 +66,7 @@ def truncated_lhs(domain: Domain, n: int, key: Key = 0, *, steps: int = 20_000) 
         tolerances = np.geomspace(1, 1e-3, steps) / size * rng.exponential(size=steps)
         with jax.enable_x64(True):
             ranks = np.asarray(_anneal_swaps(ranks, swaps, tolerances))
-    return _first_occurrences(_cut(cells, (ranks.T + 0.5) / size))
+    return _first_occurrences(_cut(domain.space, cells, (ranks.T + 0.5) / size))
 
 
 @jax.jit
@@ -98,9 +99,8 @@ def _check(domain: Domain, n: int) -> int:
     return check_count("n", n, 1, MAX_POINTS)
 
 
-def _cut(cells: Cells, unit_points: np.ndarray) -> np.ndarray:
+def _cut(space: SearchSpace, cells: Cells, unit_points: np.ndarray) -> np.ndarray:
     """The points of the unit cube that land in the domain, in the user's units."""
-    space = cells.space
     points = cells.place(cells.lower + cells.widths * unit_points)
     points = points if space.chart.discrete else space.snap(points)
     return space.to_user(points[space.contains(points)])

@@ -8,10 +8,12 @@ import numpy as np
 
 from maximin_jax import baselines
 from maximin_jax.criteria import Score
-from maximin_jax.domains.candidates import CandidateSpace
 from maximin_jax.domains.domain import Domain
 from maximin_jax.domains.variables import Integer
+from maximin_jax.geometry.candidates import CandidateSpace
 from maximin_jax.io.atomic import PathLike
+from maximin_jax.io.output import write_table
+from maximin_jax.plots import plot_boxes, plot_design
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -71,19 +73,19 @@ class Design(Score):
         return "\n".join(lines + _unfinished(self.stopped_by))
 
     def to_frame(self) -> "pd.DataFrame":
-        return _frame(self.domain, self.points)
+        import pandas as pd
+
+        pairs = zip(self.domain.names, self.domain.variables, strict=True)
+        whole = {name: np.int64 for name, variable in pairs if isinstance(variable, Integer)}
+        return pd.DataFrame(self.points, columns=list(self.domain.names)).astype(whole)
 
     def save(self, path: PathLike) -> None:
         """Write the points as CSV, TSV, xlsx, JSON or npz, by the extension."""
-        from maximin_jax.io.output import write_table
-
         delta = self.delta if np.isfinite(self.delta) else None
         facts = {"criterion": self.criterion, "delta": delta, "finished": self.finished}
         write_table(path, self.to_frame(), {**facts, "scale": self.domain.scale})
 
     def plot(self, ax: Any = None) -> Any:
-        from maximin_jax.plots import plot_design
-
         return plot_design(self, ax)
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> np.ndarray:
@@ -165,14 +167,10 @@ class Study:
 
     def save(self, path: PathLike) -> None:
         """Write the table of chains, in the format of the extension."""
-        from maximin_jax.io.output import write_table
-
         facts = {"algorithm": self.algorithm, "steps": self.steps, "finished": self.finished}
         write_table(path, self.to_frame(), {**facts, "scale": self.domain.scale})
 
     def plot(self, ax: Any = None) -> Any:
-        from maximin_jax.plots import plot_boxes
-
         return plot_boxes({f"Algorithm {self.algorithm}": self}, ax)
 
     def __repr__(self) -> str:
@@ -181,14 +179,6 @@ class Study:
     def _design(self, chain: int) -> Design:
         points = self.points[chain]
         return Design(self.domain, points, points[:0], stopped_by=self.stopped_by)
-
-
-def _frame(domain: Domain, points: np.ndarray) -> "pd.DataFrame":
-    import pandas as pd
-
-    pairs = zip(domain.names, domain.variables, strict=True)
-    whole = {name: np.int64 for name, variable in pairs if isinstance(variable, Integer)}
-    return pd.DataFrame(points, columns=list(domain.names)).astype(whole)
 
 
 def _unfinished(stopped_by: str | None) -> list[str]:

@@ -13,7 +13,6 @@ import time
 import warnings
 from functools import partial
 from importlib.util import find_spec
-from pathlib import Path
 
 import jax
 import numpy as np
@@ -21,9 +20,8 @@ import pandas as pd
 from scipy.stats import qmc
 
 import maximin_jax as mx
+from experiments import common
 from experiments.functions import FUNCTIONS
-
-RESULTS = Path(__file__).parents[1] / "results"
 
 
 def fit_ours(points, values, trend, **options):
@@ -117,15 +115,6 @@ def geometric_mean(values):
     return np.exp(np.mean(np.log(values)))
 
 
-def record(rows, keys, path):
-    """The rows as a table, merged into the file."""
-    table = pd.DataFrame(rows)
-    if path.exists():
-        table = pd.concat([pd.read_csv(path), table]).drop_duplicates(keys, keep="last")
-    table.sort_values(keys).to_csv(path, index=False, float_format="%.4g")
-    return table
-
-
 def show_accuracy(table):
     wide = table.pivot(index=["function", "n"], columns="method", values="rmse")
     peers = wide.columns.intersection(PEERS)
@@ -164,13 +153,15 @@ def main(arguments=None):
     if options.part != "speed":
         for name in options.only:
             rows = accuracy(installed("default", *PEERS), [name], 20, seeds=3)
-            table = record(rows, ["function", "n", "method"], RESULTS / "kriging_accuracy.csv")
+            table = common.record(
+                list(rows), ["function", "n", "method"], "kriging_accuracy", digits=4
+            )
         show_accuracy(table)
     if options.part != "accuracy":
         rows = []
         for count in options.sizes:
             rows += speed(installed("default", "nu=2", "libKriging", "scikit-learn", "SMT"), count)
-        show_speed(record(rows, ["n", "method"], RESULTS / "kriging_speed.csv"))
+        show_speed(common.record(rows, ["n", "method"], "kriging_speed", digits=4))
 
 
 if __name__ == "__main__":

@@ -1,35 +1,52 @@
-"""Step 4: accept or refuse a proposal."""
+"""Step 4: accept or refuse a proposal. The energy is U = diam(E) − δ, so −ΔU is δ' − δ."""
 
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Int
 
-from maximin_jax.annealing.state import State, delta_without
+from maximin_jax.annealing.proposals import Proposal
+from maximin_jax.annealing.state import State, delta_without, move, squared_row, with_mass
+from maximin_jax.runtime.loops import closeness, smallest, squared_distances
+
+Scalar = Float[Array, ""]
 
 
-def accepts(
+def metropolis(
+    state: State, index: Int[Array, ""], proposal: Proposal, beta: Scalar, chance: Scalar
+) -> tuple[State, Bool[Array, ""]]:
+    """Move if chance ≤ exp(β (δ' − δ)), and say whether that held.
+
+    δ' is the smaller of the moved point's distance to the others and the δ among those. The latter
+    is at least δ, so it can never be the reason to refuse.
+    """
+    closest = smallest(squared_distances(state.coordinates, proposal.point, index))
+    accepted = proposal.inside & (beta * (jnp.sqrt(closest) - state.delta) >= jnp.log(chance))
+    return move(state, index, proposal.point, closest, accepted), accepted
+
+
+def hastings(
     state: State,
     index: Int[Array, ""],
-    closest: Float[Array, ""],
-    log_ratio: Float[Array, ""] | None,
-    beta: Float[Array, ""],
-    chance: Float[Array, ""],
-) -> Bool[Array, ""]:
-    """Whether chance ≤ exp(β (δ' − δ)) · ratio, for a point that lands `closest` from the others.
+    proposal: Proposal,
+    beta: Scalar,
+    chance: Scalar,
+    gamma: Scalar,
+) -> tuple[State, Bool[Array, ""]]:
+    """Move if chance ≤ exp(β (δ' − δ)) q(X', X) / q(X, X'), and say whether that held.
 
-    δ' is the smaller of `closest` and the δ of the other points. The latter is at least δ, so it
-    is needed only when the ratio demands a gain, and never in Algorithm 3, which has no ratio.
+    The ratio can demand a gain in δ. Only then does the δ among the other points matter.
     """
-    if log_ratio is None:
-        return beta * (closest - state.delta) >= jnp.log(chance)
+    squared = squared_distances(state.coordinates, proposal.point, index)
+    closest = smallest(squared)
+
+    # A point is selected with probability w / 2D, where w sums the weights of its pairs.
+    weight = closeness(squared_row(state.coordinates, index), gamma)
+    new_weight = closeness(squared, gamma)
+    new_mass = jnp.maximum(state.mass - weight, 0) + new_weight
+    log_ratio = jnp.log(new_weight / new_mass * state.mass / weight) + proposal.log_ratio
+
     needed = jnp.log(chance) - log_ratio
-    far_enough = beta * (closest - state.delta) >= needed
+    far_enough = beta * (jnp.sqrt(closest) - state.delta) >= needed
     others = delta_without(state, index, far_enough & (needed > 0))
-    return far_enough & (beta * (others - state.delta) >= needed)
-
-
-def selection_log_ratio(
-    mass: Float[Array, ""], weight: Float[Array, ""], new_weight: Float[Array, ""]
-) -> tuple[Float[Array, ""], Float[Array, ""]]:
-    """The log ratio of the chances w / 2D of selecting a point after and before, and the new D."""
-    new_mass = jnp.maximum(mass - weight, 0) + new_weight
-    return jnp.log(new_weight / new_mass * mass / weight), new_mass
+    accepted = proposal.inside & far_enough & (beta * (others - state.delta) >= needed)
+    state = move(state, index, proposal.point, closest, accepted)
+    return with_mass(state, jnp.where(accepted, new_mass, state.mass), gamma), accepted

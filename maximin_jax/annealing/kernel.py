@@ -1,4 +1,4 @@
-"""One annealing step: select a point, propose a place for it, accept or refuse."""
+"""An algorithm bound to a domain and its schedules, as pure functions of a key and a state."""
 
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
@@ -6,36 +6,21 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray
+from jaxtyping import Array, Float, PRNGKeyArray
 
-from maximin_jax.annealing import proposals
-from maximin_jax.annealing.acceptance import accepts, selection_log_ratio
+from maximin_jax.annealing.algorithms import ALGORITHMS, Info, Iteration
+from maximin_jax.annealing.proposals import Walk
 from maximin_jax.annealing.schedules import Schedule, Schedules, build_schedules
-from maximin_jax.annealing.selection import select
-from maximin_jax.annealing.state import State, move, start, total_mass
+from maximin_jax.annealing.state import State, start, total_mass
 from maximin_jax.arguments import MAX_POINTS, check_choice, check_count, check_positive
 from maximin_jax.domains.domain import Domain, check_domain
-from maximin_jax.domains.region import Region
-from maximin_jax.runtime.chains import on_cpu
-from maximin_jax.runtime.loops import (
-    closeness,
-    computed_once,
-    element,
-    smallest,
-    squared_distances,
-    when,
-)
+from maximin_jax.geometry.region import Region
+from maximin_jax.runtime.chains import attempt_widths
 from maximin_jax.runtime.noise import Noise, Stream
 
 MAX_STEPS = 2_000_000_000
-
-
-class Info(NamedTuple):
-    """What one step did. `outside` means that no feasible place was proposed."""
-
-    selected: Int[Array, ""]
-    accepted: Bool[Array, ""]
-    outside: Bool[Array, ""]
+# The least deviation of a step on a discrete axis, as a share of the gap between levels.
+_LEVEL_STEP = 0.4
 
 
 class Settings(NamedTuple):
@@ -85,54 +70,23 @@ class Kernel:
 
     def step(self, key: PRNGKeyArray, state: State) -> tuple[State, Info]:
         """Try to move one point, in O(n d)."""
-        noise, gamma = Noise.from_key(key), jnp.asarray(self.gamma)
-        state = state._replace(steps=state.steps + 1)
-        index = select(noise, state, gamma, self.settings.pair_width)
-        point = element(state.coordinates, index)
-        tau = self.schedules.tau(state.steps)
-        proposal = computed_once(lambda: self._propose(noise, point, tau), state.steps)
-        squared = squared_distances(state.coordinates, proposal.point, index)
-        closest = smallest(squared)
-
-        log_ratio, mass = None, state.mass
-        if self.settings.algorithm != 3:
-            weight = closeness(squared_distances(state.coordinates, point, index), gamma)
-            log_ratio, mass = selection_log_ratio(mass, weight, closeness(squared, gamma))
-            log_ratio += proposal.log_ratio
-        beta = self.schedules.beta(state.steps)
-        chance = noise.uniform(Stream.ACCEPTANCE, 0, point.dtype)
-        accepted = proposal.inside & accepts(
-            state, index, jnp.sqrt(closest), log_ratio, beta, chance
+        noise, t, settings = Noise.from_key(key), state.steps + 1, self.settings
+        walk = Walk(
+            *(self.region, noise, t, self.schedules.tau(t), self.factor, self.grain),
+            *(settings.on_box, settings.retries, settings.retry_width),
         )
-
-        state = move(state, index, proposal.point, closest, accepted)
-        if self.settings.algorithm != 3:
-            state = self._with_mass(state, jnp.where(accepted, mass, state.mass))
-        return state, Info(index, accepted, ~proposal.inside)
+        chance, beta = (
+            noise.uniform(Stream.ACCEPTANCE, 0, state.delta.dtype),
+            self.schedules.beta(t),
+        )
+        iteration = Iteration(
+            noise, chance, beta, walk, jnp.asarray(self.gamma), settings.pair_width
+        )
+        return ALGORITHMS[settings.algorithm](state._replace(steps=t), iteration)
 
     def decode(self, points: Float[Array, "... m"]) -> Float[np.ndarray, "... d"]:
         """A state's `points` or `best_points` in the user's units."""
         return self.region.chart.decode(np.asarray(points, float))
-
-    def _propose(self, noise: Noise, point: Array, tau: Array) -> proposals.Proposal:
-        factor = jnp.sqrt(tau) * self.factor
-        if self.grain is not None:
-            # Steps far shorter than the gap between levels would never change a level.
-            factor += jnp.diag(self.grain)
-        walk, settings = proposals.Walk(self.region, noise, factor), self.settings
-        if settings.algorithm == 2:
-            return proposals.unconstrained(walk, point)
-        if settings.on_box:
-            return proposals.truncated(walk, point, with_ratio=settings.algorithm == 1)
-        if settings.algorithm == 1:
-            return proposals.counted(walk, point, settings.retries)
-        return proposals.first_inside(walk, point, settings.retries, settings.retry_width)
-
-    def _with_mass(self, state: State, mass: Array) -> State:
-        """A running sum drifts, so it is recomputed on a schedule, and when it mostly cancels."""
-        due = (state.steps % (32 * self.settings.n) == 0) | (mass < state.mass / 16)
-        exact = when(due, lambda _: total_mass(state.coordinates, jnp.asarray(self.gamma)), mass)
-        return state._replace(mass=exact)
 
 
 def build_kernel(
@@ -172,7 +126,7 @@ def build_kernel(
     """
     check_domain(domain)
     space, n = domain.space, check_count("n", n, 2, MAX_POINTS)
-    check_choice("algorithm", algorithm, (1, 2, 3))
+    check_choice("algorithm", algorithm, ALGORITHMS)
     dtype = getattr(dtype, "__name__", str(dtype))
     check_choice("dtype", dtype, ("float32", "float64"))
     if retries is None:
@@ -186,8 +140,7 @@ def build_kernel(
         tau0=tau0,
         tau_min=tau_min,
     )
-    alone = on_cpu() and not space.host
-    widths = (8, 1) if alone else (64, retries)
+    widths = attempt_widths(retries, calls_host=space.host is not None)
     # A whisper on the diagonal lets a nearly flat domain factorise.
     covariance = space.covariance + np.diag(1e-12 * np.diag(space.covariance) + 1e-30)
     return Kernel(
@@ -195,7 +148,7 @@ def build_kernel(
         schedules=schedules,
         pool=space.distinct_sample(max(4096, 4 * n), n, np.random.default_rng(0)).astype(dtype),
         factor=np.linalg.cholesky(covariance).astype(dtype),
-        grain=(0.4 * space.grain).astype(dtype) if space.grain.any() else None,
+        grain=(_LEVEL_STEP * space.grain).astype(dtype) if space.grain.any() else None,
         gamma=np.array(check_positive("gamma", gamma), dtype),
         settings=Settings(n, int(algorithm), space.is_box, retries, *widths),
     )

@@ -1,45 +1,78 @@
 """Step 3: a Gaussian step N(x, τΣ), constrained to the domain or free."""
 
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Int
 
-from maximin_jax.domains.region import Region
-from maximin_jax.runtime.loops import element, first
+from maximin_jax.geometry.region import Region
+from maximin_jax.runtime.fusion import computed_once
+from maximin_jax.runtime.loops import element, first, first_point_kept
 from maximin_jax.runtime.noise import Noise, Stream
 
 
 class Walk(NamedTuple):
-    """The Gaussian of one step. `factor` times its transpose is τΣ."""
+    """The Gaussian of step `t`. `root` times its transpose is Σ.
+
+    A constrained step has a buffer of `retries` draws, which it makes `width` at a time.
+    """
 
     region: Region
     noise: Noise
-    factor: Float[Array, "m m"]
+    t: Int[Array, ""]
+    tau: Float[Array, ""]
+    root: Float[Any, "m m"]
+    grain: Float[Any, " m"] | None
+    on_box: bool
+    retries: int
+    width: int
 
-    def draw(self, stream: Stream, centre: Array, skip: Int[Array, ""] | int, count: int) -> Array:
-        """The `count` candidates around `centre` that follow the first `skip`."""
-        addresses = (skip + jnp.arange(count))[:, None] * len(centre) + jnp.arange(len(centre))
-        normal = self.noise.normal(stream, addresses, centre.dtype)
-        return self.region.snap(centre + (normal[:, None, :] * self.factor).sum(-1))
+    @property
+    def factor(self) -> Float[Array, "m m"]:
+        """A root of τΣ, widened on discrete axes, where a short step would never change a level."""
+        factor = jnp.sqrt(self.tau) * self.root
+        return factor if self.grain is None else factor + jnp.diag(self.grain)
+
+    def gaussian(self, stream: Stream, centre: Array) -> Callable[[Any, int], Array]:
+        """A function for the `count` candidates around `centre` that follow the first `skip`."""
+        factor = self.factor
+
+        def draw(skip: Int[Array, ""] | int, count: int) -> Array:
+            addresses = (skip + jnp.arange(count))[:, None] * len(centre) + jnp.arange(len(centre))
+            normal = self.noise.normal(stream, addresses, centre.dtype)
+            return self.region.snap(centre + (normal[:, None, :] * factor).sum(-1))
+
+        return draw
 
 
 class Proposal(NamedTuple):
-    """A new place for a point. `log_ratio` is log G(x) − log G(y), or what stands in for it."""
+    """A new place y for a point x. `log_ratio` is log G(x) − log G(y), or what stands in for it."""
 
     point: Float[Array, " m"]
     inside: Bool[Array, ""]
     log_ratio: Float[Array, ""]
 
 
-def unconstrained(walk: Walk, point: Float[Array, " m"]) -> Proposal:
-    """Algorithm 2: one draw, which may leave the domain."""
-    candidate = walk.draw(Stream.FORWARD, point, 0, 1)
+def constrained(walk: Walk, point: Float[Array, " m"], *, with_ratio: bool) -> Proposal:
+    """Step 3: a draw from the Gaussian restricted to the domain, where it has the mass G."""
+    if walk.on_box:
+        return computed_once(lambda: _truncated(walk, point, with_ratio), walk.t)
+    return computed_once(lambda: (_counted if with_ratio else _first_inside)(walk, point), walk.t)
+
+
+def free(walk: Walk, point: Float[Array, " m"]) -> Proposal:
+    """Step 3bis: one draw, which may leave the domain."""
+    return computed_once(lambda: _single(walk, point), walk.t)
+
+
+def _single(walk: Walk, point: Array) -> Proposal:
+    candidate = walk.gaussian(Stream.FORWARD, point)(0, 1)
     return Proposal(candidate[0], walk.region.contains(candidate)[0], jnp.zeros((), point.dtype))
 
 
-def truncated(walk: Walk, point: Float[Array, " m"], with_ratio: bool) -> Proposal:
+def _truncated(walk: Walk, point: Array, with_ratio: bool) -> Proposal:
     """On a box Σ is diagonal, so each coordinate is a truncated normal and G a product."""
     lower, upper = walk.region.polytope.lower, walk.region.polytope.upper
     scale = 2**0.5 * sum(walk.factor)
@@ -54,32 +87,27 @@ def truncated(walk: Walk, point: Float[Array, " m"], with_ratio: bool) -> Propos
     return Proposal(moved, jnp.bool_(True), jnp.log((high - low) / (new_high - new_low)).sum())
 
 
-def first_inside(walk: Walk, point: Float[Array, " m"], retries: int, width: int) -> Proposal:
-    """Algorithm 3: the first feasible of `retries` draws, which are made `width` at a time."""
+def _first_inside(walk: Walk, point: Array) -> Proposal:
+    """The first feasible draw of the buffer."""
+    draw = walk.gaussian(Stream.FORWARD, point)
 
-    def attempt(carry: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
-        tried = carry[0]
-        candidates = walk.draw(Stream.FORWARD, point, tried, width)
-        inside = walk.region.contains(candidates) & (tried + jnp.arange(width) < retries)
-        return tried + width, element(candidates.T, first(inside)), inside.any()
+    def try_places(tried: Array) -> tuple[Array, Array]:
+        candidates = draw(tried, walk.width)
+        return walk.region.contains(candidates), candidates
 
-    _, moved, found = jax.lax.while_loop(
-        lambda carry: ~carry[2] & (carry[0] < retries),
-        attempt,
-        (jnp.int32(0), point, jnp.bool_(False)),
-    )
+    moved, found = first_point_kept(try_places, point, walk.width, walk.retries)
     return Proposal(moved, found, jnp.zeros((), point.dtype))
 
 
-def counted(walk: Walk, point: Float[Array, " m"], retries: int) -> Proposal:
-    """Algorithm 1 on any domain: multiple-try Metropolis with indicator weights.
+def _counted(walk: Walk, point: Array) -> Proposal:
+    """The ratio on any domain: multiple-try Metropolis with indicator weights.
 
     Of K draws around x, n_x are feasible and the first of them is y. Of K − 1 draws around y and x
     itself, n_y are feasible. Using n_x / n_y for G(x) / G(y) keeps the Gibbs measure exactly.
     """
-    candidates = walk.draw(Stream.FORWARD, point, 0, retries)
+    candidates = walk.gaussian(Stream.FORWARD, point)(0, walk.retries)
     inside = walk.region.contains(candidates)
     moved = element(candidates.T, first(inside))
-    back = walk.region.contains(walk.draw(Stream.BACKWARD, moved, 0, retries - 1))
+    back = walk.region.contains(walk.gaussian(Stream.BACKWARD, moved)(0, walk.retries - 1))
     ratio = jnp.maximum(inside.sum(), 1).astype(point.dtype) / (1 + back.sum()).astype(point.dtype)
     return Proposal(moved, inside.any(), jnp.log(ratio))

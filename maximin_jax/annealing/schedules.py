@@ -11,8 +11,8 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from maximin_jax.arguments import check_choice, check_positive
-from maximin_jax.criteria import separation
-from maximin_jax.domains.space import SearchSpace
+from maximin_jax.geometry.distances import separation
+from maximin_jax.geometry.space import SearchSpace
 
 Schedule = str | Callable[[Any], Any]
 

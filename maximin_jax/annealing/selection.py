@@ -1,11 +1,10 @@
 """Steps 1 and 2: draw a pair with probability ∝ 1 / (distance + γ), then one of its ends."""
 
-import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float, Int
 
 from maximin_jax.annealing.state import State
-from maximin_jax.runtime.loops import sum_of_squares
+from maximin_jax.runtime.loops import first_kept, gather, sum_of_squares
 from maximin_jax.runtime.noise import Noise, Stream
 
 # Only a state with NaN in it could get this far.
@@ -16,27 +15,16 @@ def select(noise: Noise, state: State, gamma: Float[Array, ""], width: int) -> I
     """The point to move, by rejection, trying `width` pairs at a time.
 
     No pair is closer than δ, so a uniform pair is kept with probability (δ + γ) / (distance + γ).
-    That needs no table of weights, and a few tries once the design has spread.
+    That needs no table of weights, and a few tries once the design has spread. The pair is ordered,
+    so its first end is either one with probability ½.
     """
-    coordinates = state.coordinates
-    n = coordinates.shape[1]
+    design, n = state.coordinates, state.coordinates.shape[1]
 
-    def columns(indices: Array) -> Array:
-        return coordinates.at[:, indices].get(mode="promise_in_bounds", wrap_negative_indices=False)
+    def try_pairs(tries: Array) -> tuple[Array, Array]:
+        one = noise.integer(Stream.FIRST_POINT, tries, n)
+        other = noise.integer(Stream.SECOND_POINT, tries, n)
+        distance = jnp.sqrt(sum_of_squares(gather(design, one) - gather(design, other)))
+        chance = noise.uniform(Stream.PAIR, tries, design.dtype)
+        return (one != other) & (chance * (distance + gamma) <= state.delta + gamma), one
 
-    def attempt(carry: tuple[Array, Array]) -> tuple[Array, Array]:
-        tried, _ = carry
-        lanes = jnp.arange(width, dtype=jnp.int32)
-        one = noise.integer(Stream.FIRST_POINT, tried + lanes, n)
-        other = noise.integer(Stream.SECOND_POINT, tried + lanes, n)
-        distance = jnp.sqrt(sum_of_squares(columns(one) - columns(other)))
-        chance = noise.uniform(Stream.PAIR, tried + lanes, coordinates.dtype)
-        kept = (one != other) & (chance * (distance + gamma) <= state.delta + gamma)
-        # Lane and point share one integer, so a single minimum finds the first pair kept.
-        return tried + width, jnp.where(kept, lanes * n + one, width * n).min()
-
-    def pending(carry: tuple[Array, Array]) -> Array:
-        return (carry[1] == width * n) & (carry[0] < _MOST_TRIES)
-
-    _, found = jax.lax.while_loop(pending, attempt, (jnp.int32(0), jnp.int32(width * n)))
-    return jax.lax.rem(found, jnp.int32(n))
+    return first_kept(try_pairs, n, width, _MOST_TRIES)

@@ -17,6 +17,10 @@ from maximin_jax.runtime.loops import (
     with_element,
 )
 
+# A running sum drifts, so D is recomputed after this many steps for each point, which costs little
+# beside them, and whenever a step cancels all but this share of it.
+_STEPS_PER_REFRESH, _CANCELLED = 32, 1 / 16
+
 
 class State(NamedTuple):
     """One chain, in search coordinates.
@@ -50,10 +54,13 @@ class State(NamedTuple):
     def best_points(self) -> Float[Array, "n m"]:
         return self.best_coordinates.swapaxes(-1, -2)
 
+    def point(self, index: Int[Array, ""]) -> Float[Array, " m"]:
+        return element(self.coordinates, index)
+
 
 def start(points: Float[Array, "n m"]) -> State:
     coordinates = points.T
-    nearest = jax.lax.map(lambda i: smallest(_row(coordinates, i)), positions(coordinates))
+    nearest = jax.lax.map(lambda i: smallest(squared_row(coordinates, i)), positions(coordinates))
     zero = jnp.zeros((), points.dtype)
     nearest, delta, pair = _find_closest(coordinates, (nearest, zero, jnp.int32([0, 0])), True)
     ties = _count_ties(coordinates, nearest, delta)
@@ -61,14 +68,23 @@ def start(points: Float[Array, "n m"]) -> State:
 
 
 def total_mass(coordinates: Float[Array, "m n"], gamma: Float[Array, ""]) -> Float[Array, ""]:
-    weights = jax.lax.map(lambda i: closeness(_row(coordinates, i), gamma), positions(coordinates))
+    weights = jax.lax.map(
+        lambda i: closeness(squared_row(coordinates, i), gamma), positions(coordinates)
+    )
     return weights.sum() / 2
+
+
+def with_mass(state: State, mass: Float[Array, ""], gamma: Float[Array, ""]) -> State:
+    """The state with its D updated to `mass`, or measured afresh if that is due."""
+    due = state.steps % (_STEPS_PER_REFRESH * len(state.nearest)) == 0
+    due |= mass < state.mass * _CANCELLED
+    return state._replace(mass=when(due, lambda _: total_mass(state.coordinates, gamma), mass))
 
 
 def delta_without(state: State, index: Int[Array, ""], wanted: Bool[Array, ""]) -> Float[Array, ""]:
     """δ of the design without one point, if `wanted`; else the δ of the state."""
 
-    def search(_: Array) -> Array:
+    def measure(_: Array) -> Array:
         # Far enough to be nobody's neighbour, near enough for its square to stay finite.
         away = jnp.full_like(state.coordinates[:, 0], 1e6)
         nearest = with_element(state.nearest, index, jnp.asarray(1e12, away.dtype))
@@ -76,7 +92,7 @@ def delta_without(state: State, index: Int[Array, ""], wanted: Bool[Array, ""]) 
         return _find_closest(others, (nearest, state.delta, state.pair), wanted)[1]
 
     wanted &= (state.pair == index).any()
-    return when(wanted, search, state.delta)
+    return when(wanted, measure, state.delta)
 
 
 def move(
@@ -87,7 +103,7 @@ def move(
     accepted: Bool[Array, ""],
 ) -> State:
     """If `accepted`, move a point to `point`, whose nearest squared distance is `closest`."""
-    before = element(state.coordinates, index)
+    before = state.point(index)
     accepted &= (point != before).any()
     coordinates = with_element(state.coordinates, index, jnp.where(accepted, point, before))
     closest = jnp.where(accepted, closest, element(state.nearest, index))
@@ -108,7 +124,7 @@ def _find_closest(
         _, (nearest, _, _) = carry
         lowest = smallest(nearest)
         index = first(nearest == lowest)
-        row = _row(coordinates, index)
+        row = squared_row(coordinates, index)
         exact = smallest(row)
         # Two evaluations of the row may round differently, hence the allowance.
         pair = jnp.stack([index, first(row <= exact * (1 + 4 * jnp.finfo(row.dtype).eps))])
@@ -139,14 +155,15 @@ def _count_ties(coordinates: Array, nearest: Array, delta: Array) -> Int[Array, 
         index, ties = carry
         later = numbers > index
         uncounted = later | (nearest > limit)
-        ties += (uncounted & (_row(coordinates, index) <= limit)).sum(dtype=jnp.int32)
+        ties += (uncounted & (squared_row(coordinates, index) <= limit)).sum(dtype=jnp.int32)
         return first(later & (nearest <= limit)), ties
 
     begin = first(nearest <= limit), jnp.int32(0)
     return jax.lax.while_loop(lambda carry: carry[0] < len(nearest), count, begin)[1]
 
 
-def _row(coordinates: Array, index: Array) -> Array:
+def squared_row(coordinates: Array, index: Array) -> Array:
+    """The squared distances from one point of the design to the others."""
     return squared_distances(coordinates, element(coordinates, index), index)
 
 

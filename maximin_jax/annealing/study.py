@@ -14,7 +14,8 @@ from maximin_jax.annealing.schedules import Schedule, schedule_values
 from maximin_jax.annealing.state import State
 from maximin_jax.arguments import Key, check_count, key_words
 from maximin_jax.domains.domain import Domain
-from maximin_jax.domains.repair import nearest_feasible
+from maximin_jax.domains.identity import identify
+from maximin_jax.geometry.repair import nearest_feasible
 from maximin_jax.io.atomic import PathLike
 from maximin_jax.results import Study, Trace
 from maximin_jax.runtime.chains import largest_on_any_host, map_chains
@@ -78,7 +79,7 @@ def anneal(
         raise ValueError(f"chains × n × d must be at most {_MOST_COORDINATES:,}; run fewer chains.")
     problem = {name: _as_json(value, steps) for name, value in options.items()}
     problem.update(n=int(n), chains=chains, key=words.tolist(), dtype=kernel.pool.dtype.name)
-    saved = Checkpoint(checkpoint, domain, {"call": "anneal", **problem})
+    saved = Checkpoint(checkpoint, lambda: identify(domain, {"call": "anneal", **problem}))
 
     with Stopper() as stopper, progress_bar(steps, "annealing", progress) as bar:
         run = _Run(domain, kernel, steps, words, chains, saved.load())

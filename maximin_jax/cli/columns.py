@@ -9,7 +9,7 @@ from maximin_jax.io.reader import read_table
 from maximin_jax.io.table import Table
 
 
-def read_points(path: str, names: Sequence[str]) -> pd.DataFrame:
+def read_columns(path: str, names: Sequence[str]) -> pd.DataFrame:
     """The named columns of a table."""
     return read_table(path, names).numbers(names)
 

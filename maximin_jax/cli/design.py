@@ -4,10 +4,10 @@ from argparse import Namespace
 from functools import partial
 
 import maximin_jax as mx
-from maximin_jax.cli.columns import read_points
+from maximin_jax.cli.columns import read_columns
 from maximin_jax.cli.domain import build_domain
 from maximin_jax.cli.outputs import Target, check_outputs, emit_result, emit_table
-from maximin_jax.cli.search import search_and_save
+from maximin_jax.cli.running import run_and_save
 from maximin_jax.cli.settings import given, with_problem
 from maximin_jax.io.table import Table, unused_name
 
@@ -17,15 +17,15 @@ def run(options: Namespace) -> int:
     options = with_problem(options)
     check_outputs(options)
     domain, candidates = build_domain(options)
-    search = partial(
+    call = partial(
         mx.design,
         domain,
-        existing=read_points(options.existing, domain.names) if options.existing else None,
+        existing=read_columns(options.existing, domain.names) if options.existing else None,
         model=mx.Kriging.load(options.model) if options.model else None,
         **given(options, "criterion", "effort", "time_limit"),
     )
     save = partial(emit_design, options.output, candidates)
-    return search_and_save(options, search, save, mx.Design.plot)
+    return run_and_save(options, call, save, mx.Design.plot)
 
 
 def emit_design(target: Target, candidates: Table | None, design: mx.Design) -> None:

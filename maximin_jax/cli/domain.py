@@ -5,12 +5,12 @@ from argparse import Namespace
 from typing import Any
 
 import maximin_jax as mx
-from maximin_jax.cli.columns import input_columns, read_points
+from maximin_jax.cli.columns import input_columns, read_columns
 from maximin_jax.cli.console import say
 from maximin_jax.cli.indicator import load_indicator
 from maximin_jax.cli.settings import given
-from maximin_jax.io.polygon import read_polygon
-from maximin_jax.io.problem import Variable
+from maximin_jax.domains.polygon_file import read_polygon
+from maximin_jax.domains.problem_file import Variable
 from maximin_jax.io.reader import read_table
 from maximin_jax.io.table import Table
 
@@ -37,7 +37,7 @@ def build_domain(options: Namespace) -> tuple[mx.Domain, Table | None]:
     if kind == "labels":
         return _learn(options, bounds, shared), None
     if options.known_points:
-        shared["known_points"] = read_points(options.known_points, list(bounds))
+        shared["known_points"] = read_columns(options.known_points, list(bounds))
     if options.indicator:
         with warnings.catch_warnings(action="ignore"):  # The full domain will give any advice.
             without_indicator = mx.Domain(bounds, **shared)

@@ -10,9 +10,9 @@ import pandas as pd
 
 from maximin_jax.cli.console import say
 from maximin_jax.cli.settings import given
+from maximin_jax.domains.problem_file import FILE_SETTINGS
 from maximin_jax.io.atomic import atomic_write, check_writable
 from maximin_jax.io.output import check_table_path, delimited, write_table
-from maximin_jax.io.problem import FILE_SETTINGS
 
 Target = str | TextIO
 

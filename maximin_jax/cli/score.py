@@ -11,10 +11,8 @@ from maximin_jax.cli.console import list_rows, say
 from maximin_jax.cli.domain import build_domain
 from maximin_jax.cli.outputs import check_outputs, emit_table
 from maximin_jax.cli.settings import with_problem
+from maximin_jax.criteria.objective import MOST_POINTS
 from maximin_jax.io.reader import read_table
-
-# MaxPro and IMSE cost n² and n³, and must not hold up the other measures.
-_MOST_POINTS = 3000
 
 
 def run(options: Namespace) -> int:
@@ -26,11 +24,10 @@ def run(options: Namespace) -> int:
     model = mx.Kriging.load(options.model) if options.model else None
     score = mx.score(domain, table.numbers(domain.names), model=model)
     measures = ("delta", "fill_distance", "maxpro", "imse", "feasible")
-    skipped = ("maxpro", "imse") if len(table.rows) > _MOST_POINTS else ()
+    # MaxPro and IMSE cost n² and n³, and must not hold up the other measures.
+    skipped = ("maxpro", "imse") if len(table.rows) > MOST_POINTS else ()
     if skipped:
-        warnings.warn(
-            f"maxpro and imse are left empty above {_MOST_POINTS:,} points.", stacklevel=1
-        )
+        warnings.warn(f"maxpro and imse are left empty above {MOST_POINTS:,} points.", stacklevel=1)
     row: dict[str, Any] = {"n": len(table.rows)}
     row |= {name: None if name in skipped else getattr(score, name) for name in measures}
     emit_table(options.output, pd.DataFrame([row]), {"scale": domain.scale})

@@ -4,7 +4,7 @@ from argparse import Namespace
 from typing import Any
 
 from maximin_jax.cli.parser import number
-from maximin_jax.io.problem import Problem, Variable, read_problem
+from maximin_jax.domains.problem_file import Problem, Variable, read_problem
 
 _KINDS = {(): "range", ("int",): "integer", ("log",): "log"}
 

@@ -7,7 +7,7 @@ import maximin_jax as mx
 from maximin_jax.cli.design import emit_design
 from maximin_jax.cli.domain import build_domain
 from maximin_jax.cli.outputs import check_outputs, emit_result
-from maximin_jax.cli.search import search_and_save
+from maximin_jax.cli.running import run_and_save
 from maximin_jax.cli.settings import given, with_problem
 
 
@@ -23,7 +23,7 @@ def run(options: Namespace) -> int:
         emit_result(options.output, study)
 
     settings = given(options, "algorithm", "steps", "chains", "cooling", "variance", "t0", "tau0")
-    return search_and_save(options, partial(mx.anneal, domain, **settings), save, _draw)
+    return run_and_save(options, partial(mx.anneal, domain, **settings), save, _draw)
 
 
 def _draw(study: mx.Study) -> None:

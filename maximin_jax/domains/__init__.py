@@ -1,1 +1,1 @@
-"""From a user's description of a region to the search space that optimisers see."""
+"""What users describe: variables, constraints, polygons, learned domains, problem files."""

@@ -1,7 +1,8 @@
 """Parsed constraints, sorted by what can be done with them."""
 
 from collections.abc import Iterable, Mapping
-from typing import Any, NamedTuple
+from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
@@ -13,12 +14,13 @@ from maximin_jax.domains.variables import Discrete, Log, Variable
 MAX_CONSTRAINTS = 1000
 
 
-class Constraint(NamedTuple):
-    """One condition. If it is linear, `form` · (x, 1) is its right side minus its left."""
+@dataclass(frozen=True)
+class Constraint:
+    """A `geometry.protocols.Condition`. Those with the same tree share their compiled code."""
 
-    text: str
+    text: str = field(compare=False)
     node: Node
-    form: np.ndarray | None
+    form: np.ndarray | None = field(compare=False)
     on_levels_only: bool
     on_levels: bool
 
@@ -32,8 +34,18 @@ class Constraint(NamedTuple):
 
     @property
     def is_eliminated(self) -> bool:
-        """Whether the search space satisfies it by construction."""
         return self.is_equality and not self.on_levels_only
+
+    @property
+    def jumps(self) -> bool:
+        operations = {part.operation for part in expressions.walk(self.node)}
+        return bool(operations & {"floor", "ceil", "mod"})
+
+    def holds(self, values: Any, xp: Any) -> Any:
+        return expressions.holds(self.node, values, xp)
+
+    def margin(self, values: Any, xp: Any) -> Any:
+        return expressions.margin(self.node, values, xp)
 
 
 def read_constraints(texts: Any, variables: Mapping[str, Variable]) -> tuple[Constraint, ...]:
@@ -47,15 +59,6 @@ def read_constraints(texts: Any, variables: Mapping[str, Variable]) -> tuple[Con
         if text is not None
         for node in parse(text, list(variables))
     )
-
-
-def all_hold(constraints: Iterable[Constraint], values: np.ndarray) -> np.ndarray:
-    """Whether each row of `values`, in the user's units, satisfies every constraint."""
-    inside = np.ones(len(values), bool)
-    with np.errstate(all="ignore"):
-        for constraint in constraints:
-            inside &= expressions.holds(constraint.node, values, np)
-    return inside
 
 
 def _classify(text: str, node: Node, kinds: list[Variable]) -> Constraint:

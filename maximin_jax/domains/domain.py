@@ -8,16 +8,19 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from maximin_jax.arguments import Key, check_count, generator
-from maximin_jax.domains.candidates import MAX_CANDIDATES, CandidateSpace
-from maximin_jax.domains.chart import build_chart
-from maximin_jax.domains.constraints import all_hold, read_constraints
-from maximin_jax.domains.indicators import HostIndicator, Indicator, TracedIndicator
+from maximin_jax.domains.constraints import read_constraints
+from maximin_jax.domains.indicators import read_indicators
 from maximin_jax.domains.parsing import quote
 from maximin_jax.domains.points import bounds_of, column_names, read_points
-from maximin_jax.domains.space import SearchSpace
+from maximin_jax.domains.scales import Scale, describe_scale, scaled_chart
 from maximin_jax.domains.variables import read_bounds
+from maximin_jax.geometry.candidates import CandidateSpace
+from maximin_jax.geometry.feasible import FeasibleSet, all_hold
+from maximin_jax.geometry.indicators import Indicator
+from maximin_jax.geometry.sampling import build_sampler
+from maximin_jax.geometry.space import SearchSpace
 
-Scale = str | Sequence[float]
+MAX_CANDIDATES = 2_000_000
 
 
 class Domain:
@@ -38,6 +41,7 @@ class Domain:
     [True, False]
     """
 
+    space: SearchSpace
     polygon: Any = None
     candidates: np.ndarray | None = None
     label_error: float | None = None
@@ -53,12 +57,7 @@ class Domain:
         known_points: Any = None,
     ) -> None:
         self._describe(bounds, constraints, scale)
-        tests: list[Indicator] = []
-        if indicator is not None:
-            tests.append(TracedIndicator.from_user(indicator, len(self.names)))
-        if host_indicator is not None:
-            tests.append(HostIndicator(host_indicator))
-        self._explore(tests, known_points)
+        self._explore(read_indicators(indicator, host_indicator, len(self.names)), known_points)
 
     @classmethod
     def from_polygon(
@@ -70,7 +69,7 @@ class Domain:
         scale: Scale = "raw",
     ) -> "Domain":
         """The inside of a shapely geometry, a GeoJSON mapping or a list of (x, y) vertices."""
-        from maximin_jax.domains import polygons
+        from maximin_jax.domains import polygons  # loads shapely
 
         polygon = polygons.read_polygon(geometry)
         if len(set(names)) != 2 or len(names) != 2:
@@ -101,7 +100,7 @@ class Domain:
         `classifier` is "tree", "forest", or a scikit-learn tree or tree ensemble to fit. The
         cross-validated error rate is the domain's `label_error`.
         """
-        from maximin_jax.domains import learned
+        from maximin_jax.domains import learned  # loads scikit-learn
 
         names = column_names(points)
         if bounds is None:
@@ -134,17 +133,12 @@ class Domain:
         if not allowed.any():
             labels = " and ".join(map(quote, domain.constraints))
             raise ValueError(f"The domain is empty: no candidate satisfies {labels}; loosen it.")
-        domain.space = CandidateSpace(domain._chart, domain._unit, table, allowed)
+        domain.space = CandidateSpace(domain._chart, table, allowed, domain.names, domain._unit)
         return domain
 
     def contains(self, points: Any) -> np.ndarray:
         """Whether each row of `points` lies in the domain, tested in float64."""
-        values = read_points("points", points, self.names, finite=False)
-        inside = ((self.bounds[:, 0] <= values) & (values <= self.bounds[:, 1])).all(axis=1)
-        for column, variable in self._chart.discrete:
-            inside &= variable.nearest(values[:, column], np) == values[:, column]
-        equalities = [each for each in self._constraints if each.is_eliminated]
-        return self.space.passes(values, inside & all_hold(equalities, values))
+        return self.space.admits(read_points("points", points, self.names, finite=False))
 
     def sample(self, n: int, key: Key = 0) -> np.ndarray:
         """`n` independent uniform points, as an (n, d) array."""
@@ -180,28 +174,26 @@ class Domain:
         self.names, self.variables = tuple(variables), tuple(variables.values())
         self._constraints = read_constraints(constraints, variables)
         self.constraints = tuple(dict.fromkeys(each.text for each in self._constraints))
-        self._chart, self._unit = build_chart(
+        self._chart, self._unit = scaled_chart(
             self.variables, () if flat else self._constraints, scale
         )
         self.bounds = np.column_stack([self._chart.low, self._chart.high])
         self.scale = scale if isinstance(scale, str) else tuple(map(float, scale))
-        self.scale_note = "distances in raw units"
-        if self.scale != "raw":
-            weights = "" if self.scale == "unit" else f" and weighted by {list(self.scale)}"
-            self.scale_note = f"distances with each variable scaled to [0, 1]{weights}"
+        self.scale_note = describe_scale(self.scale)
 
     def _explore(self, tests: list[Indicator], known_points: Any, strict: bool = True) -> None:
         """Build the search space and sample it at once, so that an empty domain fails early."""
         known = self.read("known_points", [] if known_points is None else known_points)
-        self.space = SearchSpace(self._chart, self._unit, self._constraints, tests)
-        inside = self.contains(known)
+        feasible = FeasibleSet(self._chart, self._constraints, tests)
+        inside = feasible.admits(known)
         if strict and not inside.all():
             row = np.flatnonzero(~inside)[0]
             raise ValueError(
                 f"Row {row} of known_points is outside the domain; correct or drop it."
             )
         with threadpool_limits(1, "blas"):  # walks make thousands of tiny products
-            self.space.explore(known[inside])
+            sampler = build_sampler(feasible, known[inside])
+            self.space = SearchSpace(feasible, sampler, self.names, self._unit)
             pool = self.space.pool
         shares = np.ptp(self._chart.embed(pool), axis=0) / self._chart.extent
         narrow = [name for name, share in zip(self.names, shares, strict=True) if share < 0.05]

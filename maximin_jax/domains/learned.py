@@ -17,8 +17,8 @@ from sklearn.ensemble import (
 from sklearn.model_selection import StratifiedKFold
 from sklearn.tree import DecisionTreeClassifier
 
-from maximin_jax.domains.chart import Chart
-from maximin_jax.domains.indicators import TracedIndicator
+from maximin_jax.geometry.chart import Chart
+from maximin_jax.geometry.indicators import TracedIndicator
 
 _FORESTS = (RandomForestClassifier, ExtraTreesClassifier)
 

@@ -1,6 +1,6 @@
 """Users' arrays and data frames of points, checked and in float64."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -12,18 +12,30 @@ def column_names(points: Any) -> list[str] | None:
     return columns if columns and all(isinstance(name, str) for name in columns) else None
 
 
+def match_names(found: Sequence[str], wanted: Sequence[str], complaint: str) -> list[int]:
+    """The position in `found` of each wanted name. `complaint` has {missing} and {found} in it."""
+    if missing := [name for name in wanted if name not in found]:
+        raise ValueError(complaint.format(missing=missing, found=list(found)))
+    return [found.index(name) for name in wanted]
+
+
 def read_points(
-    argument: str, points: Any, names: Sequence[str] | None = None, *, finite: bool = True
+    argument: str,
+    points: Any,
+    names: Sequence[str] | None = None,
+    *,
+    finite: bool = True,
+    convert: Callable[[Any], np.ndarray] | None = None,
+    complaint: str | None = None,
 ) -> np.ndarray:
-    """An (m, d) array. A data frame's columns are matched to `names`, if those are given."""
+    """An (m, d) array. A data frame's columns are matched to `names`, if those are given.
+
+    An estimator brings its own way to `convert` a table, and its `complaint` of missing names.
+    """
     if names is not None and (columns := column_names(points)):
-        if missing := [name for name in names if name not in columns]:
-            raise ValueError(f"{argument} lacks the columns {missing}; it has {columns}.")
-        points = points[list(names)]
-    try:
-        array = np.array(points, dtype=np.float64)
-    except (TypeError, ValueError) as error:
-        raise ValueError(f"{argument} must be a table of numbers ({error}).") from None
+        complaint = complaint or argument + " lacks the columns {missing}; it has {found}."
+        points = points[[columns[j] for j in match_names(columns, names, complaint)]]
+    array = convert(points) if convert else _floats(argument, points)
     if array.ndim == 1:
         width = len(names) if names else 1
         if width == 1 or len(array) in (0, width):
@@ -49,3 +61,10 @@ def bounds_of(points: np.ndarray, names: Sequence[str] | None) -> dict[str, tupl
     if len(set(names)) < len(names):
         raise ValueError(f"The columns {list(names)} repeat a name; rename them.")
     return {name: (a, b) for name, a, b in zip(names, low.tolist(), high.tolist(), strict=True)}
+
+
+def _floats(argument: str, points: Any) -> np.ndarray:
+    try:
+        return np.array(points, dtype=np.float64)
+    except (TypeError, ValueError) as error:
+        raise ValueError(f"{argument} must be a table of numbers ({error}).") from None

@@ -10,7 +10,7 @@ import shapely
 from jax.tree_util import Partial
 from jaxtyping import Array, Bool, Float
 
-from maximin_jax.domains.indicators import TracedIndicator
+from maximin_jax.geometry.indicators import TracedIndicator
 
 MAX_VERTICES = 1_000_000
 _FORMS = "give a shapely polygon, a GeoJSON mapping, or a list of three or more (x, y) vertices"

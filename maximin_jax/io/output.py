@@ -1,17 +1,20 @@
 """Writing a table atomically and at full precision, in the format that its extension names."""
 
+from __future__ import annotations
+
 import csv
 import io
 import math
 from collections.abc import Iterator, Mapping
 from pathlib import Path
-from typing import Any
-
-import pandas as pd
+from typing import TYPE_CHECKING, Any
 
 from maximin_jax.io.atomic import PathLike, atomic_write, check_writable
 from maximin_jax.io.cells import defuse
 from maximin_jax.io.stored import plain, write_json, write_npz
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 _EXTENSIONS = (".csv", ".tsv", ".xlsx", ".json", ".npz")
 _SHEET_ROWS = 2**20

@@ -1,16 +1,20 @@
 """Tables in the project's own versioned formats, JSON and npz, which also keep metadata."""
 
+from __future__ import annotations
+
 import json
 import math
 from collections.abc import Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import pandas as pd
 
 from maximin_jax.io.archive import read_archive, write_archive
 from maximin_jax.io.atomic import PathLike, atomic_write
 from maximin_jax.io.text import read_json
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 VERSION = 1
 _FORMAT = "maximin_jax.table"

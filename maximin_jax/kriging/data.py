@@ -8,7 +8,10 @@ from typing import Any
 import numpy as np
 from sklearn.utils import check_array
 
+from maximin_jax.domains.points import column_names, match_names, read_points
+
 MOST_POINTS = 10_000
+_MISSING = "The model needs the inputs {missing}, which are not among {found}; add or rename them."
 
 
 @dataclass(frozen=True)
@@ -28,6 +31,25 @@ class TrainingData:
     def labels(self) -> list[str]:
         """The names of the inputs, made up if there were none."""
         return self.input_names or [f"x{j + 1}" for j in range(self.points.shape[1])]
+
+    def read(self, X: Any) -> np.ndarray:
+        """Points to predict at, with named columns put in the order of the fit."""
+        names = self.input_names if _column_names(X) else None
+        return read_points("X", X, names, convert=self._convert, complaint=_MISSING)
+
+    def columns_in(self, names: Sequence[str]) -> list[int] | slice:
+        """Where the inputs stand among `names`; in order, if the fit had no names."""
+        return match_names(names, self.input_names, _MISSING) if self.input_names else slice(None)
+
+    def _convert(self, X: Any) -> np.ndarray:
+        """With the errors that scikit-learn expects of an estimator."""
+        points = _numbers(X, "X", fewest=0)
+        if points.shape[1] != len(self.labels):
+            raise ValueError(
+                f"X has {points.shape[1]} features, but Kriging is expecting {len(self.labels)} "
+                f"features as input: {', '.join(self.labels)}."
+            )
+        return points
 
 
 def read_training_data(X: Any, y: Any, *, noisy: bool) -> TrainingData:
@@ -63,31 +85,6 @@ def read_training_data(X: Any, y: Any, *, noisy: bool) -> TrainingData:
     return TrainingData(points[kept], values[kept], kept, skipped, merged, input_names, names, flat)
 
 
-def read_points(X: Any, data: TrainingData) -> np.ndarray:
-    """Points to predict at, with named columns put in the order of the fit."""
-    found = _column_names(X)
-    if found and data.input_names:
-        X = X[[found[j] for j in match_names(found, data.input_names)]]
-    points, expected = _numbers(X, "X", fewest=0), data.points.shape[1]
-    if points.shape[1] != expected:
-        raise ValueError(
-            f"X has {points.shape[1]} features, but Kriging is expecting {expected} features as "
-            f"input: {', '.join(data.labels)}."
-        )
-    _refuse_rows(~np.isfinite(points).all(axis=1), "X is NaN or infinite")
-    return points
-
-
-def match_names(found: Sequence[str], wanted: Sequence[str]) -> list[int]:
-    """The position in `found` of each wanted name."""
-    if missing := [name for name in wanted if name not in found]:
-        raise ValueError(
-            f"The model needs the inputs {missing}, which are not among {list(found)}; "
-            "add or rename them."
-        )
-    return [found.index(name) for name in wanted]
-
-
 def warn(message: str) -> None:
     """Warn from the line that called `fit`, three frames above our caller."""
     warnings.warn(message, stacklevel=5)
@@ -121,7 +118,7 @@ def _column_names(table: Any) -> list[str] | None:
     names = list(getattr(table, "columns", ()))
     if not any(isinstance(name, str) for name in names):
         return None
-    if len(set(names)) < len(names) or not all(isinstance(name, str) for name in names):
+    if len(set(names)) < len(names) or not column_names(table):
         raise ValueError(f"Column names must be distinct strings, not {names}; rename them.")
     return names
 

@@ -13,6 +13,7 @@ from jaxtyping import Array
 from maximin_jax.kriging import posterior as formulas
 from maximin_jax.kriging.posterior import Posterior
 
+# Rows in one call: enough to hide the dispatch, and little padding for a single point.
 _BLOCK = 128
 
 

@@ -11,16 +11,19 @@ import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from maximin_jax.arguments import generator
+from maximin_jax.kriging.estimation import maximise_likelihood, subset_sizes
 from maximin_jax.kriging.likelihood import Parameters
 from maximin_jax.kriging.objective import Objective
 from maximin_jax.kriging.posterior import Posterior
 from maximin_jax.kriging.scaling import ScaledOutput
-from maximin_jax.kriging.search import search, subset_sizes
 from maximin_jax.kriging.settings import Settings
 from maximin_jax.kriging.tiles import padded_size
 from maximin_jax.runtime.progress import progress_bar
 
+# On smaller matrices the threads of BLAS and of XLA only get in each other's way.
 _THREADED_FROM = 2000
+# Rough counts of evaluations, which pace the progress bar and nothing else.
+_EVALUATIONS_PER_START, _EVALUATIONS_PER_RUNG = 30, 25
 
 
 def fit_outputs(
@@ -32,7 +35,6 @@ def fit_outputs(
         count, terms = output.basis.shape
         groups[padded_size(count), terms, output.varying.tobytes(), not output.spread].append(index)
     fitted: dict[int, Posterior] = {}
-    # On small matrices the threads of BLAS and of XLA only get in each other's way.
     threads = 1 if max(len(output.points) for output in outputs) < _THREADED_FROM else None
     with (
         jax.enable_x64(True),
@@ -68,9 +70,10 @@ def _fit_group(outputs: list[ScaledOutput], settings: Settings, bar: Any) -> lis
             for output, order in zip(outputs, orders, strict=True)
         ]
         share = len(outputs) * size / sum(sizes)
-        expected = len(outputs) * (30 * settings.starts if size == sizes[0] else 25)
+        from_starts = _EVALUATIONS_PER_START * settings.starts
+        expected = len(outputs) * (from_starts if size == sizes[0] else _EVALUATIONS_PER_RUNG)
         ladder.append(Objective(problems, settings, _ticker(bar, share, expected)))
-    vectors = search(ladder)
+    vectors = maximise_likelihood(ladder)
     parameters = settings.unpack(vectors, dimension)
     return [
         output.posterior(

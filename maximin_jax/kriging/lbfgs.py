@@ -5,6 +5,7 @@ is dear, needs no gradient when it is refused, and is noisy when the matrix is i
 """
 
 from collections.abc import Callable
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import jax
@@ -12,9 +13,26 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float
 
-_MEMORY = 24
-_LONGEST_STEP = 3.0
-_MOST_EVALUATIONS = 300
+
+@dataclass(frozen=True)
+class Tuning:
+    # About as many moves as a descent makes, since they cost nothing beside an evaluation.
+    memory: int = 24
+    # In the logarithm of a parameter. A longer step tends to land on a plateau.
+    longest_step: float = 3.0
+    # Of the step, after a refusal: a deep cut, because each try is dear.
+    backtrack: float = 0.3
+    # Only a descent that crawls along a ridge gets this far.
+    most_evaluations: int = 300
+    # One small step can be chance, so a lane still expects a third of its last gain, unless the
+    # slope says that this is far too much.
+    gain_decay: float = 3
+    most_doubt: float = 100
+    # Powell's damping: the least curvature of a move, as a share of its slope.
+    least_curvature: float = 0.2
+
+
+TUNING = Tuning()
 
 
 class Evaluation(NamedTuple):
@@ -45,7 +63,7 @@ def minimise(
     lengths, noise = np.zeros((2, len(starts)))
     gradients, directions, moves, changes = np.zeros((4, *starts.shape))
     memory = _empty_memory(starts)
-    for _ in range(_MOST_EVALUATIONS):
+    for _ in range(TUNING.most_evaluations):
         lanes = np.flatnonzero(active)
         if not len(lanes):
             break
@@ -58,17 +76,18 @@ def minimise(
         changes[moved] = found.gradients[better] - gradients[moved]
         vectors[moved] = trials[better]
         costs[moved], gradients[moved], noise[moved] = (part[better] for part in found)
-        lengths[lanes[~better]] *= 0.3
+        lengths[lanes[~better]] *= TUNING.backtrack
         if len(moved):
             fresh = np.isin(np.arange(len(starts)), moved)
             free = ~_blocked(vectors, -gradients, bounds)
             turned, memory = _turn(memory, fresh, gradients * free, moves * free, changes * free)
             turned = np.asarray(turned) * free
             directions[moved] = (turned * ~_blocked(vectors, turned, bounds))[moved]
-            lengths[moved] = 1 / np.maximum(1, np.abs(directions[moved]).max(1) / _LONGEST_STEP)
+            excess = np.abs(directions[moved]).max(1) / TUNING.longest_step
+            lengths[moved] = 1 / np.maximum(1, excess)
         expected = -lengths * np.sum(gradients * directions, axis=1)
-        # One small step can be chance, so the last gain must have been small as well.
-        expected[moved] = np.maximum(expected[moved], np.minimum(gains, 100 * expected)[moved] / 3)
+        lingering = np.minimum(gains, TUNING.most_doubt * expected) / TUNING.gain_decay
+        expected[moved] = np.maximum(expected, lingering)[moved]
         active &= expected > np.maximum(tolerance, noise)
     return vectors, costs
 
@@ -82,7 +101,7 @@ def _blocked(vectors: np.ndarray, directions: np.ndarray, bounds: np.ndarray) ->
 def _preconditioner() -> Any:
     import optax  # Slow to import, and not needed to predict.
 
-    return optax.scale_by_lbfgs(memory_size=_MEMORY)
+    return optax.scale_by_lbfgs(memory_size=TUNING.memory)
 
 
 def _empty_memory(vectors: np.ndarray) -> Any:
@@ -98,7 +117,7 @@ def _turn(
     """The next direction of a lane, and its memory with the last move added if `fresh`."""
     # Backtracking does not ensure positive curvature, so damp as Powell does.
     curvature = jnp.sum(move * change)
-    least = 0.2 * jnp.abs(jnp.sum(move * (gradient - change)))
+    least = TUNING.least_curvature * jnp.abs(jnp.sum(move * (gradient - change)))
     change += move * jnp.maximum(least - curvature, 0) / jnp.maximum(jnp.sum(move**2), 1e-200)
     before = memory._replace(params=jnp.zeros_like(move), updates=gradient - change)
     ascent, after = _preconditioner().update(gradient, before, move)

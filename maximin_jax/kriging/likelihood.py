@@ -20,6 +20,10 @@ from maximin_jax.kriging.tiles import matmul, upper_correlations, weighted_slope
 from maximin_jax.kriging.trends import independent_columns
 
 EPSILON = float(np.finfo(np.float64).eps)
+# Trend terms come in groups, so that trends of about the same size share their compiled code.
+_TERM_GROUP = 8
+# A larger matrix is inverted in panels, cut at these fractions to take about equal work.
+_LARGEST_WHOLE, _PANEL_CUTS = 512, ((1, 6), (1, 3), (3, 5))
 
 
 class Problem(NamedTuple):
@@ -56,14 +60,11 @@ class Solution(NamedTuple):
 
 
 def pad_problem(points: np.ndarray, basis: np.ndarray, values: np.ndarray, size: int) -> Problem:
-    """The problem of `size` rows, with any dependent trend terms set to 0.
-
-    Terms come in eights, so that trends of about the same size share their compiled code.
-    """
+    """The problem of `size` rows, with any dependent trend terms set to 0."""
     extra = (0, size - len(points))
     return Problem(
         np.pad(points.T, ((0, 0), extra)),
-        np.pad(basis * independent_columns(basis), (extra, (0, -basis.shape[1] % 8))),
+        np.pad(basis * independent_columns(basis), (extra, (0, -basis.shape[1] % _TERM_GROUP))),
         np.pad(values, extra),
         np.pad(np.ones(len(points)), extra),
     )
@@ -124,9 +125,9 @@ def _upper_inverse(factor: Float[Array, "n n"]) -> Float[Array, "n n"]:
     A trailing block of K⁻¹ depends on the same block of U alone, so panels halve the work.
     """
     size = len(factor)
-    edges = [0, size] if size <= 512 else [0, size // 6, size // 3, 3 * size // 5, size]
+    cuts = [size * part // whole for part, whole in _PANEL_CUTS if size > _LARGEST_WHOLE]
     inverse = jnp.zeros_like(factor)
-    for start, stop in pairwise(edges):
+    for start, stop in pairwise([0, *cuts, size]):
         units = jnp.eye(stop - start, size - start)
         panel = cho_solve((factor[start:, start:].T, True), units.T).T
         inverse = lax.dynamic_update_slice(inverse, panel, (start, start))

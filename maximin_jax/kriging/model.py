@@ -15,12 +15,13 @@ from maximin_jax.io.atomic import PathLike
 from maximin_jax.kriging import posterior as formulas
 from maximin_jax.kriging import report, storage
 from maximin_jax.kriging.accuracy import LeaveOneOut
-from maximin_jax.kriging.data import TrainingData, match_names, read_points, read_training_data
+from maximin_jax.kriging.data import TrainingData, read_training_data
 from maximin_jax.kriging.evaluation import in_blocks, jax_predictor
 from maximin_jax.kriging.fitting import fit_outputs
 from maximin_jax.kriging.posterior import Posterior
 from maximin_jax.kriging.scaling import scale_outputs
 from maximin_jax.kriging.settings import check_settings
+from maximin_jax.plots.errors import plot_errors
 
 
 class Kriging(MultiOutputMixin, RegressorMixin, BaseEstimator):
@@ -148,7 +149,7 @@ class Kriging(MultiOutputMixin, RegressorMixin, BaseEstimator):
             part.reshape(len(part), -1)[:, index]
             for part in (found.observed, found.errors, found.std)
         )
-        return report.plot_errors(observed, errors, std, names[index], ax)
+        return plot_errors(observed, errors, std, names[index], ax)
 
     def summary(self) -> str:
         """The estimates and the leave-one-out errors, as text."""
@@ -212,12 +213,11 @@ class Kriging(MultiOutputMixin, RegressorMixin, BaseEstimator):
 
     def _evaluate(self, formula: Callable[..., Any], X: ArrayLike) -> np.ndarray:
         check_is_fitted(self)
-        points = read_points(X, self._data)
+        points = self._data.read(X)
         return self._by_output([in_blocks(formula, p, points) for p in self._posteriors], axis=1)
 
     def _sampled_mse(self, domain: Any, samples: int, key: Key) -> np.ndarray:
         check_is_fitted(self)
         points = domain.sample(check_count("samples", samples, 1, 10**7), key=key)
-        if self._data.input_names:
-            points = points[:, match_names(list(domain.names), self._data.input_names)]
+        points = points[:, self._data.columns_in(domain.names)]
         return self.sigma2_ * self.power_function(points) ** 2

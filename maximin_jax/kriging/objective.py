@@ -1,6 +1,7 @@
 """The cost of parameter vectors on a stack of same-sized problems."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
@@ -18,6 +19,22 @@ from maximin_jax.kriging.likelihood import (
     solve,
 )
 from maximin_jax.kriging.settings import Settings
+from maximin_jax.runtime.chains import on_cpu
+
+
+@dataclass(frozen=True)
+class Tuning:
+    # On a CPU, grouping only saves dispatch, which matters for many small problems.
+    cpu_group: int = 8
+    largest_grouped: int = 64
+    # On an accelerator, the entries of all the matrices of one call, which bound its memory.
+    device_entries: int = 2**24
+    # DACE's jitter is (10 + n) ε. It rises by a decade at a time, as each try is a factorisation.
+    jitter_offset: int = 10
+    jitter_growth: int = 10
+
+
+TUNING = Tuning()
 
 
 class Objective:
@@ -30,11 +47,12 @@ class Objective:
         self.settings = settings
         self.tick = tick
         self.dimension, self.size = problems[0].columns.shape
-        if jax.default_backend() == "cpu":
-            # Grouping only saves dispatch, which matters for many small problems.
-            self.width = 8 if self.size <= 64 and len(problems) >= 8 else 1
+        if on_cpu():
+            grouped = self.size <= TUNING.largest_grouped and len(problems) >= TUNING.cpu_group
+            self.width = TUNING.cpu_group if grouped else 1
         else:
-            self.width = int(np.clip(2**24 // self.size**2, 1, len(problems) * settings.starts))
+            fitting = TUNING.device_entries // self.size**2
+            self.width = int(np.clip(fitting, 1, len(problems) * settings.starts))
 
     def evaluate(self, owners: np.ndarray, vectors: np.ndarray, ceilings: np.ndarray) -> Evaluation:
         """The cost of each vector on its owner's problem, with a gradient if below its ceiling."""
@@ -65,14 +83,14 @@ class Objective:
         return Solution(*(np.asarray(part)[0] for part in solutions))
 
     def _solve(self, parameters: Parameters, problems: Problem) -> Solution:
-        """Solve with DACE's jitter of (10 + n) ε, raised tenfold until the factor exists."""
-        jitter = (10 + problems.present.sum(axis=1)) * EPSILON
+        """Solve with the least jitter at which the factor exists."""
+        jitter = (TUNING.jitter_offset + problems.present.sum(axis=1)) * EPSILON
         while jitter.max() < 1:
             solutions = solve_each(self.settings.kernel, parameters, problems, jitter)
             failed = ~np.isfinite(np.asarray(solutions.cost))
             if not failed.any():
                 return solutions
-            jitter = np.where(failed, 10 * jitter, jitter)
+            jitter = np.where(failed, TUNING.jitter_growth * jitter, jitter)
         raise ValueError("The likelihood is not finite at any jitter; rescale X, y or theta.")
 
     def _arguments(self, owners: np.ndarray, vectors: np.ndarray) -> tuple[Any, Problem]:
@@ -85,7 +103,7 @@ def _each(function: Callable[..., Any], kernel: str, *arguments: Any) -> Any:
     if len(arguments[0].nu) == 1:
         only = jax.tree.map(lambda leaf: leaf[0], arguments)
         return jax.tree.map(lambda leaf: leaf[None], function(kernel, *only))
-    if jax.default_backend() == "cpu":
+    if on_cpu():
         return lax.map(lambda lane: function(kernel, *lane), arguments)
     return jax.vmap(partial(function, kernel))(*arguments)
 

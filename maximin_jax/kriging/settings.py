@@ -16,7 +16,9 @@ from maximin_jax.kriging.trends import TRENDS
 # as much from ν = 2 − 1e-8 to 2 − 1e-6 as from 1.99 to 1, hence the logarithm.
 THETA, ROUGHNESS, NUGGET = slice(0, -2), -2, -1
 SMOOTH = np.log(1e-12)  # The lower bound of log(2 − ν), which stands for ν = 2 itself.
-_LOWEST_NU = 0.1
+# Wide enough never to bind a useful model: from an input that is left out to one whose runs are
+# uncorrelated, from nearly white noise to smooth, and from below the jitter to pure noise.
+_THETA_RANGE, _LOWEST_NU, _NUGGET_RANGE = (1e-12, 1e6), 0.1, (1e-14, 1e4)
 
 
 @dataclass(frozen=True)
@@ -34,9 +36,9 @@ class Settings:
 
     def bounds(self, dimension: int) -> Float[np.ndarray, "2 size"]:
         """Lower and upper bounds of the vector. They coincide where a parameter is fixed."""
-        theta = np.log([1e-12, 1e6]) if self.theta is None else (0, 0)
+        theta = np.log(_THETA_RANGE) if self.theta is None else (0, 0)
         roughness = (SMOOTH, np.log(2 - _LOWEST_NU)) if self.nu is None else (0, 0)
-        nugget = np.log([1e-14, 1e4]) if self.nugget is None else (0, 0)
+        nugget = np.log(_NUGGET_RANGE) if self.nugget is None else (0, 0)
         return np.array(
             [*[theta] * (1 if self.isotropic else dimension), roughness, nugget], float
         ).T

@@ -4,6 +4,7 @@ Tiles halve the work by symmetry, stay in the cache, and need no n × n × d arr
 """
 
 from collections.abc import Callable
+from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
@@ -14,13 +15,28 @@ from jax import lax
 from jaxtyping import Array, Float
 
 from maximin_jax.kriging.kernels import correlate, log_magnitude, profile
+from maximin_jax.runtime.chains import on_cpu
 
 matmul = partial(jnp.matmul, precision=lax.Precision.HIGHEST)
 
 
+@dataclass(frozen=True)
+class Tuning:
+    # Sizes are rounded up to a unit. A small matrix gets a small one, or padding would dominate.
+    small_unit: int = 32
+    largest_small: int = 512
+    unit: int = 64
+    # A CPU wants a tile in its cache, and an accelerator wants few large ones.
+    widest_on_cpu: int = 64
+    widest_on_device: int = 2048
+
+
+TUNING = Tuning()
+
+
 def padded_size(count: int) -> int:
     """`count` rounded up to whole tiles. Nearby sizes then share their compiled code."""
-    unit = 32 if count <= 512 else 64
+    unit = TUNING.small_unit if count <= TUNING.largest_small else TUNING.unit
     return -(-count // unit) * unit
 
 
@@ -72,8 +88,7 @@ def weighted_slopes(
 def _sweep(visit: Callable[..., Any], kernel: str, nu: Array, columns: Array, start: Any) -> Any:
     """Fold `visit` over the tiles on and above the diagonal."""
     size = columns.shape[1]
-    # An accelerator wants few large tiles, and a CPU wants them in its cache.
-    widest = 64 if jax.default_backend() == "cpu" else 2048
+    widest = TUNING.widest_on_cpu if on_cpu() else TUNING.widest_on_device
     width = max(w for w in range(1, widest + 1) if size % w == 0)
     corners = np.column_stack(np.triu_indices(size // width)) * width
 

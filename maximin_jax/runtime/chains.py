@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import jax
 import numpy as np
+from jax.experimental.multihost_utils import process_allgather
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
 from maximin_jax.runtime.fusion import COMPILER_OPTIONS, as_one_kernel
@@ -64,12 +65,19 @@ def on_cpu() -> bool:
     return jax.default_backend() == "cpu"
 
 
+def attempt_widths(retries: int, calls_host: bool) -> tuple[int, int]:
+    """How many pairs, and how many places, a rejection loop should try at a time.
+
+    A chain that has a CPU core to itself wastes every draw past the first success. Chains that run
+    side by side wait for the unluckiest, so they draw many at once.
+    """
+    return (8, 1) if on_cpu() and not calls_host else (64, retries)
+
+
 def largest_on_any_host(value: float) -> float:
     """The same number on every host, so that all of them take the same decision."""
     if jax.process_count() == 1:
         return value
-    from jax.experimental.multihost_utils import process_allgather
-
     return float(process_allgather(np.float32(value)).max())
 
 
@@ -104,8 +112,6 @@ def _compiled(body: _Body, mesh: Mesh | None) -> ChainFunction:
 
 
 def _run_sharded(body: _Body, shared: Any, chains: Any) -> Any:
-    from jax.experimental.multihost_utils import process_allgather
-
     mesh = Mesh(np.array(jax.devices()), ("chains",))
 
     def place(spec: PartitionSpec, leaf: Any) -> jax.Array:

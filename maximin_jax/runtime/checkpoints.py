@@ -3,14 +3,13 @@
 import hashlib
 import json
 import time
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import numpy as np
 
-from maximin_jax.domains.domain import Domain
 from maximin_jax.io.archive import read_archive, write_archive
 from maximin_jax.io.atomic import PathLike, check_writable
 
@@ -18,15 +17,24 @@ FORMAT_VERSION = 1
 _SHORTEST_INTERVAL = 1.0
 
 
+class Subject(NamedTuple):
+    """What a run is about. A function can only be known by its verdicts on some points."""
+
+    description: Mapping[str, Any]
+    probes: np.ndarray
+    test: Callable[[np.ndarray], np.ndarray]
+
+
 class Checkpoint:
     """The named arrays of one run at `path`. With no path it saves and finds nothing."""
 
-    def __init__(self, path: PathLike | None, domain: Domain, settings: Mapping[str, Any]) -> None:
-        self._path, self._domain, self._due = path, domain, time.monotonic() + _SHORTEST_INTERVAL
+    def __init__(self, path: PathLike | None, identify: Callable[[], Subject]) -> None:
+        self._path, self._due = path, time.monotonic() + _SHORTEST_INTERVAL
         if path is not None:
             check_writable(path)
-            self._problem = json.loads(json.dumps({**_describe(domain), **settings}))
-            self._probes = _probes(domain)
+            description, probes, self._test = identify()
+            self._problem = json.loads(json.dumps(description))
+            self._probes = {"probes": probes, "verdicts": self._test(probes)}
 
     def load(self) -> dict[str, np.ndarray] | None:
         if self._path is None or not Path(self._path).exists():
@@ -35,7 +43,7 @@ class Checkpoint:
         saved = header.get("problem", {})
         different = [name for name, value in self._problem.items() if saved.get(name) != value]
         if not different:
-            verdicts = self._domain.contains(arrays.pop("probes"))
+            verdicts = self._test(arrays.pop("probes"))
             different = [] if np.array_equal(verdicts, arrays.pop("verdicts")) else ["domain"]
         if different:
             raise ValueError(
@@ -56,21 +64,3 @@ class Checkpoint:
 
 def digest(array: Any) -> str:
     return hashlib.sha256(np.ascontiguousarray(array, "<f8").tobytes()).hexdigest()
-
-
-def _describe(domain: Domain) -> dict[str, Any]:
-    kinds = [[type(each).__name__, *vars(each).values()] for each in domain.variables]
-    return {
-        "variables": list(zip(domain.names, kinds, strict=True)),
-        "constraints": domain.constraints,
-        "scale": domain.scale,
-        "candidates": None if domain.candidates is None else digest(domain.candidates),
-    }
-
-
-def _probes(domain: Domain) -> dict[str, np.ndarray]:
-    """Points in and around the domain with its verdicts: a function can only be known by these."""
-    space = domain.space
-    around = np.random.default_rng(0).uniform(space.lower, space.upper, (512, space.dimension))
-    points = space.chart.decode(np.vstack([space.pool[:256], around]))
-    return {"probes": points, "verdicts": domain.contains(points)}

@@ -1,8 +1,8 @@
-"""Compiling a whole loop into one CPU kernel.
+"""Steering how XLA fuses a loop on a CPU. Nothing here changes what is computed.
 
 XLA's CPU runtime launches each operation of a loop body separately, which costs more than a small
 step does. It compiles a loop as a whole only when the loop is tiny, and marks such loops with an
-attribute. Setting that attribute ourselves needs no global flag, and changes speed alone.
+attribute. Setting that attribute ourselves needs no global flag.
 """
 
 from collections.abc import Callable, Iterator
@@ -12,6 +12,9 @@ import jax
 import jax.numpy as jnp
 from jax.experimental.xla_metadata import set_xla_metadata
 from jax.extend.core import Jaxpr, jaxprs_in_params
+from jaxtyping import Array, Int
+
+from maximin_jax.runtime.loops import Carry, when
 
 # Only what XLA can emit inline. A user's indicator may bring more: a sort, a matmul, a solve.
 _INLINE_PRIMITIVES = """
@@ -57,6 +60,22 @@ def as_one_kernel(function: Callable[..., Any]) -> Callable[..., Any]:
         return jax.tree.unflatten(jax.tree.structure(shapes), results)
 
     return fused
+
+
+def computed_once(compute: Callable[[], Carry], counter: Int[Array, ""]) -> Carry:
+    """`compute()`, kept apart from its users, into each of which XLA would fuse a copy of it.
+
+    A loop is the one barrier that lasts until fusion. XLA cannot tell that `counter` is positive.
+    """
+    blank = jax.tree.map(lambda leaf: jnp.zeros(leaf.shape, leaf.dtype), jax.eval_shape(compute))
+    return when(counter > 0, lambda _: compute(), blank)
+
+
+def never_unrolled(
+    count: int, body: Callable[[Array, Carry], Carry], value: Carry, counter: Int[Array, ""]
+) -> Carry:
+    """`lax.fori_loop` from 0 to `count`. A positive `counter` keeps even one pass in a loop."""
+    return jax.lax.fori_loop(0, jnp.minimum(counter, 1) * count, body, value)
 
 
 def _primitives(jaxpr: Jaxpr) -> Iterator[str]:

@@ -18,6 +18,11 @@ def element(array: Array, index: Int[Array, ""]) -> Array:
     return jax.lax.dynamic_index_in_dim(array, index, -1, False, allow_negative_indices=False)
 
 
+def gather(array: Array, indices: Int[Array, "..."]) -> Array:
+    """array[..., indices], without checks of the bounds."""
+    return array.at[..., indices].get(mode="promise_in_bounds", wrap_negative_indices=False)
+
+
 def with_element(array: Array, index: Int[Array, ""], value: Array) -> Array:
     return jax.lax.dynamic_update_index_in_dim(
         array, value, index, array.ndim - 1, allow_negative_indices=False
@@ -67,10 +72,43 @@ def when(condition: Bool[Array, ""], update: Callable[[Carry], Carry], value: Ca
     )[1]
 
 
-def computed_once(compute: Callable[[], Carry], counter: Int[Array, ""]) -> Carry:
-    """`compute()`, kept apart from its users, into each of which XLA would fuse a copy of it.
+def first_kept(
+    attempt: Callable[[Int[Array, " width"]], tuple[Bool[Array, " width"], Int[Array, " width"]]],
+    count: int,
+    width: int,
+    most: int,
+) -> Int[Array, ""]:
+    """Rejection sampling of an integer below `count`, with `width` attempts at a time.
 
-    A loop is the one barrier that lasts until fusion. XLA cannot tell that `counter` is positive.
+    `attempt` maps the numbers of some attempts to whether each is kept, and to its integer.
     """
-    blank = jax.tree.map(lambda leaf: jnp.zeros(leaf.shape, leaf.dtype), jax.eval_shape(compute))
-    return when(counter > 0, lambda _: compute(), blank)
+
+    def batch(carry: tuple[Array, Array]) -> tuple[Array, Array]:
+        lanes = jnp.arange(width, dtype=jnp.int32)
+        kept, drawn = attempt(carry[0] + lanes)
+        # Lane and draw share one integer, so a single minimum finds the first that is kept.
+        return carry[0] + width, jnp.where(kept, lanes * count + drawn, width * count).min()
+
+    def pending(carry: tuple[Array, Array]) -> Array:
+        return (carry[1] == width * count) & (carry[0] < most)
+
+    _, found = jax.lax.while_loop(pending, batch, (jnp.int32(0), jnp.int32(width * count)))
+    return jax.lax.rem(found, jnp.int32(count))
+
+
+def first_point_kept(
+    attempt: Callable[[Int[Array, ""]], tuple[Bool[Array, " width"], Float[Array, "width m"]]],
+    like: Float[Array, " m"],
+    width: int,
+    most: int,
+) -> tuple[Float[Array, " m"], Bool[Array, ""]]:
+    """The same for a point, and whether one was kept. `attempt` gets the count of those before."""
+
+    def batch(carry: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
+        kept, drawn = attempt(carry[0])
+        kept &= carry[0] + jnp.arange(width) < most
+        return carry[0] + width, element(drawn.T, first(kept)), kept.any()
+
+    return jax.lax.while_loop(
+        lambda carry: ~carry[2] & (carry[0] < most), batch, (jnp.int32(0), like, jnp.bool_(False))
+    )[1:]

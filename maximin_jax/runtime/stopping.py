@@ -13,6 +13,10 @@ from maximin_jax.runtime.chains import largest_on_any_host
 _REASONS = (None, "time_limit", "SIGINT", "SIGTERM")
 
 
+class Stopped(Exception):
+    """Raised between two pieces of work when the run must end with its best so far."""
+
+
 class Stopper:
     """A context in which the first signal only sets `reason`; a second one acts as usual."""
 
@@ -40,6 +44,11 @@ class Stopper:
         here = self._signal or ("time_limit" if time.monotonic() > self._deadline else None)
         self.reason = _REASONS[int(largest_on_any_host(_REASONS.index(here)))]
         return self.reason is not None
+
+    def pause(self) -> None:
+        """Raise `Stopped` if it is time to stop."""
+        if self.should_stop():
+            raise Stopped
 
     def _note(self, number: int, _: object) -> None:
         self._signal = signal.Signals(number).name

@@ -1,5 +1,6 @@
 """The search for the other criteria: descent along the same walls, then moves on the levels."""
 
+from dataclasses import dataclass
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -9,17 +10,48 @@ import numpy as np
 from jax.tree_util import Partial
 from jaxtyping import Array, Float, Int, UInt32
 
-from maximin_jax.domains.boundary import Boundary, Walls, slide
-from maximin_jax.domains.repair import nearest_feasible
+from maximin_jax.criteria.objective import Objective
+from maximin_jax.geometry.boundary import Boundary, Walls, slide
+from maximin_jax.geometry.problem import SAME_PLACE, Problem
+from maximin_jax.geometry.repair import nearest_feasible
 from maximin_jax.runtime.chains import map_chains
 from maximin_jax.runtime.noise import as_key, step_key
 from maximin_jax.search import moves
 from maximin_jax.search.exchange import draw_menus
-from maximin_jax.search.objectives import Objective
-from maximin_jax.search.problem import Problem, Round, Search
+from maximin_jax.search.rounds import Round, Search
 
-_MOMENTUM = 0.8
-_FIRST_RATE, _LAST_RATE = 0.25, 0.004
+
+@dataclass(frozen=True)
+class Tuning:
+    # Descent needs some steps however dear they are, and gains little from very many. The floor
+    # grows with the effort, and the cap with its root.
+    fewest_steps: int = 40
+    most_steps: int = 1000
+    # A budget that is left buys a few more chains: long descents gain more than many.
+    chains: int = 2
+    # The part of the budget that the starts may take.
+    start_share: float = 0.5
+    # Signals are noticed, and walls and losses renewed, only between two legs.
+    leg_seconds: float = 0.5
+    fewest_legs: int = 20
+    wall_tolerance: float = 0.005  # in spacings
+    # Adam's two averages, shorter than usual because a whole descent is short.
+    momentum: float = 0.8
+    size_decay: float = 0.9
+    size_weight: float = 0.1
+    # Of the mean size. It keeps a point that hardly matters from wandering at full speed.
+    size_floor: float = 1e-3
+    # In spacings: first long enough to rearrange, at last short enough to settle.
+    first_rate: float = 0.25
+    last_rate: float = 0.004
+    # Rounding to levels spoils the optimum, which moves of single points then mend.
+    level_rounds: int = 10
+    tries_per_step: int = 2
+
+
+TUNING = Tuning()
+# Room for the n × n arrays of a loss and its gradient.
+_CHAIN_BYTES = 2**26
 
 
 class _Leg(NamedTuple):
@@ -46,15 +78,19 @@ class DescentSearch(Search):
         self._objective, self.fingerprint = objective, objective.fingerprint
         space, affordable = problem.space, self.seconds / objective.step_cost
         self._boundary = Boundary(space, problem.spacing, np.ones(space.dimension, bool))
-        self._steps = int(np.clip(affordable / 2, 40 + 40 * effort, 1000 * effort**0.5))
-        self._chains = int(np.clip(affordable / self._steps, 1, 2 * max(effort, 1) ** 0.5))
-        self._stride = int(np.clip(0.5 / objective.step_cost / self._chains, 1, self._steps // 20))
+        fewest = TUNING.fewest_steps + TUNING.fewest_steps * effort
+        most = TUNING.most_steps * effort**0.5
+        self._steps = int(np.clip(affordable / TUNING.chains, fewest, most))
+        most_chains = TUNING.chains * max(effort, 1) ** 0.5
+        self._chains = int(np.clip(affordable / self._steps, 1, most_chains))
+        stride = TUNING.leg_seconds / objective.step_cost / self._chains
+        self._stride = int(np.clip(stride, 1, self._steps // TUNING.fewest_legs))
 
     def rounds(self) -> list[Round]:
         rounds: list[Round] = [self._start]
         rounds += [partial(self._descend, first) for first in range(0, self._steps, self._stride)]
         if not self.problem.space.continuous.all():
-            rounds += [self._round_to_levels, *[self._try_places] * 10]
+            rounds += [self._round_to_levels, *[self._try_places] * TUNING.level_rounds]
         return [*rounds, lambda _: self.salvage()]
 
     def merit(self, points: np.ndarray) -> float:
@@ -65,7 +101,7 @@ class DescentSearch(Search):
             self.offer(self._made_valid(points, self.problem.generator(3)))
 
     def _start(self, rng: np.random.Generator) -> None:
-        seconds = self.seconds / 2 / self._chains
+        seconds = self.seconds * TUNING.start_share / self._chains
         points = np.stack([self._objective.start(seconds, rng) for _ in range(self._chains)])
         keys = rng.integers(2**32, size=(self._chains, 2), dtype=np.uint32)
         walls = self._boundary.around(points, rng)
@@ -78,8 +114,9 @@ class DescentSearch(Search):
         box = space.lower[:, None], space.upper[:, None]
         loss = self._objective.loss(chains.points, rng)
         leg = _Leg(loss, box, reach, *np.array([first, last, self._steps], np.int32))
-        chains = map_chains(_run_leg, leg, chains, float64=True, chain_bytes=2**26)
-        points, walls = self._boundary.settle(chains.points, Walls(*chains[3:5]), 0.005)
+        chains = map_chains(_run_leg, leg, chains, float64=True, chain_bytes=_CHAIN_BYTES)
+        walls = Walls(chains.normals, chains.offsets)
+        points, walls = self._boundary.settle(chains.points, walls, TUNING.wall_tolerance)
         self.state.update(chains._replace(points=points, **walls._asdict())._asdict())
 
     def _round_to_levels(self, rng: np.random.Generator) -> None:
@@ -88,19 +125,21 @@ class DescentSearch(Search):
     def _made_valid(self, points: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         """Feasible and distinct: of two points that were brought to one place, one fills a hole."""
         points = nearest_feasible(self.problem.space, points)
-        distinct = np.unique(points[self.problem.clearance(points) > 1e-13], axis=0)
+        distinct = np.unique(points[self.problem.clearance(points) > SAME_PLACE], axis=0)
         return moves.resized(self.problem, distinct, rng)
 
     def _try_places(self, rng: np.random.Generator) -> None:
         points = self.state["points"]
-        menus, tries = draw_menus(self.problem, points, rng), 2 * self._stride
+        menus, tries = draw_menus(self.problem, points, rng), TUNING.tries_per_step * self._stride
         rows = rng.integers(points.shape[1], size=(len(points), tries))
         columns = rng.integers(menus.shape[2], size=rows.shape)
         places = menus[np.arange(len(points))[:, None], rows, columns]
-        taken = self.problem.clearance(places.reshape(-1, places.shape[-1])) < 1e-13
+        taken = self.problem.clearance(places.reshape(-1, places.shape[-1])) < SAME_PLACE
         chains = points, rows, places, ~taken.reshape(rows.shape)
         loss = self._objective.loss(points, rng)
-        self.state["points"] = map_chains(_climb, loss, chains, float64=True, chain_bytes=2**26)
+        self.state["points"] = map_chains(
+            _climb, loss, chains, float64=True, chain_bytes=_CHAIN_BYTES
+        )
 
 
 def _run_leg(leg: _Leg, chain: _Chain) -> _Chain:
@@ -112,11 +151,11 @@ def _run_leg(leg: _Leg, chain: _Chain) -> _Chain:
         gradient = jnp.nan_to_num(
             jax.grad(leg.loss)(chain.points, progress, key), posinf=0, neginf=0
         )
-        direction = _MOMENTUM * chain.direction + (1 - _MOMENTUM) * gradient
-        size = 0.9 * chain.size + 0.1 * (gradient**2).sum(axis=1, keepdims=True)
-        rate = leg.reach * (_LAST_RATE + _FIRST_RATE * (1 - progress) ** 2)
-        # The floor keeps a point that hardly matters from wandering at full speed.
-        move = direction / jnp.sqrt(size + 1e-3 * size.mean() + 1e-300)
+        direction = TUNING.momentum * chain.direction + (1 - TUNING.momentum) * gradient
+        squares = (gradient**2).sum(axis=1, keepdims=True)
+        size = TUNING.size_decay * chain.size + TUNING.size_weight * squares
+        rate = leg.reach * (TUNING.last_rate + TUNING.first_rate * (1 - progress) ** 2)
+        move = direction / jnp.sqrt(size + TUNING.size_floor * size.mean() + 1e-300)
         moved = jnp.clip((chain.points - rate * move).T, *leg.box)
         moved, _ = jax.lax.scan(
             lambda x, wall: (slide(x, *wall, leg.box, 1, jnp), None), moved, walls

@@ -15,21 +15,23 @@ from maximin_jax.arguments import (
     check_positive,
     key_words,
 )
+from maximin_jax.criteria.minimax import Minimax
+from maximin_jax.criteria.objective import MOST_POINTS
+from maximin_jax.criteria.table import CRITERIA
 from maximin_jax.domains.domain import Domain, check_domain
+from maximin_jax.domains.identity import identify
+from maximin_jax.geometry.distances import farthest_first
+from maximin_jax.geometry.problem import Problem, pose
 from maximin_jax.io.atomic import PathLike
 from maximin_jax.results import Design
 from maximin_jax.runtime.checkpoints import Checkpoint, digest
 from maximin_jax.runtime.progress import progress_bar
-from maximin_jax.runtime.stopping import Stopper, keep_partial_result
-from maximin_jax.search import variance
+from maximin_jax.runtime.stopping import Stopped, Stopper, keep_partial_result
 from maximin_jax.search.descent import DescentSearch
-from maximin_jax.search.farthest import farthest_first
 from maximin_jax.search.maximin import MaximinSearch
-from maximin_jax.search.maxpro import MaxPro
-from maximin_jax.search.objectives import MeanVariance, Minimax, Objective
-from maximin_jax.search.problem import Problem, Search, Stopped, pose
+from maximin_jax.search.rounds import Search
 
-CRITERIA = ("maximin", "minimax", "imse", "maxpro", "predict")
+# Multiples of the default budget.
 EFFORTS = {"quick": 0.125, "default": 1.0, "thorough": 5.0}
 _MOST_COORDINATES = 1_000_000
 
@@ -67,14 +69,10 @@ def design(
     n = check_count("n", n, 1, min(MAX_POINTS, _MOST_COORDINATES // len(domain.names)))
     check_choice("criterion", criterion, CRITERIA)
     check_choice("effort", effort, EFFORTS)
-    if model is not None and criterion != "imse":
-        raise ValueError(f"model is used by the criterion 'imse' only, not by {criterion!r}.")
+    if model is not None:
+        _check_takes_model(criterion)
     earlier = domain.read("existing", [] if existing is None else existing)
     stopper = Stopper(None if time_limit is None else check_positive("time_limit", time_limit))
-
-    def pause() -> None:
-        if stopper.should_stop():
-            raise Stopped
 
     def result(stopped_by: str | None) -> Design:
         points = domain.space.to_user(_ordered(search.problem, search.best))
@@ -82,36 +80,35 @@ def design(
 
     # The chains use every core; idle BLAS threads would spin beside them.
     with stopper, threadpool_limits(1, "blas"):
-        problem = pose(domain.space, n, earlier, key, pause)
-        search = _choose_search(problem, domain, criterion, EFFORTS[effort], model)
+        problem = pose(domain.space, n, earlier, key, stopper.pause)
+        search = _choose_search(problem, criterion, EFFORTS[effort], model)
         settings = {"call": "design", "n": n, "key": key_words(key).tolist(), "effort": effort}
         settings.update(criterion=criterion, existing=digest(earlier), model=search.fingerprint)
-        saved = Checkpoint(checkpoint, domain, settings)
+        saved = Checkpoint(checkpoint, lambda: identify(domain, settings))
         with keep_partial_result(lambda: result("error")):
             finished = _run(search, saved, progress)
         return result(None if finished else stopper.reason)
 
 
-def _choose_search(
-    problem: Problem, domain: Domain, criterion: str, effort: float, model: Any
-) -> Search:
-    if criterion == "maximin" and problem.n + len(problem.fixed) > 1:
+def _check_takes_model(criterion: str) -> None:
+    takers = [name for name, objective in CRITERIA.items() if objective and objective.takes_model]
+    if criterion not in takers:
+        listed = " or ".join(map(repr, takers))
+        raise ValueError(f"model is used by the criterion {listed} only, not by {criterion!r}.")
+
+
+def _choose_search(problem: Problem, criterion: str, effort: float, model: Any) -> Search:
+    objective = CRITERIA[criterion]
+    if problem.total == 1 and (objective is None or objective.needs_pairs):
+        objective = Minimax  # A lone point belongs in the middle.
+    if objective is None:
         return MaximinSearch(problem, effort)
-    if problem.n + len(problem.fixed) > variance.MOST_POINTS:
+    if problem.total > MOST_POINTS:
         raise ValueError(
-            f"The criterion {criterion!r} takes at most {variance.MOST_POINTS:,} points, existing "
+            f"The criterion {criterion!r} takes at most {MOST_POINTS:,} points, existing "
             "ones included; use 'maximin' for more."
         )
-    objective: Objective
-    if criterion == "imse":
-        objective = MeanVariance(problem, variance.process_of(domain, model))
-    elif criterion == "predict":
-        objective = MeanVariance(problem, variance.unknown_process(problem.space))
-    elif criterion == "maxpro" and problem.n + len(problem.fixed) > 1:
-        objective = MaxPro(problem)
-    else:  # minimax, or a lone point, which has no pairs to judge it by and belongs in the middle
-        objective = Minimax(problem)
-    return DescentSearch(problem, effort, objective)
+    return DescentSearch(problem, effort, objective(problem, model))
 
 
 def _run(search: Search, saved: Checkpoint, progress: bool | None) -> bool:

@@ -5,6 +5,7 @@ and keeps moving a point that is too close to another to the place on its menu w
 conflicts. Being made to move passes a conflict on until it meets some slack.
 """
 
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import jax
@@ -12,10 +13,11 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, Int, UInt32
 
+from maximin_jax.geometry.problem import Problem
 from maximin_jax.runtime.chains import map_chains
+from maximin_jax.runtime.fusion import computed_once
 from maximin_jax.runtime.loops import (
     FAR,
-    computed_once,
     element,
     first,
     positions,
@@ -26,10 +28,27 @@ from maximin_jax.runtime.loops import (
     with_element,
 )
 from maximin_jax.runtime.noise import Noise, Stream
-from maximin_jax.search.problem import Problem
 
-_MENU = 32
-_FAR_PLACES = 3
+
+@dataclass(frozen=True)
+class Tuning:
+    # The places of one point. A few are anywhere in the domain, so that it can leave a crowd.
+    menu: int = 32
+    far_places: int = 3
+    # The others lie from a nudge to most of the way to a neighbour, in spacings.
+    reaches: tuple[float, float] = (0.02, 0.6)
+    # A step across coarse levels changes about this many axes, or it would land far away.
+    coarse_axes: int = 2
+    # The squared δ to reach is this share above the best: past float32's rounding, and no more.
+    ambition: float = 1e-4
+    # A conflict costs from 1 at the target up to this at no distance: fewer beat shallower.
+    deepest_conflict: int = 3
+    # Both are below one conflict. Noise breaks cycles, and the penalty passes a conflict on.
+    noise: float = 0.4
+    staying_penalty: float = 0.9
+
+
+TUNING = Tuning()
 
 
 class Menus(NamedTuple):
@@ -50,7 +69,8 @@ class _Walk(NamedTuple):
 
 def step_cost(problem: Problem) -> float:
     """A model of the core-seconds of one step of one chain."""
-    return 1e-9 * (600 + _MENU * problem.n * (0.4 + 0.15 * problem.space.dimension))
+    pair_nanoseconds, overhead = 0.4 + 0.15 * problem.space.dimension, 600
+    return 1e-9 * (overhead + TUNING.menu * problem.n * pair_nanoseconds)
 
 
 def exchange(
@@ -65,26 +85,30 @@ def exchange(
         rng.integers(2**32, size=(len(points), 2), dtype=np.uint32),
     )
     choice = map_chains(
-        _search, np.int32(steps), menus, scalar_loop=True, chain_bytes=4 * places[0].nbytes
+        _resolve_conflicts,
+        np.int32(steps),
+        menus,
+        scalar_loop=True,
+        chain_bytes=4 * places[0].nbytes,
     )
     return np.take_along_axis(places, choice[..., None, None], axis=2)[:, :, 0]
 
 
 def draw_menus(problem: Problem, points: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     space, (chains, n, dimension) = problem.space, points.shape
-    shape = chains, n, _MENU, dimension
-    reach = problem.spacing * np.geomspace(0.02, 0.6, _MENU)[:, None] / dimension**0.5
+    shape = chains, n, TUNING.menu, dimension
+    reach = problem.spacing * np.geomspace(*TUNING.reaches, TUNING.menu)[:, None] / dimension**0.5
     # Where levels are coarse, a step must be long to reach the next, and change only a few axes.
-    coarse = space.grain * (rng.random(shape) < 2 / dimension)
+    coarse = space.grain * (rng.random(shape) < TUNING.coarse_axes / dimension)
     trials = points[:, :, None] + np.maximum(reach, coarse) * rng.normal(size=shape)
-    trials[:, :, -_FAR_PLACES:] = rng.choice(problem.cloud, (chains, n, _FAR_PLACES))
+    trials[:, :, -TUNING.far_places :] = rng.choice(problem.cloud, (chains, n, TUNING.far_places))
     trials = space.snap(trials.reshape(-1, dimension))
     usable = space.contains(trials).reshape(*shape[:-1], 1)
     usable[:, :, 0] = False
     return np.where(usable, trials.reshape(shape), points[:, :, None])
 
 
-def _search(steps: Int[Array, ""], menus: Menus) -> Int[Array, " n"]:
+def _resolve_conflicts(steps: Int[Array, ""], menus: Menus) -> Int[Array, " n"]:
     noise, start = Noise(menus.key), menus.places[:, 0].T
     numbers = positions(start)
     nearest = jax.lax.map(
@@ -93,7 +117,7 @@ def _search(steps: Int[Array, ""], menus: Menus) -> Int[Array, " n"]:
 
     def record(walk: _Walk) -> _Walk:
         return walk._replace(
-            target=smallest(walk.nearest) * (1 + 1e-4) + 1e-9, best_choice=walk.choice
+            target=smallest(walk.nearest) * (1 + TUNING.ambition) + 1e-9, best_choice=walk.choice
         )
 
     def step(count: Array, walk: _Walk) -> _Walk:
@@ -102,7 +126,9 @@ def _search(steps: Int[Array, ""], menus: Menus) -> Int[Array, " n"]:
         offset = noise.integer(Stream.FIRST_POINT, count, len(numbers))
         turns = jnp.where(numbers < offset, numbers + len(numbers), numbers)
         index = jnp.where(walk.nearest < walk.target, turns, 2 * len(numbers)).min() % len(numbers)
-        chance = noise.uniform(Stream.PAIR, count * _MENU + jnp.arange(_MENU), start.dtype)
+        chance = noise.uniform(
+            Stream.PAIR, count * TUNING.menu + jnp.arange(TUNING.menu), start.dtype
+        )
         place = computed_once(lambda: _choose(walk, menus, index, chance), steps)
         row = computed_once(
             lambda: squared_distances(walk.coordinates, menus.places[index, place], index), steps
@@ -121,7 +147,8 @@ def _search(steps: Int[Array, ""], menus: Menus) -> Int[Array, " n"]:
 
 def _choose(walk: _Walk, menus: Menus, index: Array, chance: Array) -> Int[Array, ""]:
     def conflict(squared: Array) -> Array:
-        return jnp.where(squared < walk.target, 3 - squared * (2 / walk.target), 0)
+        slope = (TUNING.deepest_conflict - 1) / walk.target
+        return jnp.where(squared < walk.target, TUNING.deepest_conflict - squared * slope, 0)
 
     places = computed_once(lambda: menus.places[index], index + 1)
     squared = sum_of_squares(
@@ -131,5 +158,5 @@ def _choose(walk: _Walk, menus: Menus, index: Array, chance: Array) -> Int[Array
     costs = computed_once(lambda: others + conflict(menus.room[index]), index + 1)
     here = element(walk.choice, index)
     stays = (places == element(places.T, here)).all(axis=1)
-    noisy = costs + chance * jnp.where(stays, 0, 0.4) + 0.9 * stays
+    noisy = costs + chance * jnp.where(stays, 0, TUNING.noise) + TUNING.staying_penalty * stays
     return jnp.where(element(costs, here) == 0, here, first(noisy <= smallest(noisy) + 1e-5))

@@ -1,9 +1,9 @@
-"""Overlaps between soft spheres, from all pairs or from lists of neighbours.
+"""The forces between soft spheres, from all pairs or from lists of neighbours.
 
-Spheres of diameter D whose centres are d apart overlap by o = max(0, D² − d²) / 2D. That is D − d
-to first order and needs no square root. Points are stored one axis a row, the moving ones first.
+Points are stored one axis a row, the moving ones first.
 """
 
+from dataclasses import dataclass
 from functools import reduce
 from typing import NamedTuple
 
@@ -12,10 +12,28 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, Int
 
-from maximin_jax.runtime.loops import FAR, computed_once, positions, sum_of_squares
+from maximin_jax.geometry.distances import kd_tree
+from maximin_jax.runtime.fusion import computed_once
+from maximin_jax.runtime.loops import FAR, gather, positions, sum_of_squares
 
 _EXACT = jax.lax.Precision.HIGHEST
-MOST_POINTS_FOR_ALL_PAIRS = 2000
+
+
+@dataclass(frozen=True)
+class Tuning:
+    # Beyond this, an n × n array for each chain takes too much memory.
+    most_points_for_all_pairs: int = 2000
+    # In 1, 2 and 3 dimensions: the kissing number, and a margin for points that come near later.
+    short_lists: tuple[int, ...] = (4, 10, 18)
+    # Above that, real designs have far fewer contacts than the kissing number.
+    neighbours_per_dimension: int = 7
+    longest_list: int = 128
+    # An exact k-d tree search is slow in many dimensions, so it gets more slack with each.
+    exact_dimensions: int = 4
+    slack_per_dimension: float = 0.2
+
+
+TUNING = Tuning()
 
 
 class Pairs(NamedTuple):
@@ -27,9 +45,11 @@ class Pairs(NamedTuple):
 
 def list_length(total: int, dimension: int) -> int:
     """How many neighbours to list for each point; 0 if all pairs are cheaper, by matmul."""
-    length = min(total - 1, {1: 4, 2: 10, 3: 18}.get(dimension, 7 * dimension))
-    dense = dimension > 3 and total <= min(length * dimension // 2, MOST_POINTS_FOR_ALL_PAIRS)
-    return 0 if dense else min(length, 128)
+    if dimension <= len(TUNING.short_lists):
+        return min(total - 1, TUNING.short_lists[dimension - 1])
+    length = min(total - 1, TUNING.neighbours_per_dimension * dimension)
+    dense = total <= min(length * dimension // 2, TUNING.most_points_for_all_pairs)
+    return 0 if dense else min(length, TUNING.longest_list)
 
 
 def measure(
@@ -46,15 +66,10 @@ def measure(
         )
         return Pairs(jnp.where(positions(norms)[:, None] == jnp.arange(n), FAR, squared), None)
     gaps = computed_once(
-        lambda: points[:, None, :n] - _take(points, neighbours), neighbours[0, 0] + 1
+        lambda: points[:, None, :n] - gather(points, neighbours), neighbours[0, 0] + 1
     )
     squared = sum_of_squares(gaps)
-    return Pairs(squared if heights is None else squared + _take(heights, neighbours), gaps)
-
-
-def overlaps(pairs: Pairs, diameter: Float[Array, ""]) -> Float[Array, "k n"]:
-    gaps = (diameter**2 - pairs.squared) * (0.5 / diameter)
-    return jnp.where(gaps > 0, gaps, 0)
+    return Pairs(squared if heights is None else squared + gather(heights, neighbours), gaps)
 
 
 def push(
@@ -97,15 +112,9 @@ def nearest_neighbours(
 
 def neighbours_by_tree(points: np.ndarray, others: np.ndarray, length: int) -> np.ndarray:
     """The same lists from a k-d tree on the host, for designs too large for an n × n array."""
-    from scipy.spatial import KDTree
-
-    tree = KDTree(np.vstack([points, others]), balanced_tree=False)
-    slack = 0.2 * max(points.shape[1] - 4, 0)
+    tree = kd_tree(np.vstack([points, others]), balanced_tree=False)
+    slack = TUNING.slack_per_dimension * max(points.shape[1] - TUNING.exact_dimensions, 0)
     found = tree.query(points, k=length + 1, eps=min(slack, 1), workers=-1)[1]
     # Coincident points may come in either order.
     own = found[:, 1:] == np.arange(len(points))[:, None]
     return np.where(own, found[:, :1], found[:, 1:]).T.astype(np.int32)
-
-
-def _take(rows: Float[Array, "... total"], indices: Int[Array, "k n"]) -> Float[Array, "... k n"]:
-    return rows.at[..., indices].get(mode="promise_in_bounds", wrap_negative_indices=False)

@@ -1,19 +1,32 @@
-"""Starts, and the kicks that take a design out of a local optimum."""
+"""The kicks that take a design out of a local optimum."""
+
+from dataclasses import dataclass
 
 import numpy as np
 
-from maximin_jax.search.farthest import farthest_first
-from maximin_jax.search.problem import Problem, lift
+from maximin_jax.geometry.distances import farthest_first, kd_tree
+from maximin_jax.geometry.problem import Problem, lift
+from maximin_jax.geometry.starts import part_of_cloud
 
 
-def uniform_start(problem: Problem, rng: np.random.Generator) -> np.ndarray:
-    return rng.choice(problem.cloud, problem.n, replace=False)
+@dataclass(frozen=True)
+class Tuning:
+    # Holes are found only roughly, since relaxation then moves the point into place.
+    places_per_point: int = 4
+    fewest_places: int = 256
+    tree_slack: float = 0.2
+    # Up to this many points, one matrix product is cheaper than building a tree.
+    most_without_tree: int = 500
+    # The mean number of points relocated: few, so that most of a good design survives.
+    relocations: float = 1.5
+    points_per_extra_relocation: int = 300
+    # A shake covers a ring or a few of neighbours, and moves them by this share of the spacing:
+    # enough to change who touches whom.
+    patch_sizes: tuple[int, int] = (4, 40)
+    shake_lengths: tuple[float, float] = (0.2, 0.8)
 
 
-def farthest_start(problem: Problem, rng: np.random.Generator) -> np.ndarray:
-    """Greedy on a random part of the cloud, which reaches small and separate parts too."""
-    cloud = _some(problem, max(4 * problem.n, 1024), rng)
-    return cloud[farthest_first(cloud, problem.n, problem.clearance(cloud), 0)]
+TUNING = Tuning()
 
 
 def resized(problem: Problem, points: np.ndarray, rng: np.random.Generator) -> np.ndarray:
@@ -25,14 +38,14 @@ def resized(problem: Problem, points: np.ndarray, rng: np.random.Generator) -> n
 
 def holes(problem: Problem, points: np.ndarray, count: int, rng: np.random.Generator) -> np.ndarray:
     """`count` places far from `points`, from the earlier runs and from each other."""
-    from scipy.spatial import KDTree
-
-    cloud = _some(problem, max(256, 4 * problem.n), rng)
+    cloud = part_of_cloud(
+        problem, max(TUNING.fewest_places, TUNING.places_per_point * problem.n), rng
+    )
     taken, places = np.vstack([lift(points), problem.lifted]), lift(cloud)
     if not len(taken):
         return cloud[:count]
-    if len(taken) > 500:
-        gaps = KDTree(taken).query(places, eps=0.2)[0]
+    if len(taken) > TUNING.most_without_tree:
+        gaps = kd_tree(taken).query(places, eps=TUNING.tree_slack)[0]
     else:
         taken, places = taken - places[0], places - places[0]
         products = (taken**2).sum(axis=1)[:, None] - 2 * taken @ places.T
@@ -47,8 +60,9 @@ def relocated(
 
     This is the argument of the paper's section 2, and it also shares points between separate parts.
     """
-    count = min(problem.n, int(rng.geometric(1 / (1.5 + problem.n / 300))))
-    chosen = np.argsort((stress + 1e-12) * rng.exponential(size=problem.n))[-count:]
+    mean = TUNING.relocations + problem.n / TUNING.points_per_extra_relocation
+    count = min(problem.n, int(rng.geometric(1 / mean)))
+    chosen = np.argsort(_urgency(stress, rng))[-count:]
     moved = points.copy()
     moved[chosen] = holes(problem, points, count, rng)
     return moved
@@ -58,14 +72,14 @@ def shaken(
     problem: Problem, points: np.ndarray, stress: np.ndarray, rng: np.random.Generator
 ) -> np.ndarray:
     """The points around a squeezed one, displaced at random."""
-    centre = points[np.argmax((stress + 1e-12) * rng.exponential(size=problem.n))]
-    near = np.argsort(((points - centre) ** 2).sum(axis=1))[: rng.integers(4, 40)]
-    size = rng.uniform(0.2, 0.8) * problem.spacing / problem.space.dimension**0.5
+    centre = points[np.argmax(_urgency(stress, rng))]
+    near = np.argsort(((points - centre) ** 2).sum(axis=1))[: rng.integers(*TUNING.patch_sizes)]
+    size = rng.uniform(*TUNING.shake_lengths) * problem.spacing / problem.space.dimension**0.5
     moved = points.copy()
     moved[near] += size * rng.normal(size=moved[near].shape) * problem.space.continuous
     return np.clip(moved, problem.space.lower, problem.space.upper)
 
 
-def _some(problem: Problem, count: int, rng: np.random.Generator) -> np.ndarray:
-    cloud = problem.cloud
-    return cloud[(rng.integers(len(cloud)) + np.arange(min(count, len(cloud)))) % len(cloud)]
+def _urgency(stress: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """A random rank that favours squeezed points, and is fair if none is."""
+    return (stress + 1e-12) * rng.exponential(size=len(stress))

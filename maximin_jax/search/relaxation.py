@@ -1,16 +1,55 @@
 """Relaxing a batch of designs: compiled legs, with the walls renewed between them."""
 
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from maximin_jax.domains.boundary import Boundary, Walls
+from maximin_jax.geometry.boundary import Boundary, Walls
+from maximin_jax.geometry.problem import Problem, lift
 from maximin_jax.runtime.chains import map_chains
-from maximin_jax.search import forces
-from maximin_jax.search.problem import Problem, lift
-from maximin_jax.search.spheres import BLOCK, Leg, Motion, Swarm, pressure_at, run_leg
+from maximin_jax.search import forces, spheres
+from maximin_jax.search.spheres import Leg, Motion, Swarm, pressure_at, run_leg
 
-_LEG_SECONDS = 0.4
+
+@dataclass(frozen=True)
+class Tuning:
+    # Signals are noticed only between two legs.
+    leg_seconds: float = 0.4
+    # Flat walls stand in for a curved boundary only nearby, so they are renewed this often.
+    blocks_between_walls: int = 2
+    # For the same reason a point moves at most this many times √(pressure / dimension) in a leg.
+    leg_reach: float = 2
+    # Walls need be no more exact than the spheres are hard. Both are in spacings.
+    tolerance_per_pressure: float = 0.3
+    loosest_tolerance: float = 0.02
+
+
+@dataclass(frozen=True)
+class Costs:
+    """Nanoseconds of a CPU core for each point in one step. They size the work, and only that."""
+
+    dense_pair: float = 2.5
+    dense_pair_axis: float = 0.08
+    listed_pair: float = 2
+    listed_pair_axis: float = 1.3
+    # Finding one neighbour, once a block: for each axis with a tree, else for each other point.
+    tree_axis: float = 80
+    scan_point: float = 0.15
+    tree_building: float = 30
+    # For each axis: meeting a wall, and renewing those that are not constant.
+    meeting: float = 4
+    renewing: float = 15
+    # A call of an opaque test, beside its own cost, and the calls for each axis.
+    probe: float = 100
+    probes_per_axis: float = 0.1
+    # Shared by all the points of a chain.
+    probing_overhead: float = 4000
+    listed_overhead: float = 1000
+    dense_overhead: float = 15_000
+
+
+TUNING, COSTS = Tuning(), Costs()
 
 
 class Population(NamedTuple):
@@ -34,27 +73,29 @@ class Relaxer:
         self.problem, self.boundary = problem, Boundary(problem.space, problem.spacing, mobile)
         self.mobile = mobile
         self.latest: np.ndarray | None = None
-        self._total = problem.n + len(problem.fixed)
+        self._total = problem.total
         self._length = forces.list_length(self._total, problem.space.dimension)
-        self._uses_tree = self._total > forces.MOST_POINTS_FOR_ALL_PAIRS
+        self._uses_tree = self._total > forces.TUNING.most_points_for_all_pairs
         self._centre = problem.cloud.mean(axis=0)
 
     @property
     def step_cost(self) -> float:
         """A model of the core-seconds that one step of one chain takes, to size the work."""
         n, dimension, walls = self.problem.n, self.problem.space.dimension, self.boundary.count
-        each = self._total * (2.5 + 0.08 * dimension)
+        each = self._total * (COSTS.dense_pair + COSTS.dense_pair_axis * dimension)
         if self._length:
-            listing = 80 * dimension if self._uses_tree else 0.15 * self._total
-            each = self._length * (1.3 * dimension + 2 + listing / BLOCK)
-        each += 4 * dimension * (1 + walls)
+            by_tree, by_scan = COSTS.tree_axis * dimension, COSTS.scan_point * self._total
+            listing = (by_tree if self._uses_tree else by_scan) / spheres.TUNING.block
+            each = self._length * (COSTS.listed_pair_axis * dimension + COSTS.listed_pair + listing)
+        each += COSTS.meeting * dimension * (1 + walls)
         if not self.boundary.is_constant:
-            each += 15 * dimension * walls**0.5
+            each += COSTS.renewing * dimension * walls**0.5
         if self.boundary.is_probed:
-            test = 1e9 * sum(indicator.cost for indicator in self.problem.space.indicators)
-            each += (100 + test) * (0.1 + 0.1 * dimension) + 4000 / n
-        each += 30 * self._uses_tree * self._total / n
-        return 1e-9 * (n * each + (1000 if self._length else 15_000))
+            test = 1e9 * sum(indicator.cost for indicator in self.problem.space.feasible.indicators)
+            probes = COSTS.probes_per_axis + COSTS.probes_per_axis * dimension
+            each += (COSTS.probe + test) * probes + COSTS.probing_overhead / n
+        each += COSTS.tree_building * self._uses_tree * self._total / n
+        return 1e-9 * (n * each + (COSTS.listed_overhead if self._length else COSTS.dense_overhead))
 
     def relax(
         self,
@@ -67,9 +108,7 @@ class Relaxer:
     ) -> Population:
         """`points` of shape (chains, n, m), `steps` later. Pressure and heat may vary by chain."""
         problem, chains, spacing = self.problem, len(points), self.problem.spacing
-        blocks = max(steps // BLOCK, 1)
-        stride = max(int(_LEG_SECONDS / (self.step_cost * BLOCK * chains)), 1)
-        stride = 1 if self._uses_tree else stride if self.boundary.is_constant else min(stride, 2)
+        blocks, stride = max(steps // spheres.TUNING.block, 1), self._blocks_per_leg(chains)
         ends = np.column_stack([np.broadcast_to(end, chains) for end in pressures]).astype(dtype)
         heat = np.broadcast_to(heat, chains).astype(dtype)
         keys = rng.integers(2**32, size=(chains, 2), dtype=np.uint32)
@@ -95,6 +134,12 @@ class Relaxer:
             motion = motion._replace(points=self._shrink(points, dtype))
         return Population(points, promise.astype(float) * spacing, stress)
 
+    def _blocks_per_leg(self, chains: int) -> int:
+        if self._uses_tree:
+            return 1  # The host lists the neighbours.
+        blocks = max(int(TUNING.leg_seconds / (self.step_cost * spheres.TUNING.block * chains)), 1)
+        return blocks if self.boundary.is_constant else min(blocks, TUNING.blocks_between_walls)
+
     def _shrink(self, points: np.ndarray, dtype: Any) -> np.ndarray:
         """Centred, in units of the spacing and one axis a row, which is what float32 needs."""
         shrunk = (points - self._centre) / self.problem.spacing
@@ -112,7 +157,8 @@ class Relaxer:
     def _box(self, shrunk: np.ndarray, pressure: float) -> tuple[np.ndarray, np.ndarray]:
         """Where each point may go in one leg: not so far that a curved wall bends away from it."""
         space = self.problem.space
-        reach = np.inf if self.boundary.is_constant else 2 * (pressure / space.dimension) ** 0.5
+        reach = TUNING.leg_reach * (pressure / space.dimension) ** 0.5
+        reach = np.inf if self.boundary.is_constant else reach
         lower, upper = (
             self._shrink(side[None], shrunk.dtype) for side in (space.lower, space.upper)
         )
@@ -144,5 +190,4 @@ class Relaxer:
 
 
 def _tolerance(pressure: float) -> float:
-    """Walls need be no more exact than the spheres are hard."""
-    return min(0.3 * float(pressure), 0.02)
+    return min(TUNING.tolerance_per_pressure * float(pressure), TUNING.loosest_tolerance)

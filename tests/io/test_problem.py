@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-from maximin_jax.io.problem import Variable, read_problem
+from maximin_jax.domains.problem_file import Variable, read_problem
 
 SAMPLE = Path(__file__).parent / "samples" / "problem_v1.toml"
 

@@ -1,4 +1,4 @@
-"""How good a design is."""
+"""All the measures of one design."""
 
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -6,18 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from maximin_jax.criteria import imse, maximin, maxpro, minimax
+from maximin_jax.criteria.objective import MOST_POINTS
 from maximin_jax.domains.domain import Domain, check_domain
-from maximin_jax.domains.holes import largest_holes
-
-_TIE_TOLERANCE = 1e-9
-
-
-def separation(points: np.ndarray, fixed: np.ndarray | None = None) -> float:
-    """δ: the shortest distance between two of `points`, or from one of them to a `fixed` point."""
-    from scipy.spatial import KDTree
-
-    everything = points if fixed is None else np.vstack([points, fixed])
-    return float(KDTree(everything).query(points, k=[2])[0].min())
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -36,43 +27,31 @@ class Score:
     @cached_property
     def delta(self) -> float:
         """The distance of the closest pair; infinite for a lone point."""
-        return separation(*np.split(self._scaled, [len(self.points)])) * self.domain.space.unit
+        return maximin.delta(self._scaled, len(self.points)) * self.domain.space.unit
 
     @cached_property
     def closest_pairs(self) -> np.ndarray:
         """The pairs of rows at distance δ, as a (pairs, 2) array."""
-        from scipy.spatial import KDTree
-
-        radius = self.delta / self.domain.space.unit * (1 + _TIE_TOLERANCE)
-        pairs = KDTree(self._scaled).query_pairs(radius, output_type="ndarray")
-        pairs = pairs[pairs[:, 0] < len(self.points)]
-        return pairs[np.lexsort(pairs.T[::-1])]
+        return maximin.closest_pairs(self._scaled, len(self.points))
 
     @cached_property
     def fill_distance(self) -> float:
         """The minimax criterion: the radius of the largest hole, estimated from below."""
-        space = self.domain.space
-        return (
-            float(largest_holes(space, self._scaled, np.random.default_rng(0))[1][0]) * space.unit
-        )
+        return minimax.fill_distance(self.domain.space, self._scaled) * self.domain.space.unit
 
     @cached_property
     def maxpro(self) -> float:
         """The maximum projection criterion ψ of Joseph, Gul and Ba (2015). Lower is better."""
-        from maximin_jax.search.maxpro import maxpro
-
-        return maxpro(self.domain.space.chart, self._scaled, len(self.points))
+        return maxpro.maxpro(self.domain.space.chart, self._scaled, len(self.points))
 
     @cached_property
     def imse(self) -> float:
         """The mean kriging variance over the domain, relative to the process's. Lower is better."""
-        from maximin_jax.search.variance import MOST_POINTS, mean_variance, process_of
-
         if len(self._scaled) > MOST_POINTS:
             raise ValueError(
                 f"imse takes at most {MOST_POINTS:,} points; read fill_distance instead."
             )
-        return mean_variance(self.domain.space, self._scaled, process_of(self.domain, self.model))
+        return imse.imse(self.domain.space, self._scaled, self.model)
 
     @cached_property
     def inside(self) -> np.ndarray:

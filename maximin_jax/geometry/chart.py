@@ -4,15 +4,14 @@ Each variable is shifted and scaled so that distance is Euclidean and the longes
 1. Linear equalities are then removed by an orthonormal basis, which keeps every distance.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 import jax
 import numpy as np
 
-from maximin_jax.domains.constraints import Constraint
-from maximin_jax.domains.variables import Discrete, Log, Variable
+from maximin_jax.geometry.protocols import Condition, Discrete
 
 
 @jax.tree_util.register_dataclass
@@ -38,8 +37,7 @@ class Chart:
     def scaled(self, points: Any, xp: Any = np) -> Any:
         """Points in the user's units as scaled ones, inside the domain or not."""
         if any(self.logarithmic):
-            logs = xp.asarray(self.logarithmic)
-            points = xp.where(logs, xp.log10(xp.where(logs, points, 1)), points)
+            points = on_log_scale(points, xp.asarray(self.logarithmic), xp)
         return (points - self.start) / self.slope
 
     def encode(self, points: Any, xp: Any = np) -> Any:
@@ -108,40 +106,32 @@ def _times(rows: Any, matrix: Any, xp: Any) -> Any:
 
 
 def build_chart(
-    variables: Sequence[Variable], constraints: Sequence[Constraint], scale: Any
-) -> tuple[Chart, float]:
-    """The chart, and the reported length of one search unit."""
-    low, high = np.array([(variable.low, variable.high) for variable in variables], float).T
-    logs = np.array([isinstance(variable, Log) for variable in variables])
-    start, end = (np.where(logs, np.log10(np.where(logs, side, 1)), side) for side in (low, high))
-    sides = _side_lengths(scale, end - start)
+    low: np.ndarray,
+    high: np.ndarray,
+    logarithmic: np.ndarray,
+    discrete: Mapping[int, Discrete],
+    sides: np.ndarray,
+    conditions: Sequence[Condition],
+) -> Chart:
+    """The chart of a box whose `sides` have the given lengths. `discrete` is by column."""
+    start, end = (on_log_scale(side, logarithmic) for side in (low, high))
     extent = sides / sides.max()
-    discrete = tuple((j, kind) for j, kind in enumerate(variables) if isinstance(kind, Discrete))
     chart = Chart(
         *(low, high, start, (end - start) / extent, extent, None, None),
-        logarithmic=tuple(logs.tolist()),
-        discrete=discrete,
-        discrete_axes=tuple(column for column, _ in discrete),
+        logarithmic=tuple(logarithmic.tolist()),
+        discrete=tuple(discrete.items()),
+        discrete_axes=tuple(discrete),
     )
-    equalities = [constraint for constraint in constraints if constraint.is_eliminated]
-    return _eliminate(chart, equalities) if equalities else chart, float(sides.max())
+    equalities = [condition for condition in conditions if condition.is_eliminated]
+    return _eliminate(chart, equalities) if equalities else chart
 
 
-def _side_lengths(scale: Any, widths: np.ndarray) -> np.ndarray:
-    if isinstance(scale, str) and scale in ("unit", "raw"):
-        return widths if scale == "raw" else np.ones_like(widths)
-    try:
-        weights = np.array(scale, float)
-    except (TypeError, ValueError):
-        weights = np.array([])
-    if weights.shape != widths.shape or not (np.isfinite(weights) & (weights > 0)).all():
-        raise ValueError(
-            f"scale must be 'unit', 'raw' or {len(widths)} positive weights, not {scale!r}."
-        )
-    return weights
+def on_log_scale(values: Any, logarithmic: Any, xp: Any = np) -> Any:
+    """The values, with their log10 in the `logarithmic` columns."""
+    return xp.where(logarithmic, xp.log10(xp.where(logarithmic, values, 1)), values)
 
 
-def _eliminate(chart: Chart, equalities: Sequence[Constraint]) -> Chart:
+def _eliminate(chart: Chart, equalities: Sequence[Condition]) -> Chart:
     from scipy.linalg import null_space
 
     rows = np.array([np.append(*chart.halfspace(np.asarray(each.form))) for each in equalities])

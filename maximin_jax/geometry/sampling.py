@@ -2,14 +2,12 @@
 
 import math
 import time
-from typing import TYPE_CHECKING, Protocol
+from typing import Protocol
 
 import numpy as np
 
-from maximin_jax.domains import walks
-
-if TYPE_CHECKING:
-    from maximin_jax.domains.space import SearchSpace
+from maximin_jax.geometry import walks
+from maximin_jax.geometry.feasible import FeasibleSet
 
 _LISTABLE = 200_000
 _RAREST_FOR_REJECTION = 1e-3
@@ -27,15 +25,16 @@ class Sampler(Protocol):
 class Cells:
     """The search box, redrawn so that the levels of a discrete variable have equal cells."""
 
-    def __init__(self, space: "SearchSpace") -> None:
-        self.space, self.lower, self.widths = space, space.lower, space.upper - space.lower
+    def __init__(self, feasible: FeasibleSet) -> None:
+        lower, upper = feasible.polytope.lower, feasible.polytope.upper
+        self.feasible, self.lower, self.widths = feasible, lower, upper - lower
         self.volume = float(np.prod(self.widths))
 
     def uniform(self, count: int, rng: np.random.Generator) -> np.ndarray:
         return self.lower + self.widths * rng.random((count, len(self.widths)))
 
     def place(self, draws: np.ndarray) -> np.ndarray:
-        chart = self.space.chart
+        chart = self.feasible.chart
         if not chart.discrete:
             return draws
         values = np.tile(chart.low, (len(draws), 1))
@@ -48,7 +47,7 @@ class Cells:
 
     def locate(self, values: np.ndarray) -> np.ndarray:
         """Draws that land on the given points, which are in the user's units."""
-        chart = self.space.chart
+        chart = self.feasible.chart
         draws = chart.encode(values)
         for (column, variable), axis in zip(chart.discrete, chart.discrete_axes, strict=True):
             cell = variable.index(values[:, column]) + 0.5
@@ -60,12 +59,11 @@ class Cells:
 
     def inside(self, draws: np.ndarray) -> np.ndarray:
         answers = self.in_box(draws)
-        if self.space.is_polytope:
+        if self.feasible.is_polytope:
             # Far cheaper than the user's own test, which the margin keeps satisfied.
-            return answers & (self.space.margins(draws) > 1e-13 + 4 * self.space.resolution).all(
-                axis=1
-            )
-        answers[answers.copy()] = self.space.contains(self.place(draws[answers]))
+            least = 1e-13 + 4 * self.feasible.resolution
+            return answers & (self.feasible.margins(draws) > least).all(axis=1)
+        answers[answers.copy()] = self.feasible.contains(self.place(draws[answers]))
         return answers
 
     def walk(
@@ -138,36 +136,38 @@ class Walk:
         return float(np.mean(weights * self.cells.inside(centre + normal * deviations @ axes)))
 
 
-def build_sampler(space: "SearchSpace", known: np.ndarray) -> Sampler:
-    """The best way to sample `space`, or an error that says why it is empty."""
-    cells, rng = Cells(space), np.random.default_rng(0)
-    if space.is_box:
+def build_sampler(feasible: FeasibleSet, known: np.ndarray) -> Sampler:
+    """The best way to sample, or an error that says why not. `known` is in the user's units."""
+    cells, rng = Cells(feasible), np.random.default_rng(0)
+    if feasible.is_box:
         return Rejection(cells, cells.uniform(0, rng), 1.0)
-    counts = [variable.count for _, variable in space.chart.discrete]
-    if not space.continuous.any() and math.prod(counts) <= _LISTABLE:
-        values = np.tile(space.chart.low, (math.prod(counts), 1))
-        for (column, variable), cell in zip(space.chart.discrete, np.indices(counts), strict=True):
+    counts = [variable.count for _, variable in feasible.chart.discrete]
+    if not feasible.continuous.any() and math.prod(counts) <= _LISTABLE:
+        values = np.tile(feasible.chart.low, (math.prod(counts), 1))
+        for (column, variable), cell in zip(
+            feasible.chart.discrete, np.indices(counts), strict=True
+        ):
             values[:, column] = variable.level(cell.ravel())
         grid = cells.place(cells.locate(values))
-        inside = space.contains(grid)
+        inside = feasible.contains(grid)
         if not inside.any():
-            raise ValueError(_why_empty(space, grid))
+            raise ValueError(_why_empty(feasible, grid))
         return Listed(grid[inside], inside.mean() * cells.volume)
 
     hits, tried = _probe(cells, 2**17, rng)
     if len(hits) >= _RAREST_FOR_REJECTION * tried:
         return Rejection(cells, hits, len(hits) / tried)
     closest = cells.uniform(4096, rng)
-    if space.margins(closest[:1]).size:
+    if feasible.margins(closest[:1]).size:
         closest, share = _descend(cells, closest, rng)
         inside = cells.inside(closest)
         if inside.any():
             seeds = np.concatenate([closest[inside], hits, cells.locate(known)])
             return Walk(cells, seeds, share * inside.mean() * cells.volume)
-    if not len(known) and space.indicators:
+    if not len(known) and feasible.indicators:
         hits = np.concatenate([hits, _probe(cells, 2**22, rng)[0]])
     if not len(known) and not len(hits):
-        raise ValueError(_why_empty(space, cells.place(closest)))
+        raise ValueError(_why_empty(feasible, cells.place(closest)))
     return Walk(cells, np.concatenate([cells.locate(known), hits]), None)
 
 
@@ -185,7 +185,7 @@ def _probe(cells: Cells, most: int, rng: np.random.Generator) -> tuple[np.ndarra
 
 def _descend(cells: Cells, draws: np.ndarray, rng: np.random.Generator) -> tuple[np.ndarray, float]:
     def margins(draws: np.ndarray) -> np.ndarray:
-        return cells.space.margins(cells.place(draws))
+        return cells.feasible.margins(cells.place(draws))
 
     sizes = np.abs(margins(draws))
     scales = np.median(np.where(np.isfinite(sizes), sizes, 1), axis=0)
@@ -198,8 +198,8 @@ def _descend(cells: Cells, draws: np.ndarray, rng: np.random.Generator) -> tuple
     return walks.descend(draws, violation, rng)
 
 
-def _why_empty(space: "SearchSpace", closest: np.ndarray) -> str:
-    verdicts = space.verdicts(closest)
+def _why_empty(feasible: FeasibleSet, closest: np.ndarray) -> str:
+    verdicts = feasible.verdicts(closest)
     if verdicts.all(axis=1).any():
         return (
             "The domain seems empty: the indicator refused every point tried. Check it and the "
@@ -207,8 +207,8 @@ def _why_empty(space: "SearchSpace", closest: np.ndarray) -> str:
         )
     never = ~verdicts.any(axis=0)
     blamed = np.flatnonzero(never if never.any() else ~verdicts.all(axis=0))
-    labels = " and ".join(dict.fromkeys(space.constraints[index].label for index in blamed))
-    others = " along with the other constraints" if len(blamed) < len(space.constraints) else ""
+    labels = " and ".join(dict.fromkeys(feasible.conditions[index].label for index in blamed))
+    others = " along with the other constraints" if len(blamed) < len(feasible.conditions) else ""
     return (
         f"The domain is empty: no point within the bounds was found to satisfy {labels}{others}. "
         "Loosen it or widen the bounds, or give a feasible point as known_points."

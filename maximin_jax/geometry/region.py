@@ -9,9 +9,9 @@ import numpy as np
 from jax.tree_util import Partial
 from jaxtyping import Array, Bool, Float
 
-from maximin_jax.domains import expressions
-from maximin_jax.domains.chart import Chart
-from maximin_jax.domains.polytope import Polytope
+from maximin_jax.geometry.chart import Chart
+from maximin_jax.geometry.polytope import Polytope
+from maximin_jax.geometry.protocols import Condition
 
 
 @jax.tree_util.register_dataclass
@@ -23,7 +23,7 @@ class Region:
     chart: Chart
     indicators: tuple[Partial, ...]
     nearest_member: Partial | None
-    conditions: tuple[expressions.Node, ...] = field(metadata={"static": True})
+    conditions: tuple[Condition, ...] = field(metadata={"static": True})
     host_test: Callable[[np.ndarray], np.ndarray] | None = field(metadata={"static": True})
     needs_float64: bool = field(metadata={"static": True})
 
@@ -46,7 +46,7 @@ class Region:
         if self.conditions or self.indicators:
             values = self.chart.decode(self._widen(points), jnp)
             for condition in self.conditions:
-                inside &= expressions.holds(condition, values, jnp)
+                inside &= condition.holds(values, jnp)
             for indicator in self.indicators:
                 inside &= jax.vmap(indicator)(values)
         return inside if self.host_test is None else _ask_host(self.host_test, points, inside)

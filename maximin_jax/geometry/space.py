@@ -14,51 +14,31 @@ import jax
 import numpy as np
 from jax.tree_util import Partial
 
-from maximin_jax.domains import expressions
-from maximin_jax.domains.chart import Chart
-from maximin_jax.domains.constraints import Constraint, all_hold
-from maximin_jax.domains.indicators import HostIndicator, Indicator, TracedIndicator
-from maximin_jax.domains.polytope import build_polytope
-from maximin_jax.domains.region import Region
-from maximin_jax.domains.sampling import Listed, Sampler, build_sampler
+from maximin_jax.geometry.distances import kd_tree
+from maximin_jax.geometry.feasible import FeasibleSet
+from maximin_jax.geometry.indicators import HostIndicator, TracedIndicator
+from maximin_jax.geometry.region import Region
+from maximin_jax.geometry.sampling import Listed, Sampler
 
 _POOL_SIZE = 4096
 
 
 class SearchSpace:
-    def __init__(
-        self,
-        chart: Chart,
-        unit: float,
-        constraints: Sequence[Constraint],
-        indicators: Sequence[Indicator],
-    ) -> None:
-        self.chart, self.unit, self.indicators = chart, unit, tuple(indicators)
-        self.constraints = tuple(each for each in constraints if not each.is_eliminated)
-        self._nonlinear = tuple(each.node for each in self.constraints if each.form is None)
-        self.polytope = build_polytope(chart, constraints)
-        self.lower, self.upper = self.polytope.lower, self.polytope.upper
-        self.dimension = len(self.lower)
-        self._rough = tuple(filter(self._is_rough, self._nonlinear))
-        self.curved = tuple(node for node in self._nonlinear if node not in self._rough)
-        self.has_opaque_tests = bool(self._rough or indicators)
-        self.continuous = ~np.isin(np.arange(self.dimension), chart.discrete_axes)
-        # The smallest move in search coordinates that float64 can show in the user's units.
-        sizes = np.maximum(np.abs(chart.start), np.abs(chart.start + chart.slope * chart.extent))
-        self.resolution = float((np.spacing(sizes) / chart.slope).max())
-        self.host = next((each for each in indicators if isinstance(each, HostIndicator)), None)
+    """A feasible set with a way to sample it. `unit` is the reported length of one search unit."""
 
-    @property
-    def is_polytope(self) -> bool:
-        return bool(self.continuous.all()) and not (self._nonlinear or self.indicators)
+    def __init__(
+        self, feasible: FeasibleSet, sampler: Sampler, names: Sequence[str], unit: float
+    ) -> None:
+        self.feasible, self.sampler, self.names, self.unit = feasible, sampler, tuple(names), unit
+        self.chart, self.polytope = feasible.chart, feasible.polytope
+        self.lower, self.upper = self.polytope.lower, self.polytope.upper
+        self.dimension, self.continuous = len(self.lower), feasible.continuous
+        hosts = (each for each in feasible.indicators if isinstance(each, HostIndicator))
+        self.host = next(hosts, None)
 
     @property
     def is_box(self) -> bool:
-        return self.is_polytope and not len(self.polytope.offsets)
-
-    def explore(self, known_points: np.ndarray) -> None:
-        """Find out how to sample the space, helped by feasible points in the user's units."""
-        self.sampler: Sampler = build_sampler(self, known_points)
+        return bool(self.continuous.all()) and self.feasible.is_box
 
     @cached_property
     def pool(self) -> np.ndarray:
@@ -109,11 +89,13 @@ class SearchSpace:
             raise ValueError(f"{shortage}, and n is {fewest:,}; ask for fewer or add levels.")
         return points
 
+    def admits(self, values: np.ndarray) -> np.ndarray:
+        """Whether each point, in the user's units, is feasible."""
+        return self.feasible.admits(values)
+
     def contains(self, points: np.ndarray) -> np.ndarray:
-        """Whether each point passes the user's own tests once it is in the user's units."""
-        scaled = self.chart.embed(points)
-        inside = ((scaled >= -1e-14) & (scaled <= self.chart.extent + 1e-14)).all(axis=1)
-        return self.passes(self.to_user(points), inside)
+        """Whether each point is feasible once it is in the user's units."""
+        return self.feasible.contains(points)
 
     def surrounds(self, points: np.ndarray) -> np.ndarray:
         """Whether each point is within the region that the feasible points fill, levels aside."""
@@ -125,54 +107,7 @@ class SearchSpace:
 
     @cached_property
     def _pool_tree(self) -> Any:
-        from scipy.spatial import KDTree
-
-        return KDTree(self.pool)
-
-    def passes(self, values: np.ndarray, wanted: np.ndarray) -> np.ndarray:
-        """Which of the `wanted` rows of `values`, in the user's units, pass every test."""
-        return self._passes_indicators(values, wanted & all_hold(self.constraints, values))
-
-    def passes_opaque_tests(self, points: np.ndarray) -> np.ndarray:
-        """The verdict of the tests that have no useful gradient, taken within the bounds."""
-        values = self.to_user(points)
-        wanted = _tabulate(expressions.holds, self._rough, values).all(axis=1)
-        return self._passes_indicators(values, np.asarray(wanted))
-
-    def _is_rough(self, node: expressions.Node) -> bool:
-        """Whether a constraint jumps, or is undefined in part of the box."""
-        if any(part.operation in ("floor", "ceil", "mod") for part in expressions.walk(node)):
-            return True
-        trials = np.random.default_rng(0).uniform(self.lower, self.upper, (1024, self.dimension))
-        return bool(
-            np.isnan(_tabulate(expressions.margin, [node], self.chart.decode(trials))).any()
-        )
-
-    def _passes_indicators(self, values: np.ndarray, wanted: np.ndarray) -> np.ndarray:
-        wanted = wanted.copy()
-        for indicator in self.indicators:
-            if wanted.all() and len(wanted):
-                wanted = np.array(indicator(values))
-            elif wanted.any():
-                wanted[wanted.copy()] = indicator(values[wanted])
-        return wanted
-
-    def verdicts(self, points: np.ndarray) -> np.ndarray:
-        """Whether each point (row) satisfies each constraint (column)."""
-        nodes = [constraint.node for constraint in self.constraints]
-        return _tabulate(expressions.holds, nodes, self.to_user(points)).astype(bool)
-
-    def margins(self, points: np.ndarray) -> np.ndarray:
-        """The values of the flat and curved constraints, negative where they fail."""
-        flat = self.polytope.offsets - points @ self.polytope.normals.T + 1e-14
-        if not self._nonlinear:
-            return flat
-        others = _tabulate(expressions.margin, self._nonlinear, self.chart.unrounded(points))
-        return np.hstack([flat, others])
-
-    def curved_margins(self, points: np.ndarray) -> np.ndarray:
-        """The values of the nonlinear constraints whose gradients point to their boundary."""
-        return _tabulate(expressions.margin, self.curved, self.chart.unrounded(points))
+        return kd_tree(self.pool)
 
     def host_errors(self) -> AbstractContextManager[None]:
         """A block of compiled calls after which the host indicator's exception is raised."""
@@ -201,15 +136,16 @@ class SearchSpace:
         return None
 
     def _region(self, dtype: np.dtype, float64: bool) -> Region:
-        traced = tuple(each.traced for each in self.indicators if isinstance(each, TracedIndicator))
-        exact = (each for each in self.constraints if each.form is None or each.on_levels)
+        indicators, conditions = self.feasible.indicators, self.feasible.conditions
+        traced = tuple(each.traced for each in indicators if isinstance(each, TracedIndicator))
+        exact = tuple(each for each in conditions if each.form is None or each.on_levels)
         test_dtype = np.dtype(float) if float64 else dtype
         return Region(
             polytope=_cast(self.polytope, dtype),
             chart=_cast(self.chart, test_dtype),
             indicators=_cast(traced, test_dtype),
             nearest_member=_cast(self._nearest_member(), dtype),
-            conditions=tuple(each.node for each in exact),
+            conditions=exact,
             host_test=self._ask_host if self.host else None,
             needs_float64=float64,
         )
@@ -220,11 +156,3 @@ class SearchSpace:
 
 def _cast(tree: Any, dtype: np.dtype) -> Any:
     return jax.tree.map(lambda leaf: leaf.astype(dtype) if leaf.dtype.kind == "f" else leaf, tree)
-
-
-def _tabulate(function: Any, nodes: Sequence[expressions.Node], values: np.ndarray) -> np.ndarray:
-    table = np.empty((len(values), len(nodes)))
-    with np.errstate(all="ignore"):
-        for column, node in enumerate(nodes):
-            table[:, column] = function(node, values, np)
-    return table

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from maximin_jax.domains.candidates import CandidateSpace
-from maximin_jax.domains.space import SearchSpace
+from maximin_jax.geometry.candidates import CandidateSpace
+from maximin_jax.geometry.space import SearchSpace
 
 
 class Probe:
@@ -20,7 +20,7 @@ class Probe:
         return self.spacing * np.linalg.norm(normals @ self._squeeze, axis=-1)
 
     def passes(self, points: np.ndarray) -> np.ndarray:
-        return self.space.passes_opaque_tests(points)
+        return self.space.feasible.passes_opaque_tests(points)
 
     def scouts(self, points: np.ndarray, known: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         """For each point, a failing one nearby that no `known` normal explains; else itself."""

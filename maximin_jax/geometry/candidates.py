@@ -8,28 +8,34 @@ import numpy as np
 from jax.tree_util import Partial
 from jaxtyping import Array, Float
 
-from maximin_jax.domains.chart import Chart
-from maximin_jax.domains.sampling import Listed
-from maximin_jax.domains.space import SearchSpace
+from maximin_jax.geometry.chart import Chart
+from maximin_jax.geometry.distances import kd_tree
+from maximin_jax.geometry.feasible import FeasibleSet
+from maximin_jax.geometry.sampling import Listed
+from maximin_jax.geometry.space import SearchSpace
 
-MAX_CANDIDATES = 2_000_000
 _LEAF_SIZE = 16
 
 
 class CandidateSpace(SearchSpace):
     """A finite space: the `allowed` rows of `table`, each repeated row once."""
 
-    def __init__(self, chart: Chart, unit: float, table: np.ndarray, allowed: np.ndarray) -> None:
-        from scipy.spatial import KDTree
-
-        super().__init__(chart, unit, (), ())
-        self.table, self.continuous = table, np.zeros(self.dimension, bool)
+    def __init__(
+        self,
+        chart: Chart,
+        table: np.ndarray,
+        allowed: np.ndarray,
+        names: Sequence[str],
+        unit: float,
+    ) -> None:
         rows = np.flatnonzero(allowed)
-        as_bytes = np.ascontiguousarray(table[rows] + 0.0).view(f"V{8 * self.dimension}").ravel()
+        as_bytes = np.ascontiguousarray(table[rows] + 0.0).view(f"V{8 * table.shape[1]}").ravel()
         self._rows = rows[np.sort(np.unique(as_bytes, return_index=True)[1])]
         self._members = chart.encode(table[self._rows])
-        self._tree = KDTree(self._members, balanced_tree=False)
-        self.sampler = Listed(self._members, float(np.prod(self.upper)))
+        self._tree = kd_tree(self._members, balanced_tree=False)
+        sampler = Listed(self._members, float(np.prod(chart.extent)))
+        super().__init__(FeasibleSet(chart), sampler, names, unit)
+        self.table, self.continuous = table, np.zeros(self.dimension, bool)
 
     @cached_property
     def grain(self) -> np.ndarray:
@@ -52,8 +58,8 @@ class CandidateSpace(SearchSpace):
     def surrounds(self, points: np.ndarray) -> np.ndarray:
         return np.linalg.norm(points - self.snap(points), axis=1) < 1.5 * np.linalg.norm(self.grain)
 
-    def passes(self, values: np.ndarray, wanted: np.ndarray) -> np.ndarray:
-        wanted = wanted.copy()
+    def admits(self, values: np.ndarray) -> np.ndarray:
+        wanted = super().admits(values)
         wanted[wanted.copy()] = self.contains(self.chart.encode(values[wanted]))
         return wanted
 

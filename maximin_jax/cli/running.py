@@ -1,4 +1,4 @@
-"""What `design` and `study` share: run a search, and keep its result however it ends."""
+"""What `design` and `study` share: make the call, and keep its result however it ends."""
 
 from argparse import Namespace
 from collections.abc import Callable
@@ -11,16 +11,16 @@ from maximin_jax.cli.outputs import emit_plot
 _STATUS = {"SIGINT": 130, "SIGTERM": 143}
 
 
-def search_and_save(
+def run_and_save(
     options: Namespace,
-    search: Callable[..., Any],
+    call: Callable[..., Any],
     save: Callable[[Any], None],
     draw: Callable[[Any], Any],
 ) -> int:
-    """Call `search` with the shared options, save what it found and return the exit status."""
+    """Make the `call` with the shared options, save what it found and return the exit status."""
     key = check_count("--seed", options.seed or 0, 0, 2**64 - 1)
     try:
-        result = search(n=options.n, key=key, checkpoint=options.checkpoint)
+        result = call(n=options.n, key=key, checkpoint=options.checkpoint)
     except Exception as error:
         if (partial := getattr(error, "partial_result", None)) is not None:
             save(partial)

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from maximin_jax.domains.space import SearchSpace
+from maximin_jax.geometry.distances import kd_tree
+from maximin_jax.geometry.space import SearchSpace
 
 _TRIES = 8
 _RADII = np.geomspace(1e-13, 1, 27)
@@ -10,15 +11,13 @@ _RADII = np.geomspace(1e-13, 1, 27)
 
 def nearest_feasible(space: SearchSpace, points: np.ndarray) -> np.ndarray:
     """Feasible points close to `points`. Those that are feasible stay where they are."""
-    from scipy.spatial import KDTree
-
     repaired = space.snap(points.reshape(-1, space.dimension))
     pending = np.flatnonzero(~space.contains(repaired))
     if not len(pending):
         return repaired.reshape(points.shape)
     rng, outside = np.random.default_rng(0), repaired.copy()
     # Heading for the interior gets out of corners, where random directions all fail.
-    anchors = space.pool[KDTree(space.pool).query(outside[pending], k=_TRIES)[1]]
+    anchors = space.pool[kd_tree(space.pool).query(outside[pending], k=_TRIES)[1]]
     anchors[:, 2:] = space.pool[rng.integers(len(space.pool), size=(len(pending), _TRIES - 2))]
     repaired[pending] = anchors[:, 0]
     for radius in _RADII:

@@ -1,10 +1,12 @@
-"""The global search for the maximum of the likelihood.
+"""Finding the global maximum of the likelihood.
 
 All starts run on a subset of the rows, where they are cheap. The best optima then climb a
 ladder of larger subsets, so that the whole data set sees only a few steps.
 """
 
 from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from jaxtyping import Float
@@ -19,25 +21,80 @@ from maximin_jax.kriging.tiles import padded_size
 Vectors = Float[np.ndarray, "problems candidates size"]
 Costs = Float[np.ndarray, "problems candidates"]
 
-_CHEAP_ROWS = 640
-_DRAWS_PER_START = 3
-_START_ROUGHNESS = (SMOOTH, np.log(0.1), SMOOTH, np.log(0.6))
-# In units of log-likelihood, where a difference below 1 has no statistical meaning.
-_COARSE, _FINE = 0.02, 1e-7
-# In cost per row, which is 1.42 for white noise.
-_SAME_OPTIMUM, _HOPELESS, _UNRESOLVED = 0.004, 0.2, 0.4
+
+@dataclass(frozen=True)
+class Ladder:
+    # The first subset must show the lengths along every input, and fix the trend.
+    fewest_rows: int = 128
+    rows_per_input: int = 12
+    rows_per_term: int = 2
+    # A subset saves nothing unless the data are this many times larger.
+    least_saving: float = 2.4
+    # From one rung to the next: small enough for the optimum to stay near.
+    growth: float = 3.5
+    # Up to this size an evaluation is cheap, so a rival optimum climbs too, and there is a restart.
+    cheap_rows: int = 640
+    cheap_climbers: int = 2
+    # Of this many times as many optima, which are scored on the new rung first.
+    screened_per_climber: int = 2
+
+
+@dataclass(frozen=True)
+class Tolerances:
+    # In units of log-likelihood, where a difference below 1 has no statistical meaning.
+    coarse: float = 0.02
+    fine: float = 1e-7
+    # The gain worth an evaluation grows with the rows. The optimum moves from one rung to the
+    # next, so only the last is worth settling.
+    rows_per_unit: int = 1000
+    rows_per_unit_at_last: int = 5000
+    # In cost per row, which is 1.42 for white noise.
+    same_optimum: float = 0.004
+    hopeless: float = 0.2
+    unresolved: float = 0.4
+
+
+@dataclass(frozen=True)
+class Guesses:
+    """Where descents begin. A roughness is 2 − ν."""
+
+    # A cost is far cheaper than a descent, so each start is the best of a few draws.
+    draws_per_start: int = 3
+    # The sum of θ at the longest lengths, where the whole data set is strongly correlated.
+    least_total_theta: float = 0.05
+    # Over the squared distance between neighbours, in standard units: at most they still correlate.
+    neighbour_scale: float = 6
+    # Smooth functions are the most common, so every other start has ν = 2.
+    mild_roughness: float = 0.1
+    strong_roughness: float = 0.6
+    # Nuggets start between this and pure noise.
+    least_nugget: float = 1e-6
+    # Between the longest and the shortest lengths, for data that a subset took for noise.
+    plain_fractions: tuple[float, float] = (0.5, 1.0)
+    # The likelihood is flat in the logarithm of a tiny value, so these probe across the decades.
+    probed_roughness: tuple[float, ...] = (1e-8, 1e-5, 1e-2)
+    probed_nuggets: tuple[float, ...] = (1e-10, 1e-6, 1e-2)
+    probed_theta_shares: tuple[float, ...] = (1e-5, 1e-2)
+    # A restart raises both just enough for their gradients to show.
+    restart_theta_share: float = 1e-2
+    restart_roughness: float = 1e-4
+
+
+LADDER, TOLERANCES, GUESSES = Ladder(), Tolerances(), Guesses()
 
 
 def subset_sizes(size: int, dimension: int, terms: int) -> list[int]:
     """The rungs of the ladder, ending with `size`."""
-    smallest = max(128, 12 * dimension, 2 * terms)
-    if size < 2.4 * smallest:
+    smallest = max(
+        LADDER.fewest_rows, LADDER.rows_per_input * dimension, LADDER.rows_per_term * terms
+    )
+    if size < LADDER.least_saving * smallest:
         return [size]
-    rungs = max(1, round(np.log(size / smallest) / np.log(3.5)))
+    rungs = max(1, round(np.log(size / smallest) / np.log(LADDER.growth)))
     return [padded_size(round(n)) for n in np.geomspace(smallest, size, rungs + 1)]
 
 
-def search(ladder: Sequence[Objective]) -> Float[np.ndarray, "problems size"]:
+def maximise_likelihood(ladder: Sequence[Objective]) -> Float[np.ndarray, "problems size"]:
     """The best vector found for each problem of the last objective."""
     first = ladder[0]
     bounds = first.settings.bounds(first.dimension)
@@ -46,8 +103,9 @@ def search(ladder: Sequence[Objective]) -> Float[np.ndarray, "problems size"]:
     vectors = _starts(first)
     costs_per_row = np.zeros(vectors.shape[:2])
     for objective in ladder:
-        # The optimum moves from one rung to the next, so only the last is worth settling.
-        tolerance = max(_COARSE, objective.size / (5000 if objective is ladder[-1] else 1000))
+        is_last = objective is ladder[-1]
+        rows_per_unit = TOLERANCES.rows_per_unit_at_last if is_last else TOLERANCES.rows_per_unit
+        tolerance = max(TOLERANCES.coarse, objective.size / rows_per_unit)
         if objective is first:
             active = np.ones(vectors.shape[:2], bool)
         else:
@@ -56,8 +114,8 @@ def search(ladder: Sequence[Objective]) -> Float[np.ndarray, "problems size"]:
         vectors, costs = _leave_plateaus(objective, vectors, costs, tolerance)
         costs_per_row = costs / objective.size
     if ladder[-1] is first:
-        vectors, _ = _descend(first, vectors, costs == costs[:, :1], _FINE)
-    elif ladder[-1].size <= _CHEAP_ROWS:
+        vectors, _ = _descend(first, vectors, costs == costs[:, :1], TOLERANCES.fine)
+    elif ladder[-1].size <= LADDER.cheap_rows:
         vectors = _restart(ladder[-1], vectors, costs, tolerance)
     return vectors[:, 0]
 
@@ -67,11 +125,12 @@ def _starts(objective: Objective) -> Vectors:
     settings, problems = objective.settings, len(objective.problems.values)
     random = generator(settings.key, 0)
     bounds = settings.bounds(objective.dimension)
-    draws = random.normal(size=(settings.starts, _DRAWS_PER_START, bounds.shape[1]))
+    draws = random.normal(size=(settings.starts, GUESSES.draws_per_start, bounds.shape[1]))
     strata = np.arange(settings.starts)[:, None] + random.random(draws.shape[:2])
     draws[..., THETA] += _log_theta(objective, strata / settings.starts)[..., None]
-    draws[..., ROUGHNESS] = np.resize(_START_ROUGHNESS, settings.starts)[:, None]
-    draws[..., NUGGET] = random.uniform(np.log(1e-6), 0, draws.shape[:2])
+    roughness = SMOOTH, np.log(GUESSES.mild_roughness), SMOOTH, np.log(GUESSES.strong_roughness)
+    draws[..., ROUGHNESS] = np.resize(roughness, settings.starts)[:, None]
+    draws[..., NUGGET] = random.uniform(np.log(GUESSES.least_nugget), 0, draws.shape[:2])
     draws = np.clip(draws, *bounds)
     costs = _score(objective, np.tile(draws.reshape(-1, bounds.shape[1]), (problems, 1, 1)))
     best = costs.reshape(problems, settings.starts, -1).argmin(axis=2)
@@ -81,24 +140,28 @@ def _starts(objective: Objective) -> Vectors:
 def _log_theta(objective: Objective, fraction: np.ndarray | float) -> np.ndarray:
     """From lengths far beyond the data (0) to about the distance between neighbours (1)."""
     dimension, size = objective.dimension, objective.size
-    shortest = np.log(size ** (2 / dimension) / 6)
-    return np.log(0.05 / dimension) * (1 - fraction) + shortest * fraction
+    shortest = np.log(size ** (2 / dimension) / GUESSES.neighbour_scale)
+    return np.log(GUESSES.least_total_theta / dimension) * (1 - fraction) + shortest * fraction
 
 
 def _promote(
     objective: Objective, vectors: Vectors, costs_per_row: Costs
 ) -> tuple[Vectors, np.ndarray]:
     """Score the optima of a smaller subset on this one, and mark the best few as starts."""
-    keep, lanes = 2 if objective.size <= _CHEAP_ROWS else 1, vectors.shape[1]
-    behind = np.minimum(costs_per_row - costs_per_row[:, :1], _HOPELESS)
-    rivals = (np.diff(behind, prepend=-np.inf) > _SAME_OPTIMUM) & (behind < _HOPELESS)
-    rivals &= np.cumsum(rivals, axis=1) <= 2 * keep
+    keep = LADDER.cheap_climbers if objective.size <= LADDER.cheap_rows else 1
+    lanes, fractions = vectors.shape[1], np.array(GUESSES.plain_fractions)[:, None]
+    behind = np.minimum(costs_per_row - costs_per_row[:, :1], TOLERANCES.hopeless)
+    rivals = (np.diff(behind, prepend=-np.inf) > TOLERANCES.same_optimum) & (
+        behind < TOLERANCES.hopeless
+    )
+    rivals &= np.cumsum(rivals, axis=1) <= LADDER.screened_per_climber * keep
     # What looked like noise on fewer rows may be resolved now, so add plain candidates.
-    plain = np.repeat(vectors[:, :1], 2, axis=1)
-    plain[..., THETA] = _log_theta(objective, np.array([[0.5], [1.0]]))
-    plain[..., ROUGHNESS] = np.log(0.1)
+    plain = np.repeat(vectors[:, :1], len(fractions), axis=1)
+    plain[..., THETA] = _log_theta(objective, fractions)
+    plain[..., ROUGHNESS] = np.log(GUESSES.mild_roughness)
     pool = np.hstack([vectors, np.clip(plain, *objective.settings.bounds(objective.dimension))])
-    wanted = np.hstack([rivals, np.repeat(costs_per_row[:, :1] > _UNRESOLVED, 2, axis=1)])
+    unresolved = costs_per_row[:, :1] > TOLERANCES.unresolved
+    wanted = np.hstack([rivals, np.repeat(unresolved, len(fractions), axis=1)])
     contested = wanted.sum(axis=1, keepdims=True) > 1
     scores = np.where(wanted & ~contested, 0, _score(objective, pool, wanted & contested))
     pool, scores = _ranked(pool, scores)
@@ -110,18 +173,20 @@ def _leave_plateaus(
 ) -> tuple[Vectors, Costs]:
     """Probe where gradients say nothing: at ν = 2, at a tiny nugget, and at a tiny θ."""
     best = vectors[:, 0]
-    probes = [best.copy() for _ in range(9)]
-    for probe, roughness in zip(probes, (SMOOTH, *np.log([1e-8, 1e-5, 1e-2])), strict=False):
-        probe[:, ROUGHNESS] = roughness
-    for probe, nugget in zip(probes[4:], np.log([1e-10, 1e-6, 1e-2]), strict=False):
-        probe[:, NUGGET] = nugget
-    for probe, ratio in zip(probes[7:], np.log([1e-5, 1e-2]), strict=True):
-        probe[:, THETA] = np.maximum(best[:, THETA], best[:, THETA].max(1, keepdims=True) + ratio)
+    log_theta, largest = best[:, THETA], best[:, THETA].max(1, keepdims=True)
+    changes: list[tuple[int | slice, Any]] = [(ROUGHNESS, SMOOTH)]
+    changes += [(ROUGHNESS, value) for value in np.log(GUESSES.probed_roughness)]
+    changes += [(NUGGET, value) for value in np.log(GUESSES.probed_nuggets)]
+    for share in np.log(GUESSES.probed_theta_shares):
+        changes.append((THETA, np.maximum(log_theta, largest + share)))
+    probes = [best.copy() for _ in changes]
+    for probe, (part, value) in zip(probes, changes, strict=True):
+        probe[:, part] = value
     pool = np.clip(np.stack(probes, 1), *objective.settings.bounds(objective.dimension))
     scores = _score(objective, pool, np.any(pool != best[:, None], axis=2))
-    scores[:, 0] -= 2 * _COARSE  # ν = 2 wins a tie.
+    scores[:, 0] -= 2 * TOLERANCES.coarse  # ν = 2 wins a tie.
     pool, scores = _ranked(pool, scores)
-    escaped = scores[:, 0] < costs[:, 0] - _COARSE
+    escaped = scores[:, 0] < costs[:, 0] - TOLERANCES.coarse
     starts, active = vectors.copy(), np.zeros(costs.shape, bool)
     starts[:, 0], active[:, 0] = pool[:, 0], escaped
     found, found_costs = _descend(objective, starts, active, tolerance)
@@ -133,13 +198,13 @@ def _leave_plateaus(
 def _restart(objective: Objective, vectors: Vectors, costs: Costs, tolerance: float) -> Vectors:
     """Descend once more with weak inputs and roughness raised, as a subset can miss both."""
     starts, active = vectors.copy(), np.zeros(costs.shape, bool)
-    log_theta = vectors[..., THETA]
-    starts[..., THETA] = np.maximum(log_theta, log_theta.max(2, keepdims=True) + np.log(1e-2))
-    starts[..., ROUGHNESS] = np.maximum(vectors[..., ROUGHNESS], np.log(1e-4))
+    least = vectors[..., THETA].max(2, keepdims=True) + np.log(GUESSES.restart_theta_share)
+    starts[..., THETA] = np.maximum(vectors[..., THETA], least)
+    starts[..., ROUGHNESS] = np.maximum(vectors[..., ROUGHNESS], np.log(GUESSES.restart_roughness))
     starts = np.clip(starts, *objective.settings.bounds(objective.dimension))
     active[:, 0] = np.any(starts != vectors, axis=2)[:, 0]
     found, found_costs = _descend(objective, starts, active, tolerance)
-    better = found_costs[:, :1] < costs[:, :1] - 2 * _COARSE
+    better = found_costs[:, :1] < costs[:, :1] - 2 * TOLERANCES.coarse
     return np.where(better[..., None], found, vectors)
 
 

@@ -9,9 +9,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from maximin_jax.domains.candidates import CandidateSpace
-from maximin_jax.domains.probing import CandidateProbe, Probe
-from maximin_jax.domains.space import SearchSpace
+from maximin_jax.geometry.candidates import CandidateSpace
+from maximin_jax.geometry.probing import CandidateProbe, Probe
+from maximin_jax.geometry.space import SearchSpace
 
 _NO_WALL = 1e3
 
@@ -41,12 +41,13 @@ class Boundary:
 
     def __init__(self, space: SearchSpace, spacing: float, mobile: np.ndarray) -> None:
         self.space, self.spacing, self.mobile = space, spacing, mobile
-        flat, stated = len(space.polytope.offsets), len(space.polytope.offsets) + len(space.curved)
+        flat = len(space.polytope.offsets)
+        stated = flat + len(space.feasible.curved)
         self._stated = min(stated, space.dimension + 2)
         self._probe: Probe | None = None
         if isinstance(space, CandidateSpace):
             self._probe = CandidateProbe(space, spacing, mobile)
-        elif space.has_opaque_tests:
+        elif space.feasible.has_opaque_tests:
             self._probe = Probe(space, spacing, mobile)
         self._probed = min(space.dimension + 1, 5) if self._probe else 0
         self.count = self._stated + self._probed
@@ -79,7 +80,7 @@ class Boundary:
             walls.normals.reshape(len(flat), self.count, -1)[:, self._stated :].copy(),
             walls.offsets.reshape(len(flat), self.count)[:, self._stated :].copy(),
         )
-        if self.space.curved:
+        if self.space.feasible.curved:
             self._follow_curves(flat, tolerance)
         if self._probe:
             self._relax_false_walls(flat, found, tolerance)
@@ -111,7 +112,7 @@ class Boundary:
         walls = Walls(
             *(np.broadcast_to(a, (len(points), *a.shape)) for a in self.space.polytope[2:])
         )
-        if self.space.curved:
+        if self.space.feasible.curved:
             pairs = zip(walls, self._tangents(points), strict=True)
             walls = Walls(*(np.concatenate(pair, axis=1) for pair in pairs))
         if walls.offsets.shape[1] == self._stated:
@@ -121,8 +122,8 @@ class Boundary:
         return Walls(walls.normals[rows, nearest], walls.offsets[rows, nearest])
 
     def _tangents(self, points: np.ndarray) -> Walls:
-        space, step = self.space, max(1e-6 * self.spacing, 100 * self.space.resolution)
-        margins = space.curved_margins(points)
+        space, step = self.space, max(1e-6 * self.spacing, 100 * self.space.feasible.resolution)
+        margins = space.feasible.curved_margins(points)
         slopes = np.zeros((*margins.shape, space.dimension))
         with np.errstate(all="ignore"):
             for axis in np.flatnonzero(self.mobile):
@@ -130,7 +131,8 @@ class Boundary:
                 steps = np.where(points[:, axis] + step > space.upper[axis], -step, step)
                 shifted = points.copy()
                 shifted[:, axis] += steps
-                slopes[..., axis] = (space.curved_margins(shifted) - margins) / steps[:, None]
+                changes = space.feasible.curved_margins(shifted) - margins
+                slopes[..., axis] = changes / steps[:, None]
             lengths = np.sqrt(np.einsum("pwm,pwm->pw", slopes, slopes))
             distances = margins / lengths
             usable = np.isfinite(distances) & np.isfinite(lengths) & (distances < _NO_WALL)
@@ -140,7 +142,7 @@ class Boundary:
 
     def _follow_curves(self, points: np.ndarray, tolerance: float) -> None:
         """Newton steps onto the curved constraints; points that they cannot save go elsewhere."""
-        pending = np.flatnonzero(~(self.space.curved_margins(points) >= 0).all(axis=1))
+        pending = np.flatnonzero(~(self.space.feasible.curved_margins(points) >= 0).all(axis=1))
         for _ in range(4):
             if not len(pending):
                 return
@@ -148,7 +150,7 @@ class Boundary:
             points[pending] = self._project(before, self._stated_walls(before))
             moves = np.linalg.norm(points[pending] - before, axis=1)
             pending = pending[(moves == 0) | (moves > np.sqrt(tolerance) * self.spacing)]
-        margins = self.space.curved_margins(points[pending])
+        margins = self.space.feasible.curved_margins(points[pending])
         lost = pending[~(margins >= -1e-9).all(axis=1)]
         points[lost] = np.where(self.mobile, self.space.anchors(points[lost]), points[lost])
 

@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from maximin_jax.domains.chart import Chart
-from maximin_jax.domains.constraints import Constraint
+from maximin_jax.geometry.chart import Chart
+from maximin_jax.geometry.protocols import Condition
 
 _THINNEST = 1e-10
 _EXACT = {"primal_feasibility_tolerance": 1e-10, "dual_feasibility_tolerance": 1e-10}
@@ -21,7 +21,7 @@ class Polytope(NamedTuple):
     offsets: np.ndarray
 
 
-def build_polytope(chart: Chart, constraints: Sequence[Constraint]) -> Polytope:
+def build_polytope(chart: Chart, constraints: Sequence[Condition]) -> Polytope:
     """The tightest box around the linear constraints, or an error if they leave no room."""
     # A row labelled None comes from the bounds.
     rows: list[tuple[np.ndarray, float, str | None]] = []
@@ -70,7 +70,7 @@ def _explain(
     polytope: Polytope,
     continuous: np.ndarray,
     labels: np.ndarray,
-    constraints: Sequence[Constraint],
+    constraints: Sequence[Condition],
 ) -> str:
     """Name a smallest set of constraints that still leaves no room."""
     kept = np.ones(len(labels), bool)

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from maximin_jax.domains.space import SearchSpace
+from maximin_jax.geometry.distances import kd_tree
+from maximin_jax.geometry.space import SearchSpace
 
 _CLIMBERS = 64
 _TRIES = 8
@@ -19,9 +20,7 @@ def largest_holes(
     The design is in scaled coordinates, because its points may lie off the space's subspace. A
     given `cloud` of starting places makes for a rough and quick search.
     """
-    from scipy.spatial import KDTree
-
-    tree = KDTree(scaled)
+    tree = kd_tree(scaled)
 
     def clearance(points: np.ndarray) -> np.ndarray:
         return tree.query(space.chart.embed(points))[0]

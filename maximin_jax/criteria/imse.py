@@ -1,0 +1,76 @@
+"""IMSE: lower the mean kriging variance, under a fitted model or a plain default."""
+
+from dataclasses import replace
+from typing import Any
+
+import jax.numpy as jnp
+import numpy as np
+from jax.tree_util import Partial
+from jaxtyping import Array, PRNGKeyArray
+
+from maximin_jax.criteria.variance import (
+    Matrices,
+    VarianceObjective,
+    matern_process,
+    radius,
+    variances,
+)
+from maximin_jax.geometry.chart import Chart
+from maximin_jax.geometry.problem import Problem
+from maximin_jax.geometry.space import SearchSpace
+from maximin_jax.kriging.kernels import Correlation
+from maximin_jax.kriging.trends import Trend
+
+
+def imse(space: SearchSpace, scaled: np.ndarray, model: Any) -> float:
+    """The mean variance over the space's fixed sample, relative to that of the process."""
+    return float(np.mean(variances(space, scaled, _process_of(space, model))))
+
+
+class MeanVariance(VarianceObjective):
+    takes_model = True
+
+    def __init__(self, problem: Problem, model: Any = None) -> None:
+        super().__init__(problem, _process_of(problem.space, model))
+        self._model = model
+
+    def value(self, points: np.ndarray) -> float:
+        return imse(self.problem.space, self.problem.scaled(points), self._model)
+
+
+def _process_of(space: SearchSpace, model: Any) -> Partial:
+    """The model's process or, without one, an isotropic Matérn 5/2 process of constant mean."""
+    if model is None:
+        return Partial(matern_process, radius(space))
+    if not hasattr(model, "correlation_"):
+        raise ValueError("model must be a fitted Kriging; call its fit method first.")
+    correlations = (
+        model.correlation_ if isinstance(model.correlation_, list) else [model.correlation_]
+    )
+    if len(correlations) > 1:
+        raise ValueError("model has several outputs; fit one to the output that matters most.")
+    names = list(getattr(model, "feature_names_in_", space.names))
+    if model.n_features_in_ != len(space.names) or set(names) != set(space.names):
+        raise ValueError(
+            f"model must be fitted to the domain's variables {list(space.names)}, in any order."
+        )
+    # Scaled coordinates are all that the process sees, so the chart's basis has no part here.
+    chart = replace(space.chart, origin=None, basis=None)
+    order = np.array([space.names.index(name) for name in names])
+    nugget = np.array(np.ravel(model.nugget_ + model.jitter_)[0])
+    return Partial(_fitted_process, chart, order, correlations[0], model.trend_, nugget)
+
+
+def _fitted_process(
+    chart: Chart,
+    order: Array,
+    correlation: Correlation,
+    trend: Trend,
+    nugget: Array,
+    _: PRNGKeyArray,
+    design: Array,
+    sites: Array,
+) -> Matrices:
+    design, sites = (chart.unrounded(points, jnp)[:, order] for points in (design, sites))
+    among = correlation(design, design) + nugget * jnp.eye(len(design))
+    return Matrices(among, correlation(design, sites), trend(design), trend(sites))

@@ -1,0 +1,113 @@
+"""MaxPro: spread every projection (Joseph, Gul and Ba, 2015)."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax.tree_util import Partial
+from jaxtyping import Array, Float, PRNGKeyArray
+
+from maximin_jax.criteria.objective import Objective
+from maximin_jax.geometry.chart import Chart
+from maximin_jax.geometry.problem import Problem
+from maximin_jax.geometry.starts import uniform_start
+
+
+@dataclass(frozen=True)
+class Tuning:
+    # Of the gap between neighbours in a projection: a longer step would cross a pole.
+    reach: float = 0.25
+    # The places that a move of the start compares. A few differ in every coordinate.
+    places: int = 48
+    far_places: int = 4
+    # The cap on moves for each coordinate, for problems too small to spend their budget.
+    most_sweeps: int = 300
+    # In units of log crowding. A run too short to cool again gets less.
+    first_temperature: float = 0.3
+    sweeps_to_cool: int = 30
+    # Looking for a signal after every move would slow the loop.
+    moves_between_pauses: int = 200
+
+
+TUNING = Tuning()
+
+
+def maxpro(chart: Chart, scaled: np.ndarray, n: int) -> float:
+    """ψ = (mean over pairs of 1 / Π gap²)^(1/d), one row of pairs at a time."""
+    varying = np.ptp(scaled, axis=0) > 0
+    design, extra = (scaled / chart.extent)[:, varying], _level_gaps(chart)[varying]
+    total, pairs = -np.inf, 0
+    for row in range(min(n, len(design) - 1)):
+        gaps = np.abs(design[row + 1 :] - design[row]) + extra
+        if not gaps.size or not gaps.all():
+            return np.inf
+        logs = -2 * np.log(gaps).sum(axis=1)
+        total = np.logaddexp(total, logs.max() + np.log(np.exp(logs - logs.max()).sum()))
+        pairs += len(gaps)
+    return float(np.exp((total - np.log(pairs)) / varying.sum())) if pairs else 0.0
+
+
+class MaxPro(Objective):
+    needs_pairs = True
+
+    def __init__(self, problem: Problem, model: Any = None) -> None:
+        super().__init__(problem)
+        gap = 1 / (problem.total * problem.spacing) * np.ptp(problem.cloud, axis=0).max()
+        self.reach = min(gap, 1) * TUNING.reach
+
+    @property
+    def step_cost(self) -> float:
+        problem, gap_seconds, overhead = self.problem, 2e-8, 1e-5
+        return gap_seconds * problem.n * problem.total * problem.earlier.shape[1] + overhead
+
+    def start(self, seconds: float, rng: np.random.Generator) -> np.ndarray:
+        """Anneal one coordinate at a time: descent cannot carry a point past another's pole."""
+        problem, space = self.problem, self.problem.space
+        points = uniform_start(problem, rng)
+        unit, extra = problem.scaled(points) / space.chart.extent, _level_gaps(space.chart) + 1e-9
+        move_seconds = 1.5e-4 + 1e-8 * TUNING.places * unit.size
+        moves = int(min(seconds / move_seconds, TUNING.most_sweeps * points.size))
+        warmth = min(moves / points.size / TUNING.sweeps_to_cool, 1)
+        for move in range(moves):
+            if move % TUNING.moves_between_pauses == 0:
+                problem.pause()
+            row, axis = move % problem.n, rng.integers(space.dimension)
+            places = np.tile(points[row], (TUNING.places, 1))
+            donors = problem.cloud[rng.integers(len(problem.cloud), size=TUNING.places)]
+            places[1:, axis] = donors[1:, axis]
+            places[-TUNING.far_places :] = donors[-TUNING.far_places :]
+            places = space.snap(places)
+            places = places[space.contains(places) | (np.arange(TUNING.places) == 0)]
+            trials = space.chart.embed(places) / space.chart.extent
+            gaps = np.abs(trials[:, None] - np.delete(unit, row, axis=0)) + extra
+            with np.errstate(over="ignore", divide="ignore"):
+                crowding = np.log(((4 * gaps).prod(axis=-1) ** -2).sum(axis=1))
+            temperature = TUNING.first_temperature * (1 - move / moves) ** 2 * warmth
+            best = np.argmin(crowding - temperature * rng.gumbel(size=len(places)))
+            points[row], unit[row] = places[best], trials[best]
+        return points
+
+    def loss(self, points: np.ndarray, rng: np.random.Generator) -> Partial:
+        chart = self.problem.space.chart
+        return Partial(_log_sum, chart, self.problem.earlier, _level_gaps(chart))
+
+    def value(self, points: np.ndarray) -> float:
+        return maxpro(self.problem.space.chart, self.problem.scaled(points), len(points))
+
+
+def _log_sum(
+    chart: Chart, earlier: Array, level_gaps: Array, points: Array, _: Array, __: PRNGKeyArray
+) -> Float[Array, ""]:
+    n, design = len(points), jnp.vstack([chart.embed(points, jnp), earlier]) / chart.extent
+    gaps = jnp.abs(design.T[:, :n, None] - design.T[:, None, :]) + level_gaps[:, None, None]
+    logs = -jnp.log(gaps**2 + 1e-18).sum(axis=0)
+    return jax.nn.logsumexp(logs, where=jnp.arange(n)[:, None] < jnp.arange(len(design)))
+
+
+def _level_gaps(chart: Chart) -> np.ndarray:
+    """What Joseph, Gul and Ba (2020) add to a discrete gap, so that levels may repeat."""
+    gaps = np.zeros(len(chart.extent))
+    gaps[chart.discrete_columns] = [1 / variable.count for _, variable in chart.discrete]
+    return gaps

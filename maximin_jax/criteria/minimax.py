@@ -1,0 +1,80 @@
+"""Minimax: leave no large hole.
+
+The loss is a soft maximum of the distance to the design, over witnesses where holes tend to be.
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax.tree_util import Partial
+from jaxtyping import Array, Float, PRNGKeyArray
+
+from maximin_jax.criteria.objective import Objective
+from maximin_jax.geometry.boundary import Boundary
+from maximin_jax.geometry.chart import Chart
+from maximin_jax.geometry.distances import squared_gaps
+from maximin_jax.geometry.holes import largest_holes
+from maximin_jax.geometry.problem import Problem
+from maximin_jax.geometry.repair import nearest_feasible
+from maximin_jax.geometry.space import SearchSpace
+
+
+@dataclass(frozen=True)
+class Tuning:
+    # Each point's cell needs several witnesses, and each witness costs a row of distances.
+    witnesses_per_point: int = 16
+    witness_limits: tuple[int, int] = (1024, 8192)
+    # In spacings. Witnesses need only be near the boundary.
+    wall_tolerance: float = 0.01
+    # A low power lets every hole pull at first, and a high one leaves only the largest.
+    first_power: float = 6
+    sharpening: float = 20
+
+
+TUNING = Tuning()
+
+
+def fill_distance(space: SearchSpace, scaled: np.ndarray) -> float:
+    """The radius of the largest hole, estimated from below."""
+    return float(largest_holes(space, scaled, np.random.default_rng(0))[1][0])
+
+
+class Minimax(Objective):
+    def __init__(self, problem: Problem, model: Any = None) -> None:
+        super().__init__(problem)
+        space, rng = problem.space, problem.generator(2)
+        count = int(np.clip(TUNING.witnesses_per_point * problem.n, *TUNING.witness_limits))
+        inner = problem.cloud[:count]
+        # Throwing points outward and bringing them back lands them on faces, edges and corners.
+        throws = problem.spacing * rng.normal(size=inner.shape) * rng.random((len(inner), 1))
+        boundary = Boundary(space, problem.spacing, np.ones(space.dimension, bool))
+        outer = np.clip(inner + throws, space.lower, space.upper)
+        outer = boundary.settle(outer, boundary.around(inner, rng), TUNING.wall_tolerance)[0]
+        self._witnesses = np.vstack([inner, nearest_feasible(space, outer)])
+
+    @property
+    def step_cost(self) -> float:
+        pair_nanoseconds, overhead = 6 + 0.2 * self.problem.space.dimension, 4e-4
+        return 1e-9 * len(self._witnesses) * self.problem.total * pair_nanoseconds + overhead
+
+    def loss(self, points: np.ndarray, rng: np.random.Generator) -> Partial:
+        problem, space = self.problem, self.problem.space
+        found = [largest_holes(space, problem.scaled(x), rng, self._witnesses)[0] for x in points]
+        witnesses = space.chart.embed(np.vstack([self._witnesses, *found]))
+        return Partial(_soft_fill_distance, space.chart, problem.earlier, witnesses)
+
+    def value(self, points: np.ndarray) -> float:
+        return fill_distance(self.problem.space, self.problem.scaled(points))
+
+
+def _soft_fill_distance(
+    chart: Chart, earlier: Array, witnesses: Array, points: Array, progress: Array, _: PRNGKeyArray
+) -> Float[Array, ""]:
+    design = jnp.vstack([chart.embed(points, jnp), earlier])
+    owners = squared_gaps(witnesses, jax.lax.stop_gradient(design)).argmin(axis=1)
+    logs = jnp.log(((witnesses - design[owners]) ** 2).sum(axis=1) + 1e-30) / 2
+    power = TUNING.first_power * TUNING.sharpening**progress
+    return jax.nn.logsumexp(power * logs) / power

@@ -1,0 +1,122 @@
+"""The kriging variance of a design, which the criteria for prediction average over the domain.
+
+A process is a pytree that maps (key, design, sites), in scaled coordinates, to the `Matrices` of
+the kriging equations.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax.tree_util import Partial
+from jaxtyping import Array, Float, PRNGKeyArray
+
+from maximin_jax.criteria.objective import Objective
+from maximin_jax.geometry.chart import Chart
+from maximin_jax.geometry.distances import squared_gaps
+from maximin_jax.geometry.problem import Problem
+from maximin_jax.geometry.space import SearchSpace
+from maximin_jax.kriging.kernels import profile
+from maximin_jax.runtime.checkpoints import digest
+
+_JITTER = 1e-10
+
+
+@dataclass(frozen=True)
+class Tuning:
+    # A step averages over a batch of sites, which should cost about as much as the solve.
+    sites_per_point: int = 2
+    site_limits: tuple[int, int] = (384, 1024)
+    # Each step draws one of these batches, so that the design does not fit a single one.
+    batches: int = 8
+    # The exact value takes the space's sample in parts, which bounds its memory.
+    parts: int = 4
+
+
+TUNING = Tuning()
+
+
+class Matrices(NamedTuple):
+    among: Float[Array, "n n"]
+    across: Float[Array, "n site"]
+    design_trend: Float[Array, "n p"]
+    site_trend: Float[Array, "site p"]
+
+
+def integrated(
+    process: Partial, key: PRNGKeyArray, design: Array, sites: Array
+) -> Float[Array, ""]:
+    """The mean over `sites` of the kriging variance, relative to the variance of the process."""
+    among, across, trend, site_trend = process(key, design, sites)
+    among += _JITTER * jnp.eye(len(design))
+    # The ridge allows fewer points than trend terms.
+    system = jnp.block([[among, trend], [trend.T, -_JITTER * jnp.eye(trend.shape[1])]])
+    right = jnp.vstack([across, site_trend.T])
+    # The weights are optimal, so the gradient need not pass through the solve.
+    weights = jnp.linalg.solve(*jax.lax.stop_gradient((system, right)))
+    second_moments = jnp.matmul(weights, weights.T, precision="highest")
+    explained = 2 * (weights * right).sum() - (system * second_moments).sum()
+    return jnp.abs(1 - explained / len(sites)) + 1e-16
+
+
+_integrated = jax.jit(integrated)
+
+
+def variances(space: SearchSpace, scaled: np.ndarray, process: Partial) -> list[float]:
+    """The same on each part of the space's fixed sample, each with a key of its own."""
+    parts = np.split(space.chart.embed(space.pool), TUNING.parts)
+    with jax.enable_x64(True):
+        return [
+            float(_integrated(process, jax.random.key(number), scaled, part))
+            for number, part in enumerate(parts)
+        ]
+
+
+def radius(space: SearchSpace) -> np.floating:
+    """The root mean square distance from the centre."""
+    return np.sqrt(np.trace(space.covariance))
+
+
+def matern_process(lengths: Array, _: PRNGKeyArray, design: Array, sites: Array) -> Matrices:
+    design, sites = design / lengths, sites / lengths
+    among, across = (profile("matern52", squared_gaps(design, other)) for other in (design, sites))
+    return Matrices(among, across, jnp.ones((len(design), 1)), jnp.ones((len(sites), 1)))
+
+
+class VarianceObjective(Objective):
+    """The logarithm of the variance under `process`, over a random batch of sites."""
+
+    def __init__(self, problem: Problem, process: Partial) -> None:
+        super().__init__(problem)
+        self.process = process
+        self._batch = int(np.clip(TUNING.sites_per_point * problem.n, *TUNING.site_limits))
+        leaves = jax.tree.leaves(process)
+        self.fingerprint = digest(np.concatenate([np.ravel(leaf) for leaf in leaves]).astype("f4"))
+
+    @property
+    def step_cost(self) -> float:
+        total = self.problem.total
+        entry_seconds, overhead = 3e-8 + 2e-10 * total, 1e-4
+        return total * (total + self._batch) * entry_seconds + overhead
+
+    def loss(self, points: np.ndarray, rng: np.random.Generator) -> Partial:
+        chart = self.problem.space.chart
+        cloud = chart.embed(self.problem.cloud)
+        sites = cloud[rng.integers(len(cloud), size=(TUNING.batches, self._batch))]
+        return Partial(_log_mean_variance, chart, self.problem.earlier, sites, self.process)
+
+
+def _log_mean_variance(
+    chart: Chart,
+    earlier: Array,
+    sites: Float[Array, "batch site d"],
+    process: Partial,
+    points: Array,
+    _: Array,
+    key: PRNGKeyArray,
+) -> Float[Array, ""]:
+    design = jnp.vstack([chart.embed(points, jnp), earlier])
+    batch = sites[jax.random.key_data(key)[0] % len(sites)]
+    return jnp.log(integrated(process, key, design, batch))

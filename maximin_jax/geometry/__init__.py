@@ -1,0 +1,1 @@
+"""What optimisers get: the search space, its chart and walls, and ways to sample it."""

@@ -1,0 +1,46 @@
+"""Distances within a set of points: neighbours, the closest pair, farthest-point selection."""
+
+from typing import Any
+
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float
+
+
+def kd_tree(points: np.ndarray, **options: Any) -> Any:
+    from scipy.spatial import KDTree
+
+    return KDTree(points, **options)
+
+
+def separation(points: np.ndarray, fixed: np.ndarray | None = None) -> float:
+    """δ: the shortest distance between two of `points`, or from one of them to a `fixed` point."""
+    everything = points if fixed is None else np.vstack([points, fixed])
+    return float(kd_tree(everything).query(points, k=[2])[0].min())
+
+
+def farthest_first(points: np.ndarray, count: int, clearance: np.ndarray, first: int) -> np.ndarray:
+    """`count` rows, each the farthest from those before it.
+
+    `clearance` is each point's distance to earlier runs. If there are none, row `first` leads.
+    """
+    columns, squared = np.ascontiguousarray(points.T), clearance**2
+    tree = kd_tree(points) if len(points) > 10_000 and points.shape[1] <= 4 else None
+    rows = np.empty(count, int)
+    for turn in range(count):
+        row = rows[turn] = first if np.isinf(squared[0]) else squared.argmax()
+        near: slice | np.ndarray = slice(None)
+        if tree is not None and turn > 50:
+            # Only points within the present largest gap can be affected.
+            near = np.array(tree.query_ball_point(points[row], np.sqrt(squared[row])), int)
+        gaps = columns[:, near] - points[row, :, None]
+        squared[near] = np.minimum(squared[near], np.einsum("mp,mp->p", gaps, gaps))
+        squared[row] = -1
+    return rows
+
+
+def squared_gaps(left: Float[Array, "a d"], right: Float[Array, "b d"]) -> Float[Array, "a b"]:
+    """All squared distances between two sets, by one matrix product."""
+    left, right = left - right[0], right - right[0]
+    products = jnp.matmul(left, right.T, precision="highest")
+    return (left**2).sum(axis=1)[:, None] + (right**2).sum(axis=1) - 2 * products

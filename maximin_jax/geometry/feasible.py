@@ -1,0 +1,117 @@
+"""Which points are feasible: a domain's bounds, conditions and indicators, on its chart."""
+
+from collections.abc import Callable, Iterable, Sequence
+
+import numpy as np
+
+from maximin_jax.geometry.chart import Chart
+from maximin_jax.geometry.indicators import Indicator
+from maximin_jax.geometry.polytope import build_polytope
+from maximin_jax.geometry.protocols import Condition
+
+
+class FeasibleSet:
+    """Tests in float64. `points` are in search coordinates, and `values` in the user's units.
+
+    Attributes:
+        conditions: those that the chart does not satisfy by construction.
+        curved: the nonlinear ones whose gradients point to their boundary.
+        continuous: whether each axis is.
+        resolution: the smallest move in search coordinates that float64 shows in the user's units.
+    """
+
+    def __init__(
+        self,
+        chart: Chart,
+        conditions: Sequence[Condition] = (),
+        indicators: Sequence[Indicator] = (),
+    ) -> None:
+        self.chart, self.indicators = chart, tuple(indicators)
+        self.polytope = build_polytope(chart, conditions)
+        self.conditions = tuple(each for each in conditions if not each.is_eliminated)
+        self._equalities = tuple(each for each in conditions if each.is_eliminated)
+        self._nonlinear = tuple(each for each in self.conditions if each.form is None)
+        self._rough = tuple(filter(self._is_rough, self._nonlinear))
+        self.curved = tuple(each for each in self._nonlinear if each not in self._rough)
+        self.has_opaque_tests = bool(self._rough or indicators)
+        self.continuous = ~np.isin(np.arange(len(self.polytope.lower)), chart.discrete_axes)
+        sizes = np.maximum(np.abs(chart.start), np.abs(chart.start + chart.slope * chart.extent))
+        self.resolution = float((np.spacing(sizes) / chart.slope).max())
+
+    @property
+    def is_polytope(self) -> bool:
+        return bool(self.continuous.all()) and not (self._nonlinear or self.indicators)
+
+    @property
+    def is_box(self) -> bool:
+        return self.is_polytope and not len(self.polytope.offsets)
+
+    def admits(self, values: np.ndarray) -> np.ndarray:
+        """Whether each row is within the bounds and on the levels, and passes every test."""
+        inside = np.asarray(((self.chart.low <= values) & (values <= self.chart.high)).all(axis=1))
+        for column, variable in self.chart.discrete:
+            inside &= variable.nearest(values[:, column], np) == values[:, column]
+        return self._passes(values, (*self._equalities, *self.conditions), inside)
+
+    def contains(self, points: np.ndarray) -> np.ndarray:
+        """Whether each point passes the user's own tests once it is in the user's units."""
+        scaled = self.chart.embed(points)
+        inside = ((scaled >= -1e-14) & (scaled <= self.chart.extent + 1e-14)).all(axis=1)
+        return self._passes(self.chart.decode(points), self.conditions, inside)
+
+    def passes_opaque_tests(self, points: np.ndarray) -> np.ndarray:
+        """The verdict of the tests that have no useful gradient, taken within the bounds."""
+        return self._passes(self.chart.decode(points), self._rough, np.ones(len(points), bool))
+
+    def verdicts(self, points: np.ndarray) -> np.ndarray:
+        """Whether each point (row) satisfies each condition (column)."""
+        tests = [each.holds for each in self.conditions]
+        return _tabulate(tests, self.chart.decode(points)).astype(bool)
+
+    def margins(self, points: np.ndarray) -> np.ndarray:
+        """The values of the flat and nonlinear conditions, negative where they fail."""
+        flat = self.polytope.offsets - points @ self.polytope.normals.T + 1e-14
+        if not self._nonlinear:
+            return flat
+        others = _tabulate([each.margin for each in self._nonlinear], self.chart.unrounded(points))
+        return np.hstack([flat, others])
+
+    def curved_margins(self, points: np.ndarray) -> np.ndarray:
+        return _tabulate([each.margin for each in self.curved], self.chart.unrounded(points))
+
+    def _passes(
+        self, values: np.ndarray, conditions: Iterable[Condition], wanted: np.ndarray
+    ) -> np.ndarray:
+        """Indicators come last, and are asked only about the rows that are still in question."""
+        wanted = wanted & all_hold(conditions, values)
+        for indicator in self.indicators:
+            if wanted.all() and len(wanted):
+                wanted = np.array(indicator(values))
+            elif wanted.any():
+                wanted[wanted.copy()] = indicator(values[wanted])
+        return wanted
+
+    def _is_rough(self, condition: Condition) -> bool:
+        """Whether a condition jumps, or is undefined in part of the box."""
+        if condition.jumps:
+            return True
+        lower, upper = self.polytope.lower, self.polytope.upper
+        trials = np.random.default_rng(0).uniform(lower, upper, (1024, len(lower)))
+        return bool(np.isnan(_tabulate([condition.margin], self.chart.decode(trials))).any())
+
+
+def all_hold(conditions: Iterable[Condition], values: np.ndarray) -> np.ndarray:
+    """Whether each row of `values` satisfies every condition."""
+    inside = np.ones(len(values), bool)
+    with np.errstate(all="ignore"):
+        for condition in conditions:
+            inside &= condition.holds(values, np)
+    return inside
+
+
+def _tabulate(functions: Sequence[Callable[..., np.ndarray]], values: np.ndarray) -> np.ndarray:
+    table = np.empty((len(values), len(functions)))
+    with np.errstate(all="ignore"):
+        for column, function in enumerate(functions):
+            table[:, column] = function(values, np)
+    return table

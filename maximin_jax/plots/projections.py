@@ -1,0 +1,59 @@
+"""A design on each pair of its variables."""
+
+from __future__ import annotations
+
+from itertools import combinations
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from maximin_jax.plots.markers import DesignLike, draw_points, headline
+from maximin_jax.plots.shading import domain_cloud, draw_cloud
+from maximin_jax.plots.style import (
+    label_axes,
+    new_axes,
+)
+
+if TYPE_CHECKING:
+    pass
+
+_MOST_PROJECTED = 8
+
+
+def plot_projections(design: DesignLike, axes: Any = None) -> np.ndarray:
+    """Draw a design on each pair of its first 8 variables, and return the grid of axes.
+
+    For d variables, `axes` is a (d - 1, d - 1) array, or one axes whose place the grid takes.
+    """
+    domain = design.domain
+    shown = min(len(domain.names), _MOST_PROJECTED)
+    if shown < 2:
+        raise ValueError("Projections need two variables or more; use plot_design.")
+    grid = _projection_grid(axes, shown - 1)
+    cloud = domain_cloud(domain)
+    for across, up in combinations(range(shown), 2):
+        ax = grid[up - 1, across]
+        draw_cloud(ax, cloud[:, [across, up]])
+        draw_points(ax, design, (across, up), room=3000 / shown)
+        label_axes(ax, domain, (across, up))
+        ax.tick_params(labelsize="small", labelbottom=up == shown - 1, labelleft=across == 0)
+        ax.xaxis.label.set_visible(up == shown - 1)
+        ax.yaxis.label.set_visible(across == 0)
+    for row, column in combinations(range(shown - 1), 2):
+        grid[row, column].set_axis_off()
+    cut = f" (first {shown} of {len(domain.names)} variables)" if shown < len(domain.names) else ""
+    grid[0, 0].set_title(headline(design) + cut, loc="left")
+    return grid
+
+
+def _projection_grid(axes: Any, side: int) -> np.ndarray:
+    if axes is None:
+        axes = new_axes((min(4 + 1.2 * side, 12),) * 2)
+    if np.ndim(axes) == 0 and side > 1 and axes.get_subplotspec() is not None:
+        cells = axes.get_subplotspec().subgridspec(side, side)
+        axes.remove()
+        axes = cells.subplots()
+    grid = np.atleast_2d(axes)
+    if grid.shape != (side, side):
+        raise ValueError(f"axes must have the shape ({side}, {side}), not {np.shape(axes)}.")
+    return grid

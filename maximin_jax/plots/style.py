@@ -1,0 +1,49 @@
+"""The colours and axes that all pictures share."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from maximin_jax.domains.domain import Domain
+from maximin_jax.domains.variables import Integer, Log
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+INK, ACCENT, GREY, SHADE, EDGE = "#1d3c63", "#dd5129", "#737b86", "#e1ebf5", "#9db8d4"
+# Users' names may hold dollar signs and backslashes.
+PLAIN: dict[str, Any] = {"parse_math": False, "usetex": False}
+
+
+def new_axes(size: tuple[float, float]) -> Axes:
+    from matplotlib import pyplot
+
+    return pyplot.subplots(figsize=size, layout="constrained")[1]
+
+
+def label_axes(ax: Axes, domain: Domain, columns: Sequence[int]) -> None:
+    for name, axis, column in zip("xy", (ax.xaxis, ax.yaxis), columns, strict=False):
+        axis.set_label_text(domain.names[column], **PLAIN)
+        if isinstance(domain.variables[column], Log):
+            ax.set(**{f"{name}scale": "log"})
+        else:
+            whole = isinstance(domain.variables[column], Integer)
+            axis.get_major_locator().set_params(integer=whole)  # type: ignore[call-arg]
+    ax.autoscale_view()
+    tidy(ax)
+
+
+def tidy(ax: Axes, rules: bool = False) -> None:
+    ax.spines[["top", "right"]].set_visible(False)
+    ax.spines[["left", "bottom"]].set_color(GREY)
+    ax.tick_params(which="both", color=GREY)
+    if rules:
+        ax.grid(axis="y", color="#e8eaed")
+        ax.set_axisbelow(True)
+
+
+def planar(points: np.ndarray) -> np.ndarray:
+    return np.pad(points, ((0, 0), (0, 2 - points.shape[1])))

@@ -1,0 +1,68 @@
+"""How the maximin search divides its budget among chains, steps and rounds."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from maximin_jax.geometry.problem import Problem
+from maximin_jax.search import exchange
+
+
+class Plan(NamedTuple):
+    """A `round` runs each of `chains` for `steps`."""
+
+    rounds: int
+    chains: int
+    steps: int
+
+
+@dataclass(frozen=True)
+class Relaxations:
+    # A push must cross the design, so the steps grow with √n and with the dimension.
+    base_steps: int = 200
+    steps_per_root_point_and_axis: int = 20
+    # A huge problem shortens them to afford a few relaxations, but not past what can settle.
+    fewest: int = 6
+    fewest_steps: int = 100
+    # A few points have few optima, so more relaxations would only repeat them.
+    most_per_point: int = 80
+    # Chains come in pairs, one of which may start from a lattice. Each pair gets this many
+    # relaxations before another is added, since hops build on each other.
+    per_pair: int = 32
+    most_pairs: int = 24
+    fewest_rounds: int = 3
+
+    def plan(self, problem: Problem, effort: float, affordable_steps: float) -> Plan:
+        crossing = self.steps_per_root_point_and_axis * problem.n**0.5 * problem.space.dimension
+        wanted = min(self.base_steps + crossing, affordable_steps / self.fewest)
+        steps = int(max(wanted, self.fewest_steps))
+        count = min(affordable_steps / steps, self.most_per_point * effort * (problem.n + 2))
+        chains = 2 * int(np.clip(count / self.per_pair, 1, self.most_pairs))
+        return Plan(max(int(count / chains), self.fewest_rounds), chains, steps)
+
+
+@dataclass(frozen=True)
+class Exchanges:
+    # Enough to try each point's menu about twice; then new menus gain more.
+    base_steps: int = 200
+    steps_per_point: int = 60
+    # Signals are noticed only between two exchanges.
+    longest_seconds: float = 0.5
+    # What drawing the menus costs for each coordinate.
+    menu_seconds: float = 1e-5
+    most_per_point: int = 30
+    # With nothing to relax, rounds gain more than chains.
+    most_discrete_chains: int = 8
+    fewest_rounds: int = 2
+
+    def plan(
+        self, problem: Problem, effort: float, seconds: float, chains: int, relaxing: float
+    ) -> Plan:
+        """`relaxing` is the time of one relaxation, which follows if some axes are continuous."""
+        n, cost, slides = problem.n, exchange.step_cost(problem), problem.space.continuous.any()
+        steps = int(min(self.steps_per_point * n + self.base_steps, self.longest_seconds / cost))
+        each = steps * cost + self.menu_seconds * n * problem.space.dimension + slides * relaxing
+        count = min(seconds / each, self.most_per_point * effort * (n + 2))
+        chains = chains if slides else min(chains, self.most_discrete_chains)
+        return Plan(max(int(count / chains), self.fewest_rounds), chains, steps)

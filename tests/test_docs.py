@@ -1,6 +1,5 @@
 """Every code sample in the docs runs, and so does every notebook."""
 
-import os
 import re
 import shlex
 import subprocess
@@ -13,24 +12,28 @@ import nbformat
 import pytest
 
 from maximin_jax.cli import main
+from maximin_jax.search.design import EFFORTS
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 BLOCK = re.compile(r"^```(python|sh|toml|csv)\n(.*?)^```", re.MULTILINE | re.DOTALL)
 
 
+# The samples are run to see that they work. How good a default design is, is tested elsewhere.
+LESS_EFFORT = "from maximin_jax.search.design import EFFORTS; EFFORTS['default'] = EFFORTS['quick']"
+
+
 def run_shell(code):
-    """Plain commands run in this process, where their loops are already compiled."""
-    lines = [line for line in code.replace("\\\n", " ").splitlines() if line.strip()]
-    words = [shlex.split(line, comments=True) for line in lines]
-    if all(line[:1] == ["maximin-jax"] and not {">", "|"} & set(line) for line in words):
-        assert [main(line[1:]) for line in words] == [0] * len(words)
-        return
+    """Plain commands run in this process, which has its imports and compiled loops already."""
     functions = (
         f'python() {{ "{sys.executable}" "$@"; }}; maximin-jax() {{ python -m maximin_jax "$@"; }}'
     )
-    environment = {**os.environ, "XDG_CACHE_HOME": str(Path("cache").resolve())}
-    subprocess.run(["bash", "-e", "-c", f"{functions}\n{code}"], check=True, env=environment)
+    for line in filter(str.strip, code.replace("\\\n", " ").splitlines()):
+        words = shlex.split(line, comments=True)
+        if words[:1] == ["maximin-jax"] and not {">", "|"} & set(words):
+            assert main(words[1:]) == 0
+        else:
+            subprocess.run(["bash", "-e", "-c", f"{functions}\n{line}"], check=True)
 
 
 @pytest.mark.parametrize(
@@ -39,6 +42,7 @@ def run_shell(code):
 def test_samples_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(sys, "path", list(sys.path))
+    monkeypatch.setitem(EFFORTS, "default", EFFORTS["quick"])
     namespace = {}
     for language, code in BLOCK.findall(page.read_text("utf-8")):
         if named := re.match(r"# (\S+\.(?:toml|csv|py))\n", code):
@@ -61,6 +65,7 @@ def test_links_lead_somewhere(page):
 def test_notebook_runs_and_draws(path, tmp_path, monkeypatch):
     monkeypatch.delenv("MPLBACKEND", raising=False)
     notebook = nbformat.read(path, as_version=4)
+    notebook.cells.insert(0, nbformat.v4.new_code_cell(LESS_EFFORT))
     nbclient.execute(notebook, cwd=tmp_path, timeout=300)
     outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
     assert any("image/png" in output.get("data", {}) for output in outputs)

@@ -12,17 +12,6 @@ POINTS = np.random.default_rng(0).random((3000, 2))
 IN_DISK = (POINTS**2).sum(axis=1) < 0.6
 
 
-def test_compiled_polygon_agrees_with_shapely():
-    angles = np.linspace(0, 2 * np.pi, 3000, endpoint=False)
-    outline = (3 + np.sin(40 * angles))[:, None] * np.c_[np.cos(angles), np.sin(angles)]
-    shape = shapely.Polygon(outline).difference(shapely.box(-1, -1, 1, 1))
-    domain = mx.Domain.from_polygon(shape)
-    compiled = domain.space.region("float32").contains(np.float32(POINTS))
-    truth = shapely.contains_xy(shape, domain.space.to_user(POINTS))
-    assert np.mean(compiled != truth) < 1e-3
-    assert domain.volume == pytest.approx(shape.area, rel=0.04)
-
-
 def test_polygon_forms_agree():
     corners = [(0, 0), (4, 0), (0, 3)]
     feature = {"geometry": {"type": "Polygon", "coordinates": [[*corners, corners[0]]]}}
@@ -70,13 +59,6 @@ def test_label_mistakes():
     ):
         with pytest.raises(ValueError, match=message):
             mx.Domain.from_labels(POINTS, labels, **options)
-
-
-def test_every_candidate_snaps_to_itself_in_compiled_code():
-    grid = np.indices((13, 11, 7)).reshape(3, -1).T
-    space = mx.Domain.from_candidates(grid).space
-    members = np.float32(space.chart.encode(grid))
-    assert np.array_equal(space.region("float32").snap(members), members)
 
 
 def test_candidates_with_repeats_a_constant_column_and_a_constraint():

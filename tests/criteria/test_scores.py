@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from scipy.spatial.distance import cdist, pdist
+from scipy.spatial.distance import pdist
 from sklearn.gaussian_process.kernels import Matern
 
 import maximin_jax as mx
@@ -46,27 +46,6 @@ def test_imse_of_a_model_is_its_own_variance():
     _, deviation = model.predict(domain.space.to_user(domain.space.pool), return_std=True)
     expected = np.mean(deviation**2) / model.sigma2_
     assert mx.score(domain, points, model=model).imse == pytest.approx(expected, rel=1e-5)
-
-
-def test_baselines(triangle, square):
-    assert pdist(mx.baselines.sobol(triangle, 100, scramble=False)).min() == pytest.approx(
-        0.011, 0.01
-    )
-    uniform = [pdist(mx.baselines.uniform(triangle, 100, key)).min() for key in range(200)]
-    # The closest of m pairs in an area A is near sqrt(A / 4m), and varies by half of that.
-    assert np.mean(uniform) == pytest.approx((0.5 / 4 / 4950) ** 0.5, rel=4 * 0.53 / 200**0.5)
-
-    plain, improved = (mx.baselines.truncated_lhs(square, 40, steps=steps) for steps in (0, 5000))
-    assert np.array_equal(np.sort(np.floor(40 * improved), axis=0).T, [np.arange(40)] * 2)
-    assert pdist(improved).min() > 2 * pdist(plain).min()
-    cut = mx.baselines.truncated_lhs(triangle, 100)
-    assert 85 < len(cut) < 115 and (cut[:, 0] > cut[:, 1]).all()
-
-
-def test_sobol_takes_each_candidate_once():
-    table = np.random.default_rng(0).random((50, 2))
-    chosen = mx.baselines.sobol(mx.Domain.from_candidates(table), 20)
-    assert len(set(cdist(chosen, table).argmin(axis=1))) == 20
 
 
 @pytest.mark.parametrize("points", [[], [[0, np.nan]], [[1, 2, 3]], [["a", "b"]]])

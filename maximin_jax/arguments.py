@@ -18,8 +18,10 @@ def key_words(key: Key) -> np.ndarray:
         return np.array(divmod(int(key), 2**32), np.uint32)
     if isinstance(key, jax.Array) and jax.dtypes.issubdtype(key.dtype, jax.dtypes.prng_key):
         key = jax.random.key_data(key)
-    if getattr(key, "dtype", None) == np.uint32 and np.shape(key) == (2,):
-        return np.asarray(key)
+    if getattr(key, "dtype", None) == np.uint32 and np.shape(key) in ((2,), (4,)):
+        words = np.asarray(key)
+        # An rbg key has four words, all of which must count.
+        return words if len(words) == 2 else np.random.SeedSequence(words).generate_state(2)
     raise ValueError(f"key must be an integer from 0 up or one jax.random.key, not {key!r}.")
 
 

@@ -1,6 +1,7 @@
 """An algorithm bound to a domain and its schedules, as pure functions of a key and a state."""
 
 from dataclasses import dataclass, field
+from numbers import Integral
 from typing import Any, NamedTuple
 
 import jax
@@ -12,11 +13,11 @@ from maximin_jax.annealing.algorithms import ALGORITHMS, Info, Iteration
 from maximin_jax.annealing.proposals import Walk
 from maximin_jax.annealing.schedules import Schedule, Schedules, build_schedules
 from maximin_jax.annealing.state import State, start, total_mass
-from maximin_jax.arguments import MAX_POINTS, check_choice, check_count, check_positive
+from maximin_jax.arguments import MAX_POINTS, check_choice, check_count, check_positive, key_words
 from maximin_jax.domains.domain import Domain, check_domain
 from maximin_jax.geometry.region import Region
 from maximin_jax.runtime.chains import attempt_widths
-from maximin_jax.runtime.noise import Noise, Stream
+from maximin_jax.runtime.noise import Noise, Stream, as_key
 
 MAX_STEPS = 2_000_000_000
 # The least deviation of a step on a discrete axis, as a share of the gap between levels.
@@ -53,7 +54,7 @@ class Kernel:
         if jax.dtypes.canonicalize_dtype(dtype) != dtype:
             raise ValueError("A float64 kernel must run inside `with jax.enable_x64(True):`.")
         if points is None:
-            noise = Noise.from_key(jax.random.key(key) if isinstance(key, int) else key)
+            noise = Noise.from_key(_typed_key(key))
             # One point from each block of the shuffled pool, so that none comes twice.
             block = len(self.pool) // n
             rows = jnp.arange(n) * block + noise.integer(Stream.FIRST_POINT, jnp.arange(n), block)
@@ -152,3 +153,10 @@ def build_kernel(
         gamma=np.array(check_positive("gamma", gamma), dtype),
         settings=Settings(n, int(algorithm), space.is_box, retries, *widths),
     )
+
+
+def _typed_key(key: Any) -> PRNGKeyArray:
+    """Outside 64-bit mode, `jax.random.key` would drop the high half of a large seed."""
+    if not isinstance(key, Integral):
+        return key
+    return jax.random.key(int(key)) if key < 0 else as_key(jnp.asarray(key_words(int(key))))

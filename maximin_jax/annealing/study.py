@@ -92,7 +92,8 @@ def anneal(
                     bar.update(run.done - bar.n)
             finally:
                 saved.save(run.arrays(), now=True)
-            return run.study(stopper.reason if run.done < steps else None)
+            study = run.study(stopper.reason if run.done < steps else None)
+    return stopper.report(study)
 
 
 class _Run:
@@ -167,7 +168,7 @@ class _Run:
             return map_chains(
                 *(function, shared, chains),
                 float64=space.needs_float64 or pool.dtype == np.float64,
-                scalar_loop=True,
+                scalar_loop=all(test.is_small for test in space.feasible.indicators),
                 calls_host=space.host is not None,
                 chain_bytes=8 * self.kernel.settings.n * pool[0].nbytes,
             )

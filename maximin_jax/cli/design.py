@@ -4,12 +4,13 @@ from argparse import Namespace
 from functools import partial
 
 import maximin_jax as mx
-from maximin_jax.cli.columns import read_columns
 from maximin_jax.cli.domain import build_domain
 from maximin_jax.cli.outputs import Target, check_outputs, emit_result, emit_table
 from maximin_jax.cli.running import run_and_save
 from maximin_jax.cli.settings import given, with_problem
-from maximin_jax.io.table import Table, unused_name
+from maximin_jax.io.columns import read_columns
+from maximin_jax.io.names import unused_name
+from maximin_jax.io.table import Table
 
 
 def run(options: Namespace) -> int:

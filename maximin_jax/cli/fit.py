@@ -1,43 +1,77 @@
 """`maximin-jax fit`."""
 
+import math
 import re
 import warnings
 from argparse import Namespace
-from dataclasses import replace
+from collections.abc import Sequence
+
+import numpy as np
 
 import maximin_jax as mx
-from maximin_jax.cli.columns import input_columns
 from maximin_jax.cli.console import list_rows, say
-from maximin_jax.cli.outputs import check_outputs
+from maximin_jax.cli.outputs import check_outputs, emit_plot
 from maximin_jax.cli.settings import given
+from maximin_jax.cli.suspects import warn_of_suspects
+from maximin_jax.domains.variables import MAX_VARIABLES
+from maximin_jax.io.columns import choose_inputs
 from maximin_jax.io.reader import read_table
 from maximin_jax.io.table import Table
+from maximin_jax.kriging.limits import ENOUGH_TO_REFUSE, check_run_count
 
 
 def run(options: Namespace) -> int:
     """Fit a model to the runs that have a result, and save it."""
     check_outputs(options)
-    table = read_table(options.runs, [*(options.inputs or ()), *options.response])
-    results = table.numbers(options.response, allow_gaps=True)
-    worked = results.notna().all(axis=1).to_numpy()
-    if not worked.any():
-        wanted = " and ".join(options.response)
+    responses = list(dict.fromkeys(options.response))
+    table = read_table(options.runs, [*(options.inputs or ()), *responses])
+    choice = choose_inputs(table, list(dict.fromkeys(options.inputs or ())), responses)
+    if len(choice.names) > MAX_VARIABLES:
+        raise ValueError(
+            f"A fit takes at most {MAX_VARIABLES} inputs, and {table.path} gives "
+            f"{len(choice.names):,}; choose some with --inputs."
+        )
+    if len(table.rows) > ENOUGH_TO_REFUSE:
+        top = _finished(table.take(slice(ENOUGH_TO_REFUSE)), responses)
+        check_run_count(len(top.numbers(choice.names).drop_duplicates()), is_all=False)
+    finished = _finished(table, responses)
+    if not len(finished.rows):
+        wanted = " and ".join(responses)
         raise ValueError(f"No row of {table.path} has a number for {wanted}; fill in the results.")
-    if not worked.all():
-        failed = list_rows(table.rows[~worked])
-        warnings.warn(f"{table.path}: skipped {failed}, where a result is missing.", stacklevel=1)
+    if len(failed := np.setdiff1d(table.rows, finished.rows)):
+        message = f"{table.path}: skipped {list_rows(failed)}, where a result is missing."
+        warnings.warn(message, stacklevel=1)
 
-    table = replace(table, cells=table.cells[worked], rows=table.rows[worked])
-    inputs = input_columns(table, options.inputs, without=options.response)
+    inputs, results = finished.numbers(choice.names), finished.numbers(responses)
+    if not options.inputs:
+        say(choice.describe("--inputs"))
+        warn_of_suspects(table, choice, inputs, results)
     model = mx.Kriging(**given(options, "kernel", "trend", "nugget"))
     try:
-        model.fit(inputs, results[worked].squeeze(axis="columns"))
+        model.fit(inputs, results.squeeze(axis="columns"))
     except ValueError as error:
-        raise ValueError(_in_terms_of_file(str(error), table)) from None
+        raise ValueError(_in_terms_of_file(str(error), finished)) from None
     model.save(options.output)
     say(f"Wrote {options.output}")
     say(model.summary())
+    emit_plot(options.plot, lambda: _draw(model))
     return 0
+
+
+def _draw(model: "mx.Kriging") -> None:
+    from matplotlib import pyplot
+
+    count = len(model.output_names_)
+    across = math.ceil(math.sqrt(count))
+    down = math.ceil(count / across)
+    side = min(5, 30 / across)
+    figure = pyplot.figure(figsize=(side * across, side * down), layout="constrained")
+    for output in range(count):
+        model.plot(figure.add_subplot(down, across, output + 1), output=output)
+
+
+def _finished(table: Table, responses: Sequence[str]) -> Table:
+    return table.take(table.numbers(responses, allow_gaps=True).notna().all(axis=1).to_numpy())
 
 
 def _in_terms_of_file(message: str, table: Table) -> str:

@@ -19,6 +19,7 @@ import jax
 import numpy as np
 
 import maximin_jax as mx
+from maximin_jax.domains.indicators import UserIndicator
 
 Function = Callable[..., Any]
 _PROBES = 211
@@ -40,8 +41,8 @@ def load_indicator(spec: str, domain: mx.Domain) -> dict[str, Any]:
         except (Exception, SystemExit) as error:
             failures.setdefault(_describe(error), label)
             continue
-        if _compiles_faithfully(one_point, probes, expected):
-            return {"indicator": lambda point, form=one_point: form(point).reshape(()) != 0}
+        if indicator := _compiled_if_faithful(one_point, probes, expected):
+            return {"indicator": indicator}
         return {"host_indicator": _reporting(spec, batch)}
     tried = "; ".join(f"given {label}, {failure}" for failure, label in failures.items())
     raise ValueError(f"--indicator {spec} must return yes or no for each point, but {tried}.")
@@ -117,18 +118,21 @@ def _answers(batch: Function, points: np.ndarray) -> np.ndarray:
     return answers.ravel().astype(bool)
 
 
-def _compiles_faithfully(one_point: Function, probes: np.ndarray, expected: np.ndarray) -> bool:
-    """Whether JAX can run the function, which is far faster, and gets the same answers."""
+def _compiled_if_faithful(
+    one_point: Function, probes: np.ndarray, expected: np.ndarray
+) -> Function | None:
+    """The function for JAX, which is far faster, if JAX can run it and gets the same answers."""
 
     def traced(point: jax.Array) -> jax.Array:
         answer = one_point(point)
         if not isinstance(answer, jax.core.Tracer):  # The function caught JAX's refusal itself.
             raise TypeError
-        return answer
+        return answer.reshape(()) != 0
 
-    with suppress(Exception), warnings.catch_warnings(action="ignore"), jax.enable_x64(True):
-        return np.array_equal(np.ravel(jax.jit(jax.vmap(traced))(probes)), expected)
-    return False
+    with suppress(Exception), warnings.catch_warnings(action="ignore"):
+        if np.array_equal(UserIndicator(traced, probes.shape[1])(probes), expected):
+            return traced
+    return None
 
 
 def _reporting(spec: str, batch: Function) -> Function:

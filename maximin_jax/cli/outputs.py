@@ -22,22 +22,23 @@ _PICTURES = (".png", ".svg", ".pdf")
 
 def check_outputs(options: Namespace) -> None:
     """Refuse a file that cannot be written, or that would replace an input or another output."""
-    used = given(options, *_READ)
+    read = given(options, *_READ).items()
+    used = [(role, path) for role, one in read for path in ([one] if isinstance(one, str) else one)]
     for role, path in given(options, "checkpoint", "output", "best", "plot").items():
         if not isinstance(path, str):
             continue
-        for other_role, other in used.items():
+        for other_role, other in used:
             if _same_file(path, other):
                 raise ValueError(
                     f"--{role} {path} would overwrite the {other_role.replace('_', ' ')} file; "
                     "choose another name."
                 )
-        used[role] = path
+        used.append((role, path))
         check_writable(path)
         suffix = Path(path).suffix.lower()
         if role == "plot" and suffix not in _PICTURES:
             raise ValueError(f"Cannot tell the format of {path}; end it in {', '.join(_PICTURES)}.")
-        if options.command == "fit" and suffix != ".npz":
+        if (options.command, role) == ("fit", "output") and suffix != ".npz":
             raise ValueError(f"A model is an npz file; name it {Path(path).with_suffix('.npz')}.")
         if role in ("output", "best"):
             check_table_path(path)

@@ -21,10 +21,20 @@ _EXAMPLES = {
 }
 
 
+class _Once(argparse.Action):
+    """Stores a value, and refuses a different second one, which would win in silence."""
+
+    def __call__(self, parser: Any, options: Any, value: Any, flag: str | None = None) -> None:
+        if getattr(options, self.dest) not in (self.default, value):
+            parser.error(f"{flag} is given twice, and cannot repeat; keep one")
+        setattr(options, self.dest, value)
+
+
 class _Parser(argparse.ArgumentParser):
     def __init__(self, **settings: Any) -> None:
         formatter = argparse.RawDescriptionHelpFormatter
         super().__init__(allow_abbrev=False, formatter_class=formatter, **settings)
+        self.register("action", None, _Once)
 
     def error(self, message: str) -> NoReturn:
         self.exit(2, f"error: {message}; see {self.prog} --help.\n")
@@ -56,7 +66,7 @@ def _add_design(parser: argparse.ArgumentParser) -> None:
     add = _add_search(parser)
     add("--criterion", metavar="NAME", help="maximin (default), minimax, imse, maxpro or predict")
     add("--effort", metavar="NAME", help="quick, default or thorough")
-    add("--existing", metavar="TABLE", help="earlier runs, which the new points keep away from")
+    add("--existing", action="append", metavar="TABLE", help="earlier runs to avoid; may repeat")
     add("--model", metavar="FILE", help="a model from fit, for the criterion imse")
     add("--time-limit", type=number, metavar="SECONDS", help="stop with the best so far")
 
@@ -85,12 +95,13 @@ def _add_score(parser: argparse.ArgumentParser) -> None:
 def _add_fit(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("runs", help="a table of inputs and results; rows without a result are skipped")
-    add("--response", required=True, type=names, metavar="Y,...", help="the columns to predict")
-    add("--inputs", type=names, metavar="A,B,...", help="default: the other columns of numbers")
+    add("--response", required=True, **_NAMES, metavar="Y,...", help="the columns to predict")
+    add("--inputs", **_NAMES, metavar="A,B,...", help="default: the other columns of numbers")
     add("--kernel", metavar="NAME", help="power_exponential (default), gaussian, matern32/52")
     add("--trend", metavar="NAME", help="constant (default), linear or quadratic")
     add("--nugget", type=_nugget, metavar="X", help="for noisy results: a number, or estimate")
     add("-o", "--output", required=True, metavar="FILE", help="the model, an .npz file")
+    add("--plot", metavar="FILE", help="predicted against observed: a .png, .svg or .pdf")
 
 
 def _add_predict(parser: argparse.ArgumentParser) -> None:
@@ -105,14 +116,14 @@ def _add_domain(parser: argparse.ArgumentParser) -> None:
     add("--var", action="append", metavar="NAME=SPEC", help="0:1, 1:9:int, 1e-4:1:log or 1,2,5")
     add("--where", action="append", metavar="RULE", help="a constraint, such as 'a + b <= 1'")
     add("--indicator", metavar="MODULE:FUNCTION", help="a Python function that says yes or no")
-    add("--known-points", metavar="TABLE", help="points inside a very thin domain")
+    add("--known-points", action="append", metavar="TABLE", help="points in a very thin domain")
     add("--polygon", metavar="FILE", help="GeoJSON, or a table of vertices")
     add("--candidates", metavar="TABLE", help="choose among these rows")
     add("--labels", metavar="TABLE", help="learn the domain from runs that worked or failed")
     add("--label-column", metavar="NAME", help="yes/no, or a result with gaps (default: feasible)")
     add("--classifier", metavar="NAME", help="tree (default) or forest")
     add("--threshold", type=number, metavar="P", help="confidence to ask of it (default: 0.5)")
-    add("--inputs", type=names, metavar="A,B,...", help="the variables' columns in those tables")
+    add("--inputs", **_NAMES, metavar="A,B,...", help="the variables' columns in those tables")
     add("--scale", type=_scale, metavar="HOW", help="unit, raw, or weights such as 1,2")
 
 
@@ -147,6 +158,9 @@ def names(text: str) -> list[str]:
     if not found or not all(found):
         raise argparse.ArgumentTypeError(f"expected names between commas, not {text!r}")
     return found
+
+
+_NAMES: dict[str, Any] = {"type": names, "action": "extend"}
 
 
 def _scale(text: str) -> str | list[float]:

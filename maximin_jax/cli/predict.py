@@ -4,8 +4,8 @@ from argparse import Namespace
 
 import maximin_jax as mx
 from maximin_jax.cli.outputs import check_outputs, emit_table
+from maximin_jax.io.names import unused_name
 from maximin_jax.io.reader import read_table
-from maximin_jax.io.table import unused_name
 
 
 def run(options: Namespace) -> int:

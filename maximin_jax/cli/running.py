@@ -7,8 +7,14 @@ from typing import Any
 from maximin_jax.arguments import check_count
 from maximin_jax.cli.console import say
 from maximin_jax.cli.outputs import emit_plot
+from maximin_jax.cli.settings import flag
+from maximin_jax.runtime.checkpoints import ForeignCheckpointError
 
 _STATUS = {"SIGINT": 130, "SIGTERM": 143}
+# What a checkpoint records that no option sets.
+_NOT_OPTIONS = {"domain": "the domain"} | {
+    name: f"the library's {name}" for name in ("tau_min", "gamma", "retries", "dtype")
+}
 
 
 def run_and_save(
@@ -21,6 +27,11 @@ def run_and_save(
     key = check_count("--seed", options.seed or 0, 0, 2**64 - 1)
     try:
         result = call(n=options.n, key=key, checkpoint=options.checkpoint)
+    except ForeignCheckpointError as error:
+        words = [_NOT_OPTIONS.get(name) or flag(name) for name in error.differences]
+        # Another command has other settings too, and those say nothing more.
+        words = ["the command"] if "call" in error.differences else words
+        raise ForeignCheckpointError(error.path, words, "command") from None
     except Exception as error:
         if (partial := getattr(error, "partial_result", None)) is not None:
             save(partial)

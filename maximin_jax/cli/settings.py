@@ -1,22 +1,30 @@
 """Merging the problem file with the command line."""
 
+import re
+import warnings
 from argparse import Namespace
+from difflib import SequenceMatcher
 from typing import Any
 
 from maximin_jax.cli.parser import number
-from maximin_jax.domains.problem_file import Problem, Variable, read_problem
+from maximin_jax.domains.problem_file import ProblemFile, Variable, read_problem
+from maximin_jax.io.names import bare
 
 _KINDS = {(): "range", ("int",): "integer", ("log",): "log"}
+_FLAGS = {"variables": "--var", "constraints": "--where", "key": "--seed", "n": "-n"}
+# Of the letters, in order: enough for a swap of two in a name of three.
+_SIMILAR = 0.6
 
 
 def with_problem(options: Namespace) -> Namespace:
     """The options over the problem file's settings, with `variables` and `constraints` of both."""
-    problem = read_problem(options.problem, options.command) if options.problem else Problem()
+    problem = read_problem(options.problem, options.command) if options.problem else ProblemFile()
     variables: dict[str, Variable] = {}
     for name, variable in map(parse_variable, options.var or ()):
         if name in variables:
             raise ValueError(f"--var {name} is given twice; give each variable once.")
         variables[name] = variable
+        _warn_if_misspelled(name, list(problem.variables), options.problem)
     merged = vars(options) | problem.settings | given(options, *vars(options))
     if "n" in merged and merged["n"] is None:
         raise ValueError("The number of points is missing; add -n, as in -n 100.")
@@ -25,6 +33,11 @@ def with_problem(options: Namespace) -> Namespace:
         variables=problem.variables | variables,
         constraints=problem.constraints + (options.where or []),
     )
+
+
+def flag(name: str) -> str:
+    """The option for a setting of a problem file, or for an argument of the library."""
+    return _FLAGS.get(name, f"--{name.replace('_', '-')}")
 
 
 def given(options: Namespace, *names: str) -> dict[str, Any]:
@@ -48,3 +61,20 @@ def parse_variable(text: str) -> tuple[str, Variable]:
         f"Cannot read --var {text!r}; write x=0:1.5 for a range, k=1:9:int for integers, "
         "r=1e-4:1:log for a log scale or v=1,2,5 for levels."
     )
+
+
+def _warn_if_misspelled(name: str, known: list[str], path: str) -> None:
+    """A new name adds a variable, though one close to a known name was meant to replace it."""
+
+    def is_close(other: str) -> bool:
+        ours, theirs = name.casefold(), other.casefold()
+        is_numbered = ours != theirs and re.sub(r"\d", "", ours) == re.sub(r"\d", "", theirs)
+        is_similar = SequenceMatcher(None, ours, theirs).ratio() >= _SIMILAR
+        return not is_numbered and (is_similar or bare(other) == bare(name))
+
+    if name not in known and (close := next(filter(is_close, known), None)):
+        warnings.warn(
+            f"--var {name} adds a variable beside {close!r} of {path}; "
+            f"to replace that one, write --var {close}=...",
+            stacklevel=1,
+        )

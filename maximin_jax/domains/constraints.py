@@ -21,8 +21,11 @@ class Constraint:
     text: str = field(compare=False)
     node: Node
     form: np.ndarray | None = field(compare=False)
-    on_levels_only: bool
-    on_levels: bool
+    discrete_columns: frozenset[int]
+
+    @property
+    def on_levels(self) -> bool:
+        return bool(self.discrete_columns)
 
     @property
     def label(self) -> str:
@@ -34,7 +37,7 @@ class Constraint:
 
     @property
     def is_eliminated(self) -> bool:
-        return self.is_equality and not self.on_levels_only
+        return self.is_equality and expressions.columns(self.node) != self.discrete_columns
 
     @property
     def jumps(self) -> bool:
@@ -42,7 +45,10 @@ class Constraint:
         return bool(operations & {"floor", "ceil", "mod"})
 
     def holds(self, values: Any, xp: Any) -> Any:
-        return expressions.holds(self.node, values, xp)
+        return expressions.holds(self.node, values, xp, self.discrete_columns)
+
+    def admits(self, values: np.ndarray) -> np.ndarray:
+        return expressions.holds(self.node, values, np, self.discrete_columns, typed=True)
 
     def margin(self, values: Any, xp: Any) -> Any:
         return expressions.margin(self.node, values, xp)
@@ -73,7 +79,8 @@ def _classify(text: str, node: Node, kinds: list[Variable]) -> Constraint:
                 "Log variable or inside 'or'. Solve it for one variable, or allow a band such as "
                 "abs(left - right) <= 0.01."
             )
-    return Constraint(text, node, form, all(discrete(node)), any(discrete(node)))
+    on_levels = (j for j in expressions.columns(node) if isinstance(kinds[j], Discrete))
+    return Constraint(text, node, form, frozenset(on_levels))
 
 
 def _linear_form(node: Node, kinds: list[Variable]) -> np.ndarray | None:

@@ -11,14 +11,17 @@ from maximin_jax.arguments import Key, check_count, generator
 from maximin_jax.domains.constraints import read_constraints
 from maximin_jax.domains.indicators import read_indicators
 from maximin_jax.domains.parsing import quote
-from maximin_jax.domains.points import bounds_of, column_names, read_points
+from maximin_jax.domains.points import as_table, bounds_of, column_names, read_points
+from maximin_jax.domains.problem_file import read_problem
 from maximin_jax.domains.scales import Scale, describe_scale, scaled_chart
 from maximin_jax.domains.variables import read_bounds
 from maximin_jax.geometry.candidates import CandidateSpace
-from maximin_jax.geometry.feasible import FeasibleSet, all_hold
+from maximin_jax.geometry.feasible import FeasibleSet, all_admit
 from maximin_jax.geometry.indicators import Indicator
 from maximin_jax.geometry.sampling import build_sampler
 from maximin_jax.geometry.space import SearchSpace
+from maximin_jax.geometry.triangles import Triangles
+from maximin_jax.io.atomic import PathLike
 
 MAX_CANDIDATES = 2_000_000
 
@@ -45,6 +48,7 @@ class Domain:
     polygon: Any = None
     candidates: np.ndarray | None = None
     label_error: float | None = None
+    failed_runs: np.ndarray | None = None
 
     def __init__(
         self,
@@ -58,6 +62,15 @@ class Domain:
     ) -> None:
         self._describe(bounds, constraints, scale)
         self._explore(read_indicators(indicator, host_indicator, len(self.names)), known_points)
+
+    @classmethod
+    def from_file(cls, path: PathLike) -> "Domain":
+        """The domain of a TOML problem file, as the command reads it."""
+        from maximin_jax.domains import building  # loads pandas
+
+        problem = read_problem(path, command="")
+        described = {"variables": problem.variables, "constraints": problem.constraints}
+        return building.read_recipe(problem.settings | described).make(cls)
 
     @classmethod
     def from_polygon(
@@ -74,12 +87,13 @@ class Domain:
         polygon = polygons.read_polygon(geometry)
         if len(set(names)) != 2 or len(names) != 2:
             raise ValueError(f"names must be two different names, not {names!r}.")
-        polygons.warn_if_degrees(polygon)
+        polygons.warn_if_degrees(polygon, geometry)
         domain = cls.__new__(cls)
         domain.polygon = polygon
         domain._describe(bounds_of(np.reshape(polygon.bounds, (2, 2)), names), constraints, scale)
         hints = [part.point_on_surface().coords[0] for part in getattr(polygon, "geoms", [polygon])]
-        domain._explore([polygons.polygon_indicator(polygon)], hints, strict=False)
+        test, cover = polygons.polygon_indicator(polygon), polygons.cover(polygon, domain._chart)
+        domain._explore([test], hints, strict=False, cover=cover)
         return domain
 
     @classmethod
@@ -97,11 +111,13 @@ class Domain:
     ) -> "Domain":
         """The region where a classifier's confidence that a run works is above `threshold`.
 
-        `classifier` is "tree", "forest", or a scikit-learn tree or tree ensemble to fit. The
-        cross-validated error rate is the domain's `label_error`.
+        `feasible` holds yes or no for each run, or its result with NaN for a failure. `classifier`
+        is "tree", "forest", or any scikit-learn classifier to fit. The cross-validated error rate
+        is the domain's `label_error`.
         """
         from maximin_jax.domains import learned  # loads scikit-learn
 
+        points = as_table("points", points)
         names = column_names(points)
         if bounds is None:
             bounds = bounds_of(read_points("points", points), names)
@@ -115,6 +131,7 @@ class Domain:
         test, domain.label_error = learned.learn(
             domain._chart, runs, labels, classifier, threshold, seed
         )
+        domain.failed_runs = runs[~labels]
         domain._explore([test], runs[labels], strict=False)
         return domain
 
@@ -123,13 +140,14 @@ class Domain:
         cls, points: Any, *, constraints: Iterable[str] = (), scale: Scale = "unit"
     ) -> "Domain":
         """The rows of a table. A design on it reports the chosen `rows`."""
+        points = as_table("points", points)
         table = read_points("points", points)
         if len(table) > MAX_CANDIDATES:
             raise ValueError(f"Give at most {MAX_CANDIDATES:,} candidates; take a random subset.")
         domain = cls.__new__(cls)
         domain.candidates = table
         domain._describe(bounds_of(table, column_names(points)), constraints, scale, flat=True)
-        allowed = all_hold(domain._constraints, table)
+        allowed = all_admit(domain._constraints, table)
         if not allowed.any():
             labels = " and ".join(map(quote, domain.constraints))
             raise ValueError(f"The domain is empty: no candidate satisfies {labels}; loosen it.")
@@ -148,6 +166,8 @@ class Domain:
     @property
     def volume(self) -> float:
         """The estimated volume, in the coordinates in which distance is measured."""
+        if self.polygon is not None and not self._constraints:
+            return float(self.polygon.area * np.prod(self._unit / self._chart.slope))
         return float(self.space.sampler.volume * self._unit**self.space.dimension)
 
     @property
@@ -181,7 +201,13 @@ class Domain:
         self.scale = scale if isinstance(scale, str) else tuple(map(float, scale))
         self.scale_note = describe_scale(self.scale)
 
-    def _explore(self, tests: list[Indicator], known_points: Any, strict: bool = True) -> None:
+    def _explore(
+        self,
+        tests: list[Indicator],
+        known_points: Any,
+        strict: bool = True,
+        cover: Triangles | None = None,
+    ) -> None:
         """Build the search space and sample it at once, so that an empty domain fails early."""
         known = self.read("known_points", [] if known_points is None else known_points)
         feasible = FeasibleSet(self._chart, self._constraints, tests)
@@ -192,7 +218,7 @@ class Domain:
                 f"Row {row} of known_points is outside the domain; correct or drop it."
             )
         with threadpool_limits(1, "blas"):  # walks make thousands of tiny products
-            sampler = build_sampler(feasible, known[inside])
+            sampler = build_sampler(feasible, known[inside], cover)
             self.space = SearchSpace(feasible, sampler, self.names, self._unit)
             pool = self.space.pool
         shares = np.ptp(self._chart.embed(pool), axis=0) / self._chart.extent

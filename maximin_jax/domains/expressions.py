@@ -8,6 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 EQUALITY_TOLERANCE = 1e-10
+# Two sides this many roundings apart are equal, if their numbers have at most so many digits.
+_TIE_ROUNDINGS, _TYPED_DIGITS = 2, 12
 
 # Name in a constraint: (name in NumPy and JAX, number of arguments or None for two or more).
 FUNCTIONS: dict[str, tuple[str, int | None]] = {
@@ -54,17 +56,52 @@ def value(node: Node, points: Any, xp: Any) -> Any:
     return function(*operands) if len(operands) == 1 else reduce(function, operands)
 
 
-def holds(node: Node, points: Any, xp: Any) -> Any:
-    """Whether a condition holds. A comparison with NaN on either side fails."""
+def holds(
+    node: Node, points: Any, xp: Any, levels: frozenset[int] = frozenset(), typed: bool = False
+) -> Any:
+    """Whether a condition holds. A comparison with NaN on either side fails.
+
+    Decimals compare as typed: 0.1 + 0.2 <= 0.3 holds, and 0.1 + 0.7 < 0.8 fails. That goes for the
+    columns on `levels`, and for short decimals. But these must also pass in float64, unless a user
+    has `typed` them.
+    """
     if node.operation in ("and", "or"):
         join = operator.and_ if node.operation == "and" else operator.or_
-        return reduce(join, (holds(operand, points, xp) for operand in node.operands))
+        return reduce(join, (holds(part, points, xp, levels, typed) for part in node.operands))
     if node.operation == "==":
         return margin(node, points, xp) >= 0
     if node.operation == "!=":
         return margin(node, points, xp) > 0
     left, right = (value(operand, points, xp) for operand in node.operands)
-    return left < right if node.operation == "<" else left <= right
+    is_strict, involved = node.operation == "<", columns(node)
+    verdict = left < right if is_strict else left <= right
+    on_levels, rounds = involved <= levels, any(side.operands for side in node.operands)
+    if not rounds or not (on_levels or (xp is np and (typed or is_strict))):
+        return verdict
+    size = sum(_size(side, points, xp) for side in node.operands)
+    # Whole numbers that differ are never tied, however large.
+    tied = abs(right - left) <= xp.minimum(_TIE_ROUNDINGS * xp.finfo(points.dtype).eps * size, 0.25)
+    if not on_levels and tied.any():
+        tied[tied.copy()] = _are_short(points[tied][:, sorted(involved - levels)])
+    return verdict & ~tied if is_strict else verdict | tied
+
+
+def _size(node: Node, points: Any, xp: Any) -> Any:
+    """The magnitude that the rounding error of a value follows, even where its terms cancel."""
+    if node.operation in ("add", "negative", "abs", "minimum", "maximum"):
+        return sum(_size(operand, points, xp) for operand in node.operands)
+    if node.operation == "multiply":
+        return _size(node.operands[0], points, xp) * _size(node.operands[1], points, xp)
+    if node.operation == "divide":
+        return _size(node.operands[0], points, xp) / abs(value(node.operands[1], points, xp))
+    if node.operation == "power" and node.operands[1] == Node("number", leaf=2):
+        return _size(node.operands[0], points, xp) * abs(value(node.operands[0], points, xp))
+    return abs(value(node, points, xp))
+
+
+def _are_short(rows: np.ndarray) -> np.ndarray:
+    """Whether all the numbers of each row have few digits, as typed ones do."""
+    return (np.char.mod(f"%.{_TYPED_DIGITS}g", rows).astype(float) == rows).all(axis=1)
 
 
 def margin(node: Node, points: Any, xp: Any) -> Any:

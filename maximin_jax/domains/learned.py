@@ -1,44 +1,40 @@
-"""Domains learned from runs that worked or failed: scikit-learn trees, evaluated in JAX."""
+"""Domains learned from runs that worked or failed."""
 
+from dataclasses import replace
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
-import jax
-import jax.numpy as jnp
 import numpy as np
-from jax.tree_util import Partial
-from jaxtyping import Array, Bool, Float, Int
-from sklearn.base import clone
-from sklearn.ensemble import (
-    ExtraTreesClassifier,
-    GradientBoostingClassifier,
-    RandomForestClassifier,
-)
+from sklearn.base import BaseEstimator, clone, is_classifier
+from sklearn.ensemble import RandomForestClassifier
 from sklearn.model_selection import StratifiedKFold
 from sklearn.tree import DecisionTreeClassifier
 
+from maximin_jax.domains import trees
 from maximin_jax.geometry.chart import Chart
-from maximin_jax.geometry.indicators import TracedIndicator
+from maximin_jax.geometry.indicators import HostIndicator, Indicator
 
-_FORESTS = (RandomForestClassifier, ExtraTreesClassifier)
-
-
-class Trees(NamedTuple):
-    """Trees padded to one size. A leaf is its own child, and the leaves' votes add up."""
-
-    feature: Int[Array, "tree node"]
-    threshold: Float[Array, "tree node"]
-    children: Int[Array, "tree node 2"]
-    vote: Float[Array, "tree node"]
+_CHECKED_POINTS = 8192
+# A confidence this close to the threshold is equal to it, but for the rounding of a sum.
+_TIE = 1e-12
+# A guess at the time of one prediction, by which searches size their work.
+_HOST_SECONDS = 1e-5
 
 
 def read_labels(feasible: Any, count: int) -> np.ndarray:
-    labels = np.asarray(feasible)
-    if labels.shape != (count,):
-        raise ValueError(f"feasible must hold {count} labels, one a point, not {labels.shape}.")
-    if not all(isinstance(label, int | float) and label in (0, 1) for label in labels.tolist()):
-        raise ValueError("feasible must hold True/False or 1/0 only; convert or drop the others.")
-    labels = labels.astype(bool)
+    """Which runs worked: from yes and no, or from results (one or several) with NaN for failed."""
+    values = _numbers(feasible)
+    if values.ndim not in (1, 2) or len(values) != count:
+        raise ValueError(f"feasible must hold {count} labels, one a point, not {values.shape}.")
+    values = values.reshape(count, -1)
+    finite = np.isfinite(values)
+    is_binary = set(np.unique(values[finite])) <= {0, 1}
+    if finite.all() and is_binary and values.shape[1] == 1:
+        labels = values[:, 0] == 1
+    elif not finite.all() and not (is_binary and 0 in values):
+        labels = finite.all(axis=1)
+    else:
+        raise _not_labels()
     if min(labels.sum(), (~labels).sum()) < 2:
         raise ValueError(
             f"feasible has {labels.sum()} runs that worked and {(~labels).sum()} that failed; "
@@ -54,94 +50,88 @@ def learn(
     classifier: Any,
     threshold: float,
     seed: int,
-) -> tuple[TracedIndicator, float]:
+) -> tuple[Indicator, float]:
     """The learned test and its cross-validated error rate, both at the given `threshold`."""
     if not isinstance(threshold, int | float) or not 0 < threshold < 1:
         raise ValueError(f"threshold must be a probability between 0 and 1, not {threshold!r}.")
-    estimator = _estimator(classifier, seed)
+    if (points == points[0]).all():
+        raise ValueError("All the runs are at one location; a boundary needs runs on both sides.")
+    estimator = _estimator(classifier, threshold, seed)
     # scikit-learn rounds inputs to float32, which only scaled ones survive.
     features = chart.scaled(points)
     folds = StratifiedKFold(min(5, labels.sum(), (~labels).sum()), shuffle=True, random_state=seed)
     mistakes = 0
     for train, test in folds.split(features, labels):
         model = clone(estimator).fit(features[train], labels[train])
-        mistakes += ((_confidence(model, features[test]) > threshold) != labels[test]).sum()
+        mistakes += (_accepts(model, threshold, features[test]) != labels[test]).sum()
     model = estimator.fit(features, labels)
-    if not (_confidence(model, features) > threshold).any():
+    if not _accepts(model, threshold, features).any():
         raise ValueError(f"No run reaches the confidence {threshold}; lower threshold or add runs.")
-    return _indicator(chart, model, features[:1], threshold), float(mistakes / len(labels))
+    return _indicator(chart, model, threshold), float(mistakes / len(labels))
 
 
-def _estimator(classifier: Any, seed: int) -> Any:
+def _indicator(chart: Chart, model: Any, threshold: float) -> Indicator:
+    """The model in JAX, if it can be translated and then answers as it does itself."""
+    if translated := trees.translate(chart, model, threshold):
+        unit = np.random.default_rng(0).random((_CHECKED_POINTS, len(chart.low)))
+        features = (unit * chart.extent).astype(np.float32).astype(float)
+        values = replace(chart, origin=None, basis=None).unrounded(features)
+        if np.array_equal(translated(values), _accepts(model, threshold, features)):
+            return translated
+    return HostIndicator(partial(_on_host, chart, model, threshold), cost=_HOST_SECONDS)
+
+
+def _on_host(chart: Chart, model: Any, threshold: float, values: np.ndarray) -> np.ndarray:
+    return _accepts(model, threshold, chart.scaled(values))
+
+
+def _accepts(model: Any, threshold: float, features: np.ndarray) -> np.ndarray:
+    if threshold == 0.5:
+        return np.asarray(model.predict(features), bool)
+    if type(model) is DecisionTreeClassifier:
+        confidence = trees.smoothed_shares(model.tree_)[model.apply(features)]
+    else:
+        confidence = model.predict_proba(features)[:, 1]
+    return confidence > threshold + _TIE
+
+
+def _estimator(classifier: Any, threshold: float, seed: int) -> Any:
     if isinstance(classifier, str) and classifier in ("tree", "forest"):
         tree = classifier == "tree"
         classifier = DecisionTreeClassifier() if tree else RandomForestClassifier(50)
-    if not isinstance(classifier, (DecisionTreeClassifier, GradientBoostingClassifier, *_FORESTS)):
+    if not isinstance(classifier, BaseEstimator) or not is_classifier(classifier):
         raise ValueError(
-            "classifier must be 'tree', 'forest', or a scikit-learn decision tree, random forest, "
-            "extra-trees or gradient-boosting classifier; for any other, fit it and pass its "
-            "predict method as host_indicator."
+            "classifier must be 'tree', 'forest', or an instance of a scikit-learn classifier; "
+            "for any other model, fit it and pass its predict method as host_indicator."
+        )
+    if threshold != 0.5 and not hasattr(classifier, "predict_proba"):
+        raise ValueError(
+            f"{type(classifier).__name__} gives no probabilities; leave threshold at 0.5, or wrap "
+            "it in CalibratedClassifierCV."
         )
     estimator = clone(classifier)
-    return estimator.set_params(random_state=seed) if estimator.random_state is None else estimator
+    unseeded = [
+        name
+        for name, value in estimator.get_params().items()
+        if name.rpartition("__")[2] == "random_state" and value is None
+    ]
+    return estimator.set_params(**dict.fromkeys(unseeded, seed))
 
 
-def _smoothed_shares(tree: Any) -> np.ndarray:
-    """Laplace's rule, without which every pure leaf of a lone tree would claim certainty."""
-    return (tree.value[:, 0, 1] * tree.n_node_samples + 1) / (tree.n_node_samples + 2)
+def _numbers(feasible: Any) -> np.ndarray:
+    if hasattr(feasible, "isna"):
+        feasible = feasible.astype(object).where(feasible.notna(), None)
+    cells = np.asarray(feasible)
+    if cells.dtype.kind in "US" or (cells.dtype == object and str in map(type, cells.flat)):
+        raise _not_labels()
+    try:
+        return cells.astype(float)
+    except (TypeError, ValueError):
+        raise _not_labels() from None
 
 
-def _confidence(model: Any, features: np.ndarray) -> np.ndarray:
-    if isinstance(model, DecisionTreeClassifier):
-        return _smoothed_shares(model.tree_)[model.apply(features)]
-    return model.predict_proba(features)[:, 1]
-
-
-def _indicator(chart: Chart, model: Any, example: np.ndarray, threshold: float) -> TracedIndicator:
-    members = [model] if isinstance(model, DecisionTreeClassifier) else np.ravel(model.estimators_)
-    trees = [member.tree_ for member in members]
-    if isinstance(model, DecisionTreeClassifier):
-        votes = [_smoothed_shares(model.tree_)]
-    elif isinstance(model, _FORESTS):
-        votes = [tree.value[:, 0, 1] / len(trees) for tree in trees]
-    else:
-        votes = [model.learning_rate * tree.value[:, 0, 0] for tree in trees]
-        prior = model.decision_function(example)[0]
-        prior -= model.learning_rate * sum(member.predict(example)[0] for member in members)
-        odds = np.log(threshold / (1 - threshold))
-        threshold = (odds / 2 if model.loss == "exponential" else odds) - prior
-
-    size = max(tree.node_count for tree in trees)
-
-    def stack(rows: list[np.ndarray], dtype: Any) -> Any:
-        return np.stack([np.resize(row, (size, *row.shape[1:])) for row in rows]).astype(dtype)
-
-    def children(tree: Any) -> np.ndarray:
-        both = np.column_stack([tree.children_left, tree.children_right])
-        return np.where(both < 0, np.arange(tree.node_count)[:, None], both)
-
-    arrays = Trees(
-        stack([np.maximum(tree.feature, 0) for tree in trees], np.int32),
-        stack([tree.threshold for tree in trees], float),
-        stack([children(tree) for tree in trees], np.int32),
-        stack(votes, float),
+def _not_labels() -> ValueError:
+    return ValueError(
+        "feasible must hold True/False or 1/0 for every run, or results with NaN for the runs that "
+        "failed; convert or drop the others."
     )
-    depth = max(tree.max_depth for tree in trees)
-    # The nudge keeps an exact tie of votes outside, whatever the order of their sum.
-    test = Partial(partial(_is_confident, depth=depth), chart, arrays, np.array(threshold + 1e-6))
-    return TracedIndicator(test, cost=1e-8 * len(trees) * depth)
-
-
-def _is_confident(
-    chart: Chart, trees: Trees, needed: Float[Array, ""], point: Float[Array, " d"], *, depth: int
-) -> Bool[Array, ""]:
-    features = chart.scaled(point, jnp)
-
-    def vote(tree: Trees) -> Array:
-        def descend(_: int, node: Array) -> Array:
-            right = features[tree.feature[node]] > tree.threshold[node]
-            return tree.children[node, right.astype(jnp.int32)]
-
-        return tree.vote[jax.lax.fori_loop(0, depth, descend, jnp.int32(0))]
-
-    return jax.vmap(vote)(trees).sum() > needed

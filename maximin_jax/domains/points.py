@@ -1,9 +1,31 @@
 """Users' arrays and data frames of points, checked and in float64."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
+
+
+def as_table(argument: str, points: Any) -> Any:
+    """A data frame for points given by name: a dict, a list of dicts, or one row of a frame."""
+    if hasattr(points, "to_frame") and np.ndim(points) == 1 and len(points):
+        is_row = all(isinstance(label, str) for label in points.index)
+        return points.to_frame().T if is_row else points
+    is_records = isinstance(points, list | tuple) and points and isinstance(points[0], Mapping)
+    is_named = isinstance(points, Mapping) and any(isinstance(name, str) for name in points)
+    if not is_records and not is_named:
+        return points
+    import pandas as pd
+
+    try:
+        if is_records:
+            return pd.DataFrame(list(points))
+        columns = np.broadcast_arrays(*map(np.atleast_1d, points.values()))
+        return pd.DataFrame(dict(zip(points, columns, strict=True)))
+    except (TypeError, ValueError, AttributeError):
+        raise ValueError(
+            f"{argument} must give each name one value, or a list of values of one length."
+        ) from None
 
 
 def column_names(points: Any) -> list[str] | None:
@@ -32,6 +54,7 @@ def read_points(
 
     An estimator brings its own way to `convert` a table, and its `complaint` of missing names.
     """
+    points = as_table(argument, points)
     if names is not None and (columns := column_names(points)):
         complaint = complaint or argument + " lacks the columns {missing}; it has {found}."
         points = points[[columns[j] for j in match_names(columns, names, complaint)]]

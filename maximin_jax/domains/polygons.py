@@ -1,5 +1,6 @@
 """Polygons with holes and several parts: shapely on the host, a crossing count in JAX."""
 
+import re
 import warnings
 from collections.abc import Mapping
 from typing import Any
@@ -10,9 +11,13 @@ import shapely
 from jax.tree_util import Partial
 from jaxtyping import Array, Bool, Float
 
+from maximin_jax.geometry.chart import Chart
 from maximin_jax.geometry.indicators import TracedIndicator
+from maximin_jax.geometry.triangles import Triangles
 
 MAX_VERTICES = 1_000_000
+# A polygon that fills more of its box is sampled by rejection, which needs no triangles.
+_SPARSE = 0.05
 _FORMS = "give a shapely polygon, a GeoJSON mapping, or a list of three or more (x, y) vertices"
 
 
@@ -58,18 +63,36 @@ def _parts(geometry: Any) -> list[Any]:
     return _parts(shapely.geometry.shape(geometry))
 
 
-def warn_if_degrees(polygon: Any) -> None:
-    """Warn about a shape that fits on the globe and is small beside its distance from (0, 0)."""
+def warn_if_degrees(polygon: Any, source: Any) -> None:
+    """Warn about a shape that fits on the globe, where a degree east is clearly the shorter.
+
+    GeoJSON is in degrees unless it names another system, or has a corner at (0, 0) as a plan does.
+    Other shapes must be small beside their distance from the equator.
+    """
     west, south, east, north = polygon.bounds
     on_globe = west >= -180 and east <= 360 and south >= -90 and north <= 90
     latitude = abs(south + north) / 2
-    if on_globe and latitude > max(10, north - south):
+    is_likely = latitude >= north - south and latitude > 10
+    if isinstance(source, Mapping) and (west, south) != (0, 0):
+        is_global = re.search(r"4326|CRS84", str(source.get("crs") or "CRS84"))
+        farthest = max(-south, north)
+        if is_global and not is_likely and farthest > 20:
+            is_likely, latitude = True, farthest
+    if on_globe and is_likely:
         warnings.warn(
             "The polygon's coordinates look like degrees of longitude and latitude. If they are, "
-            f"a degree east is only {np.cos(np.radians(latitude)):.2f} of a degree north there: "
-            "project the polygon to metres first.",
+            f"a degree east is only {np.cos(np.radians(latitude)):.2f} of a degree north at "
+            f"{latitude:.0f}°: project the polygon to metres first.",
             stacklevel=3,
         )
+
+
+def cover(polygon: Any, chart: Chart) -> Triangles | None:
+    """The triangles of a sparse polygon, in search coordinates."""
+    if chart.basis is not None or polygon.area >= _SPARSE * polygon.envelope.area:
+        return None
+    triangles = shapely.get_parts(shapely.constrained_delaunay_triangles(polygon))
+    return Triangles(chart.encode(shapely.get_coordinates(triangles).reshape(-1, 4, 2)[:, :3]))
 
 
 def polygon_indicator(polygon: Any) -> TracedIndicator:

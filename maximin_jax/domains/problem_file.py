@@ -46,7 +46,7 @@ class Variable:
 
 
 @dataclass(frozen=True)
-class Problem:
+class ProblemFile:
     """What a problem file says to one command."""
 
     variables: dict[str, Variable] = field(default_factory=dict)
@@ -54,7 +54,7 @@ class Problem:
     settings: dict[str, Any] = field(default_factory=dict)
 
 
-def read_problem(path: PathLike, command: str) -> Problem:
+def read_problem(path: PathLike, command: str) -> ProblemFile:
     """Read and check a problem file. The files that it names are found from its own folder."""
     content = _parse(path)
     if isinstance(content.get("version"), int) and content["version"] > VERSION:
@@ -71,7 +71,7 @@ def read_problem(path: PathLike, command: str) -> Problem:
     settings = content | sections.get(command, {})
     for key in settings.keys() & FILE_SETTINGS:
         settings[key] = str(Path(path).parent / settings[key])
-    return Problem(variables, constraints, settings)
+    return ProblemFile(variables, constraints, settings)
 
 
 def _parse(path: PathLike) -> dict[str, Any]:

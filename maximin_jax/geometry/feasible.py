@@ -1,6 +1,7 @@
 """Which points are feasible: a domain's bounds, conditions and indicators, on its chart."""
 
 from collections.abc import Callable, Iterable, Sequence
+from functools import cached_property
 
 import numpy as np
 
@@ -8,6 +9,9 @@ from maximin_jax.geometry.chart import Chart
 from maximin_jax.geometry.indicators import Indicator
 from maximin_jax.geometry.polytope import build_polytope
 from maximin_jax.geometry.protocols import Condition
+
+_SAFE_ROUNDINGS = 4
+_LONGEST_SHIFT = 1e-4  # of a variable's range
 
 
 class FeasibleSet:
@@ -51,17 +55,24 @@ class FeasibleSet:
         inside = np.asarray(((self.chart.low <= values) & (values <= self.chart.high)).all(axis=1))
         for column, variable in self.chart.discrete:
             inside &= variable.nearest(values[:, column], np) == values[:, column]
-        return self._passes(values, (*self._equalities, *self.conditions), inside)
+        conditions = *self._equalities, *self.conditions
+        return self._passes_indicators(values, inside & all_admit(conditions, values))
 
     def contains(self, points: np.ndarray) -> np.ndarray:
         """Whether each point passes the user's own tests once it is in the user's units."""
         scaled = self.chart.embed(points)
         inside = ((scaled >= -1e-14) & (scaled <= self.chart.extent + 1e-14)).all(axis=1)
-        return self._passes(self.chart.decode(points), self.conditions, inside)
+        values = self.chart.decode(points)
+        inside = self._passes_indicators(values, inside & _all_hold(self.conditions, values))
+        for shift in self._safety_shifts:
+            shifted = np.clip(values + shift, self.chart.low, self.chart.high)
+            inside = self._passes_indicators(shifted, inside)
+        return inside
 
     def passes_opaque_tests(self, points: np.ndarray) -> np.ndarray:
         """The verdict of the tests that have no useful gradient, taken within the bounds."""
-        return self._passes(self.chart.decode(points), self._rough, np.ones(len(points), bool))
+        values = self.chart.decode(points)
+        return self._passes_indicators(values, _all_hold(self._rough, values))
 
     def verdicts(self, points: np.ndarray) -> np.ndarray:
         """Whether each point (row) satisfies each condition (column)."""
@@ -79,11 +90,26 @@ class FeasibleSet:
     def curved_margins(self, points: np.ndarray) -> np.ndarray:
         return _tabulate([each.margin for each in self.curved], self.chart.unrounded(points))
 
-    def _passes(
-        self, values: np.ndarray, conditions: Iterable[Condition], wanted: np.ndarray
-    ) -> np.ndarray:
+    @cached_property
+    def _safety_shifts(self) -> np.ndarray:
+        """A test in float32 answers differently from one call to another, close to its boundary.
+
+        A feasible point must then stay feasible a few roundings away, along each continuous axis.
+        """
+        rounding = max((indicator.rounding for indicator in self.indicators), default=0)
+        low, high = self.chart.low, self.chart.high
+        if rounding <= np.finfo(float).eps:
+            return np.zeros((0, len(low)))
+        lengths = _SAFE_ROUNDINGS * rounding * np.maximum(np.abs(low), np.abs(high))
+        # On a log scale, a share of the largest value would be most of the domain.
+        ranges = np.where(self.chart.logarithmic, low, high - low)
+        shifts = np.diag(np.minimum(lengths, _LONGEST_SHIFT * ranges))
+        shifts = np.delete(shifts, self.chart.discrete_columns, axis=0)
+        return np.vstack([shifts, -shifts])
+
+    def _passes_indicators(self, values: np.ndarray, wanted: np.ndarray) -> np.ndarray:
         """Indicators come last, and are asked only about the rows that are still in question."""
-        wanted = wanted & all_hold(conditions, values)
+        wanted = wanted.copy()
         for indicator in self.indicators:
             if wanted.all() and len(wanted):
                 wanted = np.array(indicator(values))
@@ -100,8 +126,16 @@ class FeasibleSet:
         return bool(np.isnan(_tabulate([condition.margin], self.chart.decode(trials))).any())
 
 
-def all_hold(conditions: Iterable[Condition], values: np.ndarray) -> np.ndarray:
-    """Whether each row of `values` satisfies every condition."""
+def all_admit(conditions: Iterable[Condition], values: np.ndarray) -> np.ndarray:
+    """Whether each row that a user gave satisfies every condition."""
+    inside = np.ones(len(values), bool)
+    with np.errstate(all="ignore"):
+        for condition in conditions:
+            inside &= condition.admits(values)
+    return inside
+
+
+def _all_hold(conditions: Iterable[Condition], values: np.ndarray) -> np.ndarray:
     inside = np.ones(len(values), bool)
     with np.errstate(all="ignore"):
         for condition in conditions:

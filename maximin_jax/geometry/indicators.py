@@ -17,11 +17,20 @@ def _test_batch(test: Partial, points: jax.Array) -> jax.Array:
     return jax.vmap(test)(points)
 
 
+def cast_floats(tree: Any, dtype: np.dtype) -> Any:
+    return jax.tree.map(lambda leaf: leaf.astype(dtype) if leaf.dtype.kind == "f" else leaf, tree)
+
+
 class TracedIndicator:
     """A test of one point that JAX can trace. `on_host` may give a faster form for batches.
 
-    `cost` is a guess at the seconds that one point takes, by which searches size their work.
+    Attributes:
+        cost: a guess at the seconds that one point takes, by which searches size their work.
+        rounding: the ε of the coarsest type that it computes in, if that is known.
+        is_small: whether it may be compiled into one kernel with the loop around it.
     """
+
+    rounding, is_small = 0.0, True
 
     def __init__(
         self,
@@ -30,6 +39,10 @@ class TracedIndicator:
         cost: float = 5e-8,
     ) -> None:
         self.traced, self._on_host, self.cost = traced, on_host, cost
+
+    def in_precision(self, dtype: np.dtype) -> Partial | None:
+        """The test for points of this type, if there is one."""
+        return cast_floats(self.traced, dtype)
 
     def __call__(self, points: np.ndarray) -> np.ndarray:
         if self._on_host is not None:
@@ -45,10 +58,10 @@ class TracedIndicator:
 class HostIndicator:
     """Any Python function from an (m, d) array to m yes/no answers."""
 
-    cost = 5e-7
+    rounding, is_small = 0.0, True
 
-    def __init__(self, function: Callable[[np.ndarray], Any]) -> None:
-        self._function = function
+    def __init__(self, function: Callable[[np.ndarray], Any], cost: float = 5e-7) -> None:
+        self._function, self.cost = function, cost
         self._failures: list[BaseException] | None = None
 
     def __call__(self, points: np.ndarray) -> np.ndarray:

@@ -48,7 +48,11 @@ class Condition(Protocol):
     def jumps(self) -> bool:
         """Whether its margin may be discontinuous."""
 
-    def holds(self, values: Any, xp: Any) -> Any: ...
+    def admits(self, values: np.ndarray) -> np.ndarray:
+        """The verdict on points that a user gave, who may have typed them as decimals."""
+
+    def holds(self, values: Any, xp: Any) -> Any:
+        """The verdict on points that a search made. It is never more lenient than `admits`."""
 
     def margin(self, values: Any, xp: Any) -> Any:
         """Positive where it holds, and negative where it fails."""

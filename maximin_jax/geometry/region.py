@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -21,7 +22,7 @@ class Region:
 
     polytope: Polytope
     chart: Chart
-    indicators: tuple[Partial, ...]
+    indicators: tuple[Any, ...]
     nearest_member: Partial | None
     conditions: tuple[Condition, ...] = field(metadata={"static": True})
     host_test: Callable[[np.ndarray], np.ndarray] | None = field(metadata={"static": True})

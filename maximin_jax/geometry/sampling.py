@@ -7,11 +7,14 @@ from typing import Protocol
 import numpy as np
 
 from maximin_jax.geometry import walks
+from maximin_jax.geometry.distances import kd_tree
 from maximin_jax.geometry.feasible import FeasibleSet
+from maximin_jax.geometry.triangles import Triangles
 
 _LISTABLE = 200_000
 _RAREST_FOR_REJECTION = 1e-3
 _PATIENCE_SECONDS = 8
+_FEWEST_HITS = 20
 
 
 class Sampler(Protocol):
@@ -77,6 +80,17 @@ class Cells:
         )
 
 
+class CoveredCells(Cells):
+    """Draws from triangles that cover the feasible set, in place of the whole box."""
+
+    def __init__(self, feasible: FeasibleSet, cover: Triangles) -> None:
+        super().__init__(feasible)
+        self.cover, self.volume = cover, float(cover.areas.sum())
+
+    def uniform(self, count: int, rng: np.random.Generator) -> np.ndarray:
+        return self.cover.uniform(count, rng)
+
+
 class Listed:
     def __init__(self, members: np.ndarray, volume: float) -> None:
         self.members, self.volume = members, volume
@@ -106,7 +120,7 @@ class Rejection:
             found.append(draws[self.cells.inside(draws)])
             missing -= len(found[-1])
             tried = 0 if len(found[-1]) else tried + len(draws)
-            if tried > 200 / self.rate:
+            if tried > max(200 / self.rate, 2**16):
                 raise ValueError(
                     "The indicator now refuses every point; it must give the same answer each time."
                 )
@@ -133,10 +147,27 @@ class Walk:
         deviations *= 1.2 / math.sqrt(len(self.population))
         normal = rng.normal(size=(20_000, len(centre)))
         weights = np.exp((normal**2).sum(axis=1) / 2) * np.prod(math.sqrt(2 * math.pi) * deviations)
-        return float(np.mean(weights * self.cells.inside(centre + normal * deviations @ axes)))
+        inside = self.cells.inside(centre + normal * deviations @ axes)
+        is_reliable = inside.sum() >= _FEWEST_HITS
+        return float(np.mean(weights * inside)) if is_reliable else self._weigh_in_parts(rng)
+
+    def _weigh_in_parts(self, rng: np.random.Generator) -> float:
+        """The same from many small Gaussians, since one misses scattered parts."""
+        centres, dimension = self.population[:256], self.population.shape[1]
+        widths = kd_tree(self.population).query(centres, k=[8])[0][:, 0] + 1e-15
+        own = rng.integers(len(centres), size=8192)
+        draws = centres[own] + widths[own, None] * rng.normal(size=(len(own), dimension))
+        found = draws[self.cells.inside(draws)]
+        density = np.zeros(len(found))
+        for centre, width in zip(centres, widths, strict=True):
+            exponents = ((found - centre) ** 2).sum(axis=1) / (2 * width**2)
+            density += np.exp(-exponents - dimension * np.log(math.sqrt(2 * math.pi) * width))
+        return float(np.sum(len(centres) / density) / len(draws))
 
 
-def build_sampler(feasible: FeasibleSet, known: np.ndarray) -> Sampler:
+def build_sampler(
+    feasible: FeasibleSet, known: np.ndarray, cover: Triangles | None = None
+) -> Sampler:
     """The best way to sample, or an error that says why not. `known` is in the user's units."""
     cells, rng = Cells(feasible), np.random.default_rng(0)
     if feasible.is_box:
@@ -154,9 +185,10 @@ def build_sampler(feasible: FeasibleSet, known: np.ndarray) -> Sampler:
             raise ValueError(_why_empty(feasible, grid))
         return Listed(grid[inside], inside.mean() * cells.volume)
 
-    hits, tried = _probe(cells, 2**17, rng)
-    if len(hits) >= _RAREST_FOR_REJECTION * tried:
-        return Rejection(cells, hits, len(hits) / tried)
+    for source in [cells] if cover is None else [CoveredCells(feasible, cover), cells]:
+        hits, tried = _probe(source, 2**17, rng)
+        if len(hits) >= _RAREST_FOR_REJECTION * tried:
+            return Rejection(source, hits, len(hits) / tried)
     closest = cells.uniform(4096, rng)
     if feasible.margins(closest[:1]).size:
         closest, share = _descend(cells, closest, rng)

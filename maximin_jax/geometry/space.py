@@ -16,7 +16,7 @@ from jax.tree_util import Partial
 
 from maximin_jax.geometry.distances import kd_tree
 from maximin_jax.geometry.feasible import FeasibleSet
-from maximin_jax.geometry.indicators import HostIndicator, TracedIndicator
+from maximin_jax.geometry.indicators import HostIndicator, TracedIndicator, cast_floats
 from maximin_jax.geometry.region import Region
 from maximin_jax.geometry.sampling import Listed, Sampler
 
@@ -123,6 +123,8 @@ class SearchSpace:
         region = replace(self._region(np.dtype(np.float32), False), host_test=None)
         if not (region.conditions or region.indicators or self.chart.discrete):
             return False
+        if None in region.indicators:
+            return True
         sizes = np.maximum(np.abs(self.chart.low), np.abs(self.chart.high))
         if (sizes > 100 * (self.chart.high - self.chart.low)).any():
             return True
@@ -136,15 +138,15 @@ class SearchSpace:
         return None
 
     def _region(self, dtype: np.dtype, float64: bool) -> Region:
-        indicators, conditions = self.feasible.indicators, self.feasible.conditions
-        traced = tuple(each.traced for each in indicators if isinstance(each, TracedIndicator))
+        conditions = self.feasible.conditions
+        traced = [each for each in self.feasible.indicators if isinstance(each, TracedIndicator)]
         exact = tuple(each for each in conditions if each.form is None or each.on_levels)
         test_dtype = np.dtype(float) if float64 else dtype
         return Region(
-            polytope=_cast(self.polytope, dtype),
-            chart=_cast(self.chart, test_dtype),
-            indicators=_cast(traced, test_dtype),
-            nearest_member=_cast(self._nearest_member(), dtype),
+            polytope=cast_floats(self.polytope, dtype),
+            chart=cast_floats(self.chart, test_dtype),
+            indicators=tuple(each.in_precision(test_dtype) for each in traced),
+            nearest_member=cast_floats(self._nearest_member(), dtype),
             conditions=exact,
             host_test=self._ask_host if self.host else None,
             needs_float64=float64,
@@ -152,7 +154,3 @@ class SearchSpace:
 
     def _ask_host(self, points: np.ndarray) -> np.ndarray:
         return self.host(self.to_user(points)) if self.host and len(points) else np.zeros(0, bool)
-
-
-def _cast(tree: Any, dtype: np.dtype) -> Any:
-    return jax.tree.map(lambda leaf: leaf.astype(dtype) if leaf.dtype.kind == "f" else leaf, tree)

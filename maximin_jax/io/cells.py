@@ -16,10 +16,28 @@ _NOTATIONS = {
 _TO_PYTHON = {
     mark: str.maketrans(f"{mark}dD", ".ee", f"{group} '’") for mark, group in (".,", ",.")
 }
-_GAP = re.compile(r"|[+-]?(nan|inf|infinity)|n/?a|<na>|null|none|-+|fail(ed)?|error|#\S+[!?a]")
+_GAP = re.compile(
+    r"|n/?a|<na>|null|none|missing|fail(ed)?|error|indeterminate|[-?.]|--+"
+    r"|[+-]?([qs]?nan[qs]?(\(\w*\))?|inf|infinity|∞)"  # C, as in -nan(ind)
+    r"|[+-]?1[.,]#(ind|inf|[qs]nan|[ijq])\w*([+-]\d+)?"  # older Microsoft C, as in -1.#IND00
+    r"|\*+"  # Fortran's overflow
+    r"|#\S+[!?a]"  # spreadsheets
+)
+_NUMERAL = re.compile(r"\s*[-+−]?[.,]?\d(?:[\d.,'’]|\s\d{3})*(?:[eEdD][-+−]?\d+)?(?<!,)\s*")
 _ANSWERS = dict.fromkeys(("yes", "y", "true", "t", "ok", "pass", "passed", "feasible"), True)
 _ANSWERS |= dict.fromkeys(("no", "n", "false", "f", "fail", "failed", "infeasible"), False)
 _FORMULA = re.compile(r"(?!-inf$)'*\s*[=+\-@]")
+
+
+class Typed(float):
+    """A number that keeps its spelling, such as 1.50, for when it is written as text again."""
+
+    text: str
+
+    def __new__(cls, text: str) -> "Typed":
+        number = super().__new__(cls, text)
+        number.text = text
+        return number
 
 
 def fold(text: Any) -> str:
@@ -41,6 +59,17 @@ def readings(cell: Any) -> dict[str, float]:
     else:
         found = {}
     return {mark: value for mark, value in found.items() if math.isfinite(value)}
+
+
+def is_numeral(cell: Any) -> bool:
+    """Whether a cell looks like a number: a quick guess, by which a table's layout is found."""
+    if isinstance(cell, str):
+        return _NUMERAL.fullmatch(cell) is not None
+    return isinstance(cell, int | float) and not isinstance(cell, bool)
+
+
+def is_formula(cell: Any) -> bool:
+    return isinstance(cell, str) and cell.lstrip().startswith("=")
 
 
 def proven_marks(cells: Iterable[Any]) -> set[str]:

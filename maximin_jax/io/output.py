@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from maximin_jax.io.atomic import PathLike, atomic_write, check_writable
-from maximin_jax.io.cells import defuse
+from maximin_jax.io.cells import Typed, defuse
 from maximin_jax.io.stored import plain, write_json, write_npz
 
 if TYPE_CHECKING:
@@ -46,9 +46,15 @@ def delimited(frame: pd.DataFrame, separator: str = ",") -> str:
     """`frame` as CSV, each number in the shortest form that reads back exactly."""
     text = io.StringIO()
     csv.writer(text, delimiter=separator, lineterminator="\n").writerows(
-        [defuse(cell) if isinstance(cell, str) else cell for cell in row] for row in _rows(frame)
+        map(_as_text, row) for row in _rows(frame)
     )
     return text.getvalue()
+
+
+def _as_text(cell: Any) -> Any:
+    if isinstance(cell, Typed):
+        return cell.text
+    return defuse(cell) if isinstance(cell, str) else cell
 
 
 def _rows(frame: pd.DataFrame) -> Iterator[list[Any]]:

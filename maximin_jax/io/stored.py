@@ -45,7 +45,7 @@ def write_npz(path: PathLike, frame: pd.DataFrame, metadata: Mapping[str, Any]) 
     values = np.full(frame.shape, np.nan)
     text = {}
     for index, (name, column) in enumerate(frame.items()):
-        if column.dtype.kind in "biuf":
+        if column.dtype.kind in "biuf" or all(map(_fits_a_float, column)):
             values[:, index] = column
         else:
             text[name] = column.tolist()
@@ -85,6 +85,10 @@ def read_stored_npz(path: PathLike) -> tuple[list[str], np.ndarray]:
     except (AttributeError, KeyError, TypeError, ValueError):
         raise _foreign(path) from None
     return names, cells
+
+
+def _fits_a_float(cell: Any) -> bool:
+    return isinstance(cell, float) or (isinstance(cell, int) and abs(cell) < 2**53)
 
 
 def _dump(value: Any) -> str:

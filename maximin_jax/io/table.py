@@ -10,11 +10,24 @@ from typing import Any, NoReturn
 import numpy as np
 import pandas as pd
 
-from maximin_jax.io.cells import answer, fold, is_gap, proven_marks, readings, restore
+from maximin_jax.io.cells import (
+    Typed,
+    answer,
+    fold,
+    is_blank,
+    is_formula,
+    is_gap,
+    proven_marks,
+    readings,
+)
+from maximin_jax.io.names import column_name, matches, unused_name
+from maximin_jax.io.roles import Role, is_code, role_of
+
+RECALCULATE = "open the file in a spreadsheet program and save it again"
 
 _SAMPLE = 1000
-_COUNTER = re.compile(r"row|run|index|case|sample|no\.?|#|unnamed:\d+|id|.*[_.-]id")
-_CODE = re.compile(r"\s*(0\d+|\d{16,})\s*")
+_WHOLE = re.compile(r"-?\d+")
+_PLAIN = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,17 +40,21 @@ class Table:
     rows: np.ndarray
 
     def find(self, name: str) -> int:
-        """The position of a column. Letter case and spacing count only to break a tie."""
-        found = [i for i, own in enumerate(self.names) if own == name]
-        found = found or [i for i, own in enumerate(self.names) if fold(own) == fold(name)]
+        """The position of a column. Letter case, spacing and units count only to break a tie."""
+        found = matches(name, self.names)
         if len(found) > 1:
-            raise ValueError(f"{self.path} has {len(found)} columns named {name!r}; rename one.")
+            twins = dict.fromkeys(repr(self.names[i]) for i in found)
+            remedy = f"say which of {', '.join(twins)}" if len(twins) > 1 else "rename one"
+            raise ValueError(f"{self.path} has {len(found)} columns named {name!r}; {remedy}.")
         if not found:
             listed = ", ".join(repr(own[:60]) for own in self.names[:30])
             raise ValueError(
                 f"{self.path} has no column {name!r}, only {listed}; correct the name or add it."
             )
         return found[0]
+
+    def take(self, rows: Any) -> "Table":
+        return Table(self.path, self.names, self.cells[rows], self.rows[rows])
 
     def numbers(self, names: Sequence[str], *, allow_gaps: bool = False) -> pd.DataFrame:
         """The named columns in float64. With `allow_gaps`, a missing value becomes NaN."""
@@ -64,21 +81,19 @@ class Table:
         self._refuse(answers.index(None), column, "is neither yes nor no; write 1 or 0")
 
     def variable_names(self, without: Sequence[str] = ()) -> list[str]:
-        """The columns that mostly hold numbers, apart from `without` and counters such as id."""
-        skipped = {self.find(name) for name in without}
-        names = []
-        for column, name in enumerate(self.names):
-            if column in skipped or _COUNTER.fullmatch(fold(name)) or name.lower().endswith(" id"):
-                continue
-            cells = self.cells[:, column]
-            filled = [cell for cell in cells[:: len(cells) // _SAMPLE + 1] if not is_gap(cell)]
-            if filled and 2 * sum(bool(readings(cell)) for cell in filled) >= len(filled):
-                names.append(name)
+        """The columns of numbers, apart from `without` and counters."""
+        names = [name for name, role in self.roles(without).items() if role == "numbers"]
         if not names:
             raise ValueError(
                 f"{self.path} has no column of numbers to use; put one variable in each column."
             )
         return names
+
+    def roles(self, without: Sequence[str] = ()) -> dict[str, Role]:
+        """What each column holds, by its name and its values."""
+        skipped = {self.find(name) for name in without}
+        columns = [column for column in range(len(self.names)) if column not in skipped]
+        return {self.names[j]: role_of(self.names[j], self.cells[:, j]) for j in columns}
 
     def with_other_columns(self, variables: pd.DataFrame, rows: Any = slice(None)) -> pd.DataFrame:
         """`variables`, which stand for these `rows`, amid the table's remaining columns."""
@@ -92,14 +107,12 @@ class Table:
         return pd.DataFrame(columns)
 
     def _carried(self, column: int, rows: Any) -> np.ndarray:
+        """Numbers stay numbers and keep their spelling. A column with any code or word is text."""
         cells = self.cells[rows, column]
-        # Codes such as 007 would change by becoming numbers.
-        if all(cell == "" or (readings(cell) and not _CODE.fullmatch(str(cell))) for cell in cells):
+        if all(is_blank(cell) or (readings(cell) and not is_code(cell)) for cell in cells):
             with suppress(ValueError):
-                values = self._numbers(column, allow_gaps=True)[rows]
-                whole = np.all((values == np.round(values)) & (np.abs(values) < 2**53))
-                return values.astype(np.int64) if whole else values
-        return np.array([restore(str(cell).strip()) for cell in cells], object)
+                return _as_typed(cells, self._numbers(column, allow_gaps=True)[rows])
+        return np.array([column_name(cell) for cell in cells], object)
 
     def _numbers(self, column: int, allow_gaps: bool) -> np.ndarray:
         cells = self.cells[:, column]
@@ -134,18 +147,27 @@ class Table:
 
     def _refuse(self, row: int, column: int, complaint: str) -> NoReturn:
         cell = str(self.cells[row, column]).strip()
+        if is_formula(cell):
+            complaint = f"is a formula that was never calculated; {RECALCULATE}"
         raise ValueError(
             f"{self.path}, row {self.rows[row]}, column {self.names[column]!r}: "
             f"{repr(cell[:40]) if cell else 'an empty cell'} {complaint}."
         )
 
 
-def unused_name(name: str, taken: Sequence[str]) -> str:
-    """`name`, with underscores appended until it differs from those `taken`."""
-    folded = set(map(fold, taken))
-    while fold(name) in folded:
-        name += "_"
-    return name
+def _as_typed(cells: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """The `values` of the cells, in types that are written as the cells were."""
+
+    def typed(cell: Any, value: float) -> Any:
+        text = str(cell).strip()
+        if isinstance(cell, int) or _WHOLE.fullmatch(text):
+            return int(text)
+        if isinstance(cell, str) and _PLAIN.fullmatch(text) and float(text) == value:
+            return value if repr(value) == text else Typed(text)
+        return int(value) if value.is_integer() and abs(value) < 2**53 else value
+
+    numbers = list(map(typed, cells, values.tolist()))
+    return np.array(numbers, None if set(map(type, numbers)) in ({int}, {float}) else object)
 
 
 def _plain_numbers(cells: np.ndarray) -> np.ndarray | None:

@@ -1,16 +1,22 @@
 """Reading a user's file as text, whichever program saved it."""
 
+import bz2
 import codecs
+import gzip
+import io
 import json
+import lzma
 import re
 import warnings
+import zlib
 from collections.abc import Sequence
+from pathlib import Path
 from typing import Any
 
 from maximin_jax.io.atomic import PathLike
+from maximin_jax.io.limits import MAX_BYTES
 
-MAX_BYTES = 500_000_000
-
+_PACKED: dict[str, Any] = {".gz": gzip.open, ".bz2": bz2.open, ".xz": lzma.open}
 # UTF-32 comes first because its little-endian mark begins with that of UTF-16.
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -25,8 +31,14 @@ _STRAY_BYTES = {
 }
 
 
+def format_of(path: PathLike) -> str:
+    """The extension in lower case, before any for compression."""
+    name = Path(str(path).lower())
+    return (name.with_suffix("") if name.suffix in _PACKED else name).suffix
+
+
 def read_bytes(path: PathLike, limit: int = MAX_BYTES) -> bytes:
-    """The content of a file that is neither empty nor longer than `limit`."""
+    """The unpacked content of a file that is neither empty nor longer than `limit`."""
     too_large = f"{path} is larger than {limit / 1e6:g} MB, the limit; give a smaller file."
     try:
         with open(path, "rb") as stream:
@@ -37,6 +49,8 @@ def read_bytes(path: PathLike, limit: int = MAX_BYTES) -> bytes:
             content = stream.read(limit + 1)
     except OSError as error:
         raise ValueError(f"Cannot read {path}: {error.strerror}; check the path.") from None
+    if len(content) <= limit and (unpack := _PACKED.get(Path(path).suffix.lower())):
+        content = _unpacked(path, unpack(io.BytesIO(content)), limit)
     if len(content) > limit:
         raise ValueError(too_large)
     if not content or content.isspace():
@@ -69,6 +83,14 @@ def read_json(path: PathLike) -> Any:
         ) from None
     except RecursionError:
         raise ValueError(f"{path} is nested too deeply; give a flatter file.") from None
+
+
+def _unpacked(path: PathLike, stream: Any, limit: int) -> bytes:
+    try:
+        with stream:
+            return stream.read(limit + 1)
+    except (OSError, EOFError, zlib.error, lzma.LZMAError):
+        raise ValueError(f"{path} is damaged or not compressed; save it again.") from None
 
 
 def _decode_legacy(path: PathLike, content: bytes, expected: Sequence[str]) -> str:

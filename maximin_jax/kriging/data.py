@@ -1,16 +1,18 @@
 """Reading training data and prediction points, with everything that can be wrong with them."""
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from sklearn.utils import check_array
 
-from maximin_jax.domains.points import column_names, match_names, read_points
+from maximin_jax.domains.points import as_table, column_names, match_names, read_points
+from maximin_jax.kriging.limits import ENOUGH_TO_REFUSE, check_run_count
 
-MOST_POINTS = 10_000
+# Repeats agree if they differ by these shares of the outputs' size and range, as rounding does.
+_SAME_OF_SIZE, _SAME_OF_RANGE = 1e-14, 1e-10
 _MISSING = "The model needs the inputs {missing}, which are not among {found}; add or rename them."
 
 
@@ -34,7 +36,10 @@ class TrainingData:
 
     def read(self, X: Any) -> np.ndarray:
         """Points to predict at, with named columns put in the order of the fit."""
-        names = self.input_names if _column_names(X) else None
+        # The order of a dict means nothing, so its keys must match even made-up names.
+        names = self.labels if isinstance(X, Mapping) else self.input_names
+        X = as_table("X", X)
+        names = names if _column_names(X) else None
         return read_points("X", X, names, convert=self._convert, complaint=_MISSING)
 
     def columns_in(self, names: Sequence[str]) -> list[int] | slice:
@@ -56,6 +61,7 @@ def read_training_data(X: Any, y: Any, *, noisy: bool) -> TrainingData:
     """Check a table of runs, skip those that failed, and merge repeats."""
     if y is None:
         raise ValueError("Kriging requires y to be passed, but the target y is None.")
+    X, y = as_table("X", X), as_table("y", y) if isinstance(y, Mapping) else y
     input_names, points = _column_names(X), _numbers(X, "X")
     values = _numbers(y, "y")
     if len(points) != len(values):
@@ -71,12 +77,15 @@ def read_training_data(X: Any, y: Any, *, noisy: bool) -> TrainingData:
         np.isinf(values).any(axis=1) & ~failed, "y is infinite", "use NaN for a failed run"
     )
     _refuse_rows(~np.isfinite(points).all(axis=1) & ~failed, "X is NaN or infinite")
-    kept = rows[_distinct_rows(points[rows], values[rows], rows, noisy)]
-    if len(kept) > MOST_POINTS:
+    if len(rows) > 1 and (points[rows] == points[rows[0]]).all():
         raise ValueError(
-            f"Kriging fits at most {MOST_POINTS:,} points, as its memory grows with n² and its "
-            f"time with n³, and there are {len(kept):,}; fit a well-spread subset."
+            f"All {len(rows):,} runs are at one location, and kriging needs at least 2 distinct "
+            "points; vary the inputs, or check which columns they are."
         )
+    if len(rows) > ENOUGH_TO_REFUSE:
+        check_run_count(len(np.unique(points[rows[:ENOUGH_TO_REFUSE]], axis=0)), is_all=False)
+    kept = rows[_distinct_rows(points[rows], values[rows], rows, noisy)]
+    check_run_count(len(kept))
     skipped = np.flatnonzero(failed)
     if len(skipped):
         warn(f"Skipped {_list_rows(skipped)}, where an output is NaN or empty.")
@@ -138,7 +147,7 @@ def _distinct_rows(
     table = np.hstack([points, values]) if noisy else points
     _, first, group = np.unique(table, axis=0, return_index=True, return_inverse=True)
     group = group.ravel()
-    rounding = 1e-14 * np.abs(values).max(axis=0) + 1e-10 * np.ptp(values, axis=0)
+    rounding = _SAME_OF_SIZE * np.abs(values).max(axis=0) + _SAME_OF_RANGE * np.ptp(values, axis=0)
     disagree = np.any(np.abs(values - values[first[group]]) > rounding, axis=1)
     if disagree.any():
         raise ValueError(

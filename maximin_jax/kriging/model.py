@@ -22,6 +22,7 @@ from maximin_jax.kriging.posterior import Posterior
 from maximin_jax.kriging.scaling import scale_outputs
 from maximin_jax.kriging.settings import check_settings
 from maximin_jax.plots.errors import plot_errors
+from maximin_jax.plots.predictions import plot_predictions
 
 
 class Kriging(MultiOutputMixin, RegressorMixin, BaseEstimator):
@@ -140,16 +141,14 @@ class Kriging(MultiOutputMixin, RegressorMixin, BaseEstimator):
         observed = self.y_train_.copy()
         return LeaveOneOut(self._data.rows.copy(), observed, observed - errors, errors, std)
 
+    def plot(self, ax: Any = None, *, output: int | str = 0) -> Any:
+        """Draw one output's leave-one-out predictions against its values, and return the axes."""
+        observed, errors, reach, name = self._left_out(output)
+        return plot_predictions(observed, observed - errors, reach, name, ax)
+
     def plot_leave_one_out(self, ax: Any = None, *, output: int | str = 0) -> Any:
         """Draw one output's leave-one-out errors on matplotlib axes, and return the axes."""
-        found, names = self.leave_one_out(), self._data.output_names
-        check_choice("output", output, [*names, *range(len(names))])
-        index = names.index(output) if isinstance(output, str) else output
-        observed, errors, std = (
-            part.reshape(len(part), -1)[:, index]
-            for part in (found.observed, found.errors, found.std)
-        )
-        return plot_errors(observed, errors, std, names[index], ax)
+        return plot_errors(*self._left_out(output), ax)
 
     def summary(self) -> str:
         """The estimates and the leave-one-out errors, as text."""
@@ -175,6 +174,17 @@ class Kriging(MultiOutputMixin, RegressorMixin, BaseEstimator):
             return {"text/plain": repr(self)}
         text = self.summary()
         return {"text/plain": text, "text/html": f"<pre>{html.escape(text)}</pre>"}
+
+    def _left_out(self, output: int | str) -> tuple[np.ndarray, np.ndarray, np.ndarray, str]:
+        """One output's values, errors, half-widths of 95% intervals, and name."""
+        found, names = self.leave_one_out(), self._data.output_names
+        check_choice("output", output, [*names, *range(len(names))])
+        index = names.index(output) if isinstance(output, str) else output
+        observed, errors, std = (
+            part.reshape(len(part), -1)[:, index]
+            for part in (found.observed, found.errors, found.std)
+        )
+        return observed, errors, report.REACH_95 * std, names[index]
 
     def _fit_models(self, models: Sequence[Self], X: Sequence[Any], y: Sequence[Any]) -> None:
         tables, outputs = [], []

@@ -15,6 +15,9 @@ from maximin_jax.kriging.kernels import Correlation
 from maximin_jax.kriging.tiles import matmul
 from maximin_jax.kriging.trends import Trend
 
+# A share of a precision this small is what rounding leaves of 0.
+_VANISHED = 1e-20
+
 Points = Float[Array, "m d"]
 
 
@@ -77,7 +80,7 @@ def leave_one_out(posterior: Posterior) -> tuple[Float[Array, " n"], Float[Array
     inverse = solve_triangular(posterior.factor, jnp.eye(len(span)), lower=True)
     precisions = jnp.sum((inverse - matmul(span, matmul(span.T, inverse))) ** 2, axis=0)
     # A point that alone determines a trend term cannot be predicted from the others.
-    needed = precisions < 1e-20 * jnp.sum(inverse**2, axis=0)
+    needed = precisions < _VANISHED * jnp.sum(inverse**2, axis=0)
     errors = jnp.where(needed, 0, posterior.weights / precisions)
     return errors, jnp.where(needed, jnp.inf, posterior.sigma / jnp.sqrt(precisions))
 

@@ -8,6 +8,9 @@ from maximin_jax.kriging.accuracy import LeaveOneOut
 from maximin_jax.kriging.data import TrainingData
 from maximin_jax.kriging.posterior import Posterior
 
+# Half the width of a normal 95% interval, in standard deviations.
+REACH_95 = 1.96
+
 
 def describe(
     kernel: str, trend: str, data: TrainingData, posteriors: Sequence[Posterior], check: LeaveOneOut
@@ -58,5 +61,5 @@ def _validation(errors: np.ndarray, std: np.ndarray, values: np.ndarray) -> dict
     rmse = np.sqrt(np.mean(errors**2))
     return {
         "leave-one-out RMSE": f"{rmse:.3g} ({100 * rmse / values.std():.2g}% of the output's std)",
-        "95% intervals cover": f"{np.mean(np.abs(errors) <= 1.96 * std):.0%}",
+        "95% intervals cover": f"{np.mean(np.abs(errors) <= REACH_95 * std):.0%}",
     }

@@ -7,14 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from maximin_jax.plots.style import (
-    ACCENT,
-    INK,
-    PLAIN,
-    SHADE,
-    new_axes,
-    tidy,
-)
+from maximin_jax.plots.style import ACCENT, INK, PLAIN, SHADE, new_axes, tidy
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -6,13 +6,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from maximin_jax.plots.markers import DesignLike, draw_points, headline
+from maximin_jax.plots.markers import DesignLike, add_heading, draw_points, on_columns
 from maximin_jax.plots.projections import plot_projections
 from maximin_jax.plots.shading import shade_domain
-from maximin_jax.plots.style import (
-    label_axes,
-    new_axes,
-)
+from maximin_jax.plots.style import label_axes, new_axes
+from maximin_jax.plots.ternary import has_three_shares, plot_ternary
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -21,16 +19,19 @@ if TYPE_CHECKING:
 def plot_design(design: DesignLike, ax: Axes | None = None) -> Any:
     """Draw a design over its shaded domain, with the closest pair marked.
 
-    Above two dimensions this returns the array of axes of `plot_projections`.
+    Above two dimensions this returns an array of axes: those of `plot_projections`, or for three
+    shares the one of `plot_ternary`.
     """
     domain = design.domain
+    if has_three_shares(domain) and not isinstance(ax, np.ndarray | list):
+        return np.array([[plot_ternary(design, ax)]])
     if len(domain.names) > 2:
         return plot_projections(design, ax)
     flat = len(domain.names) == 1
     columns = (0,) if flat else (0, 1)
-    ax = ax or new_axes((6.4, 2.0) if flat else (5.6, 5.9))
+    ax = ax or new_axes((6.4, 2.0) if flat else (5.6, 6.3))
     shade_domain(ax, domain)
-    draw_points(ax, design, columns, room=3000)
+    artists = draw_points(ax, design, on_columns(columns), room=3000)
     label_axes(ax, domain, columns)
     if flat:
         ax.set(ylim=(-1, 1), yticks=[])
@@ -39,8 +40,5 @@ def plot_design(design: DesignLike, ax: Axes | None = None) -> Any:
         ax.set_aspect("equal")
     else:
         ax.set_box_aspect(1)
-    ax.set_title(headline(design), loc="left")
-    if len(design.existing):
-        layout: dict[str, Any] = {"ncols": 2, "borderaxespad": 0, "handletextpad": 0}
-        ax.legend(loc="lower right", bbox_to_anchor=(1, 1), frameon=False, **layout)
+    add_heading(ax, design, artists)
     return ax

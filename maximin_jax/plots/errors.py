@@ -1,26 +1,27 @@
 """A model's leave-one-out errors."""
 
-from typing import Any
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
 
 import numpy as np
 
+from maximin_jax.plots.style import GREY, PLAIN, draw_intervals, new_axes, tidy
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
 
 def plot_errors(
-    observed: np.ndarray, errors: np.ndarray, std: np.ndarray, name: str, ax: Any
-) -> Any:
-    """Leave-one-out errors with their 95% intervals, against the observed values."""
-    if ax is None:
-        import matplotlib.pyplot as plt
-
-        ax = plt.subplots(layout="constrained")[1]
-    inside = np.abs(errors) <= 1.96 * std
-    for chosen, colour, verb in ((inside, "C0", "covers"), (~inside, "C3", "misses")):
-        shown = chosen & np.isfinite(std)
-        reach = 1.96 * std[shown]
-        ax.vlines(observed[shown], errors[shown] - reach, errors[shown] + reach, colour, alpha=0.25)
-        label = f"95% interval {verb} 0 ({shown.sum()})"
-        ax.plot(observed[shown], errors[shown], ".", color=colour, label=label)
-    ax.axhline(0, color="black", linewidth=0.8)
-    ax.set(xlabel=f"observed {name}", ylabel="observed − predicted", title="Leave-one-out errors")
-    ax.legend()
+    observed: np.ndarray, errors: np.ndarray, reach: np.ndarray, name: str, ax: Axes | None
+) -> Axes:
+    """The errors against the observed values, with 95% intervals that extend `reach` either way."""
+    ax = ax or new_axes((6.4, 4.8))
+    draw_intervals(ax, observed, errors, reach, np.abs(errors) <= reach)
+    ax.axhline(0, color=GREY, linewidth=0.8)
+    ax.set_xlabel(f"observed {name}", **PLAIN)
+    ax.set_ylabel("observed − predicted")
+    ax.set_title("Leave-one-out errors")
+    ax.legend(frameon=False, fontsize="small")
+    tidy(ax)
     return ax

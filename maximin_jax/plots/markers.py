@@ -2,21 +2,22 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, Protocol
 
 import numpy as np
 
 from maximin_jax.domains.domain import Domain
-from maximin_jax.plots.style import (
-    ACCENT,
-    GREY,
-    INK,
-    planar,
-)
+from maximin_jax.plots.style import ACCENT, EDGE, GREY, INK, SHADE
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+# Points in the user's units to (m, 2) places on the axes.
+Placement = Callable[[np.ndarray], np.ndarray]
+
+# More failed runs than this, for each unit of room, would hide the design.
+_FAILED_PER_ROOM = 0.1
 
 
 class DesignLike(Protocol):
@@ -49,14 +50,51 @@ def headline(design: DesignLike) -> str:
     return text if design.finished else f"{text}, unfinished"
 
 
-def draw_points(ax: Axes, design: DesignLike, columns: Sequence[int], room: float) -> None:
-    everything = np.vstack([design.points, design.existing])
-    new, existing = np.split(planar(everything[:, columns]), [len(design.points)])
+def draw_points(ax: Axes, design: DesignLike, place: Placement, room: float) -> dict[str, Any]:
+    """Draw the runs where `place` puts them, and return the artists by their words in a legend."""
+    everything = place(np.vstack([design.points, design.existing]))
+    new, existing = np.split(everything, [len(design.points)])
     size = float(np.clip(room / len(everything), 1.5, 36))
-    ax.scatter(new[:, 0], new[:, 1], s=size, color=INK, linewidths=0, zorder=3, label="new")
+    style: dict[str, Any] = {"color": INK, "linewidths": 0, "zorder": 3, "label": "new"}
+    artists: dict[str, Any] = {}
+    artists["new runs" if len(existing) else "runs"] = ax.scatter(
+        new[:, 0], new[:, 1], s=size, **style
+    )
     if len(existing):
-        style: dict[str, Any] = {"marker": "s", "facecolor": "white", "edgecolor": GREY}
-        ax.scatter(existing[:, 0], existing[:, 1], s=size, zorder=2.5, label="existing", **style)
+        style = {"marker": "s", "facecolor": "white", "edgecolor": GREY, "label": "existing"}
+        artists["earlier runs"] = ax.scatter(
+            existing[:, 0], existing[:, 1], s=size, zorder=2.5, **style
+        )
+    if (failed := design.domain.failed_runs) is not None:
+        shown = failed[:: -(-len(failed) // int(room * _FAILED_PER_ROOM))]
+        part = f" ({len(shown):,} of {len(failed):,})" if len(shown) < len(failed) else ""
+        x, y = place(shown).T
+        style = {"marker": "x", "color": GREY, "linewidths": 0.7, "label": "failed"}
+        artists[f"failed runs{part}"] = ax.scatter(x, y, s=12, zorder=2, **style)
     if len(design.closest_pairs):
-        ends = planar(everything[design.closest_pairs[0]][:, columns])
-        ax.plot(*ends.T, "o-", color=ACCENT, linewidth=1.4, markersize=size**0.5, zorder=4)
+        ends = everything[design.closest_pairs[0]]
+        style = {"color": ACCENT, "linewidth": 1.4, "markersize": size**0.5, "zorder": 4}
+        (artists["closest pair"],) = ax.plot(*ends.T, "o-", **style)
+    return artists
+
+
+def add_legend(ax: Axes, design: DesignLike, artists: Mapping[str, Any], **layout: Any) -> None:
+    from matplotlib.patches import Patch
+
+    backdrop = "domain" if design.domain.candidates is None else "candidates"
+    artists = {**artists, backdrop: Patch(facecolor=SHADE, edgecolor=EDGE)}
+    spacing = {"handlelength": 1.4, "handletextpad": 0.4, "columnspacing": 1.2, "borderaxespad": 0}
+    options: dict[str, Any] = {"frameon": False, "fontsize": "small", **spacing, **layout}
+    ax.legend(artists.values(), list(artists), **options)
+
+
+def add_heading(ax: Axes, design: DesignLike, artists: Mapping[str, Any]) -> None:
+    """The headline, and the legend in a strip between it and the picture."""
+    rows = 1 + (len(artists) > 3)
+    add_legend(ax, design, artists, loc="lower left", bbox_to_anchor=(0, 1), ncols=6 // rows)
+    ax.set_title(headline(design), loc="left", pad=10 + 14 * rows)
+
+
+def on_columns(columns: Sequence[int]) -> Placement:
+    """Two variables as they are, or one along a line."""
+    return lambda points: np.pad(points[:, columns], ((0, 0), (0, 2 - len(columns))))

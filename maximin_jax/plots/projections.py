@@ -7,12 +7,16 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from maximin_jax.plots.markers import DesignLike, draw_points, headline
-from maximin_jax.plots.shading import domain_cloud, draw_cloud
-from maximin_jax.plots.style import (
-    label_axes,
-    new_axes,
+from maximin_jax.plots.markers import (
+    DesignLike,
+    add_heading,
+    add_legend,
+    draw_points,
+    headline,
+    on_columns,
 )
+from maximin_jax.plots.shading import domain_cloud, draw_shadow
+from maximin_jax.plots.style import label_axes, new_axes
 
 if TYPE_CHECKING:
     pass
@@ -30,11 +34,11 @@ def plot_projections(design: DesignLike, axes: Any = None) -> np.ndarray:
     if shown < 2:
         raise ValueError("Projections need two variables or more; use plot_design.")
     grid = _projection_grid(axes, shown - 1)
-    cloud = domain_cloud(domain)
+    cloud = domain_cloud(domain, shown)
     for across, up in combinations(range(shown), 2):
         ax = grid[up - 1, across]
-        draw_cloud(ax, cloud[:, [across, up]])
-        draw_points(ax, design, (across, up), room=3000 / shown)
+        draw_shadow(ax, domain, cloud, (across, up))
+        artists = draw_points(ax, design, on_columns((across, up)), room=3000 / shown)
         label_axes(ax, domain, (across, up))
         ax.tick_params(labelsize="small", labelbottom=up == shown - 1, labelleft=across == 0)
         ax.xaxis.label.set_visible(up == shown - 1)
@@ -42,7 +46,11 @@ def plot_projections(design: DesignLike, axes: Any = None) -> np.ndarray:
     for row, column in combinations(range(shown - 1), 2):
         grid[row, column].set_axis_off()
     cut = f" (first {shown} of {len(domain.names)} variables)" if shown < len(domain.names) else ""
-    grid[0, 0].set_title(headline(design) + cut, loc="left")
+    if shown == 2:
+        add_heading(grid[0, 0], design, artists)
+    else:
+        grid[0, 0].set_title(headline(design) + cut, loc="left")
+        add_legend(grid[0, -1], design, artists, loc="upper right")
     return grid
 
 

@@ -6,13 +6,7 @@ from typing import TYPE_CHECKING, Any, Protocol
 
 import numpy as np
 
-from maximin_jax.plots.style import (
-    ACCENT,
-    EDGE,
-    INK,
-    new_axes,
-    tidy,
-)
+from maximin_jax.plots.style import ACCENT, EDGE, INK, new_axes, tidy
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

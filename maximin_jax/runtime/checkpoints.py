@@ -3,7 +3,7 @@
 import hashlib
 import json
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -15,6 +15,21 @@ from maximin_jax.io.atomic import PathLike, check_writable
 
 FORMAT_VERSION = 1
 _SHORTEST_INTERVAL = 1.0
+
+
+class ForeignCheckpointError(ValueError):
+    """A checkpoint belongs to a problem that differs in some named settings."""
+
+    def __init__(self, path: PathLike, differences: Sequence[str], call: str = "call") -> None:
+        super().__init__(path, differences, call)
+        self.path, self.differences, self._call = path, differences, call
+
+    def __str__(self) -> str:
+        return (
+            f"The checkpoint {self.path} belongs to another problem (it differs in "
+            f"{', '.join(self.differences[:4])}); repeat the original {self._call} or give a "
+            "new path."
+        )
 
 
 class Subject(NamedTuple):
@@ -46,10 +61,7 @@ class Checkpoint:
             verdicts = self._test(arrays.pop("probes"))
             different = [] if np.array_equal(verdicts, arrays.pop("verdicts")) else ["domain"]
         if different:
-            raise ValueError(
-                f"The checkpoint {self._path} belongs to another problem (it differs in "
-                f"{', '.join(different[:4])}); repeat the original call or give a new path."
-            )
+            raise ForeignCheckpointError(self._path, different)
         return arrays
 
     def save(self, arrays: Mapping[str, Any], *, now: bool = False) -> None:

@@ -5,16 +5,17 @@ step does. It compiles a loop as a whole only when the loop is tiny, and marks s
 attribute. Setting that attribute ourselves needs no global flag.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from typing import Any
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax.experimental.xla_metadata import set_xla_metadata
-from jax.extend.core import Jaxpr, jaxprs_in_params
 from jaxtyping import Array, Int
 
 from maximin_jax.runtime.loops import Carry, when
+from maximin_jax.runtime.tracing import constants, equations
 
 # Only what XLA can emit inline. A user's indicator may bring more: a sort, a matmul, a solve.
 _INLINE_PRIMITIVES = """
@@ -36,6 +37,8 @@ COMPILER_OPTIONS = {
 
 # The attribute is not a documented interface, so it is set only for the releases tested with it.
 _FIRST_UNTESTED_JAX = (0, 13)
+# XLA keeps a constant of about 10 kB outside the code, and aborts if such a kernel reads it.
+MOST_CONSTANT_BYTES = 4096
 
 
 def as_one_kernel(function: Callable[..., Any]) -> Callable[..., Any]:
@@ -50,8 +53,7 @@ def as_one_kernel(function: Callable[..., Any]) -> Callable[..., Any]:
             echoes = [leaf.ravel()[:1] for leaf in map(jnp.asarray, (*consts, *leaves))]
             return jax.core.eval_jaxpr(closed.jaxpr, consts, *leaves), echoes
 
-        inline = set(_primitives(closed.jaxpr)).issubset(_INLINE_PRIMITIVES.split())
-        if inline and jax.version.__version_info__ < _FIRST_UNTESTED_JAX:
+        if _can_be_inlined(closed) and jax.version.__version_info__ < _FIRST_UNTESTED_JAX:
             marks = {"xla_cpu_small_call": "true", "inlineable": "false"}
             outputs = set_xla_metadata(jax.jit(call)(*inputs), **marks)
             results, _ = jax.lax.optimization_barrier(outputs)
@@ -78,8 +80,8 @@ def never_unrolled(
     return jax.lax.fori_loop(0, jnp.minimum(counter, 1) * count, body, value)
 
 
-def _primitives(jaxpr: Jaxpr) -> Iterator[str]:
-    for equation in jaxpr.eqns:
-        yield equation.primitive.name
-        for inner in jaxprs_in_params(equation.params):
-            yield from _primitives(inner)
+def _can_be_inlined(program: Any) -> bool:
+    primitives = {equation.primitive.name for equation in equations(program)}
+    arrays = {id(each): each.nbytes for each in constants(program) if np.ndim(each)}
+    is_light = sum(arrays.values()) <= MOST_CONSTANT_BYTES
+    return is_light and primitives.issubset(_INLINE_PRIMITIVES.split())

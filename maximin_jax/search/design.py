@@ -87,7 +87,8 @@ def design(
         saved = Checkpoint(checkpoint, lambda: identify(domain, settings))
         with keep_partial_result(lambda: result("error")):
             finished = _run(search, saved, progress)
-        return result(None if finished else stopper.reason)
+        found = result(None if finished else stopper.reason)
+    return stopper.report(found)
 
 
 def _check_takes_model(criterion: str) -> None:

@@ -41,6 +41,10 @@ class Tuning:
     coarse_axes: int = 2
     # The squared δ to reach is this share above the best: past float32's rounding, and no more.
     ambition: float = 1e-4
+    # Added to it, so that a design with two points in one place has a target too.
+    least_target: float = 1e-9
+    # Costs this close are equal: two passes over them may round differently.
+    same_cost: float = 1e-5
     # A conflict costs from 1 at the target up to this at no distance: fewer beat shallower.
     deepest_conflict: int = 3
     # Both are below one conflict. Noise breaks cycles, and the penalty passes a conflict on.
@@ -117,7 +121,8 @@ def _resolve_conflicts(steps: Int[Array, ""], menus: Menus) -> Int[Array, " n"]:
 
     def record(walk: _Walk) -> _Walk:
         return walk._replace(
-            target=smallest(walk.nearest) * (1 + TUNING.ambition) + 1e-9, best_choice=walk.choice
+            target=smallest(walk.nearest) * (1 + TUNING.ambition) + TUNING.least_target,
+            best_choice=walk.choice,
         )
 
     def step(count: Array, walk: _Walk) -> _Walk:
@@ -159,4 +164,6 @@ def _choose(walk: _Walk, menus: Menus, index: Array, chance: Array) -> Int[Array
     here = element(walk.choice, index)
     stays = (places == element(places.T, here)).all(axis=1)
     noisy = costs + chance * jnp.where(stays, 0, TUNING.noise) + TUNING.staying_penalty * stays
-    return jnp.where(element(costs, here) == 0, here, first(noisy <= smallest(noisy) + 1e-5))
+    return jnp.where(
+        element(costs, here) == 0, here, first(noisy <= smallest(noisy) + TUNING.same_cost)
+    )

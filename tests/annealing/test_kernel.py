@@ -128,3 +128,11 @@ def test_float64_kernel_needs_64_bit_mode(square):
     with jax.enable_x64(True):
         state, _ = jax.jit(kernel.step)(jax.random.key(0), kernel.init(0))
     assert state.delta.dtype == np.float64
+
+
+def test_every_bit_of_a_seed_counts_and_rbg_keys_work(square):
+    kernel = mx.annealing.build_kernel(square, 6)
+    assert np.array_equal(kernel.init(1).points, kernel.init(jax.random.key(1)).points)
+    assert not np.array_equal(kernel.init(1).points, kernel.init(2**32 + 1).points)
+    key = jax.random.key(1, impl="rbg")
+    assert jax.jit(kernel.step)(key, kernel.init(key))[0].steps == 1

@@ -24,6 +24,12 @@ def load(source, bounds=BOUNDS):
         ("def ok(first, second, margin=0): return first > second + margin", True),
         ("def ok(p): return p['a'] > p['b']", True),
         ("def ok(X): return X[:, 0] > X[:, 1]", True),
+        ("c = np.array([1.0, -1.0])\ndef ok(x): return (c * x).sum() > 0", True),
+        (
+            "import jax\ndef ok(x): return jax.lax.cond("
+            "x[0] > 9, lambda: np.float32(9), lambda: x[0] - x[1]) > 0",
+            True,
+        ),
         ("def ok(x): return 1 if math.sqrt(x[0]) > math.sqrt(x[1]) else 0", False),
         ("def ok(X): return [bool(a > b) for a, b in X]", False),
         ("def ok(x):\n try: return float(x[0]) > x[1]\n except Exception: return False", False),

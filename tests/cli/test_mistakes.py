@@ -23,6 +23,8 @@ FILES = {
         (f"{LINE} --var x=0:2", "given twice"),
         (f"{LINE} --where 'x > 2'", "x > 2"),
         (f"{LINE} --effort fast", "'quick'"),
+        (f"{LINE} -n 4", "-n is given twice"),
+        (f"{LINE} -o a.csv -o b.csv", "-o is given twice"),
         (f"{LINE} --seed -1", "--seed"),
         (f"{LINE} --candidates runs.csv", "--var does not go with --candidates"),
         (f"{LINE} --threshold 0.9", "--threshold does not go with --var"),

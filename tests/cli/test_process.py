@@ -65,7 +65,8 @@ def test_the_time_limit_is_no_failure(run):
 def test_a_checkpoint_is_resumed_only_by_its_own_problem(run):
     line = f"{STUDY} --steps 500 --checkpoint state.npz"
     assert run(line).out == run(line).out
-    assert "state.npz" in run(f"{line} --seed 1", status=2).err
+    refusal = run(f"{line} --seed 1 --where 'x > y'", status=2).err
+    assert "state.npz" in refusal and "differs in --where, --seed" in refusal
 
 
 def test_the_cache_drops_its_oldest_files(tmp_path):

@@ -1,4 +1,7 @@
+import re
+
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -83,3 +86,33 @@ def test_any_text_parses_or_is_refused_by_name(tokens):
         assert parse("".join(tokens), ["x"])
     except ValueError as error:
         assert str(error).startswith("Constraint ")
+
+
+@pytest.mark.parametrize("text", ["a + b <= 0.3", "a + b < 0.8", "3 * a >= b", "(a + 99) - 99 > b"])
+def test_decimals_compare_as_typed(text):
+    tenths = np.indices((10, 10)).reshape(2, -1).T
+    whole = re.sub(r"0\.(\d)", r"\1", text)
+    truth = mx.Domain(dict.fromkeys("ab", mx.Integer(0, 9)), whole).contains(tenths)
+    levels = mx.Domain(dict.fromkeys("ab", mx.Levels(np.arange(10) / 10)), text)
+    assert np.array_equal(levels.contains(tenths / 10), truth)
+    assert len(mx.baselines.uniform(levels, truth.sum())) == truth.sum()
+    assert np.array_equal(mx.Domain(dict.fromkeys("ab", (0, 1)), text).contains(tenths / 10), truth)
+    table = mx.Domain.from_candidates(
+        pd.DataFrame(tenths / 10, columns=["a", "b"]), constraints=text
+    )
+    assert np.array_equal(table.contains(tenths / 10), truth)
+
+
+def test_every_typed_level_reaches_a_design():
+    domain = mx.Domain(dict.fromkeys("ab", mx.Levels([0, 0.1, 0.2, 0.3])), "a + b <= 0.3")
+    assert [0.1, 0.2] in mx.design(domain, 10, effort="quick").points.tolist()
+    region = domain.space.region("float32")
+    assert region.contains(np.float32([[1 / 3, 2 / 3], [2 / 3, 2 / 3]])).tolist() == [True, False]
+
+
+def test_only_typed_decimals_get_the_benefit_of_rounding():
+    domain = mx.Domain(dict.fromkeys("ab", (0, 1)), "a + b <= 0.3")
+    assert not domain.contains([[np.nextafter(0.1, 1), 0.2]])[0]
+    assert not domain.space.contains(np.array([[0.1, 0.2]]))[0]
+    huge = mx.Domain([mx.Integer(0, 10**15)] * 2, "x1 + x2 <= 1e15")
+    assert huge.contains([[5e14, 5e14], [5e14, 5e14 + 1]]).tolist() == [True, False]

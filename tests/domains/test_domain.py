@@ -12,6 +12,7 @@ UNIT = [(0, 1)] * 2
 def test_frames_are_matched_by_name(triangle):
     frame = pd.DataFrame({"x2": [0.1], "note": ["text"], "x1": [0.9]})
     assert triangle.contains(frame).tolist() == [True]
+    assert triangle.contains({"x2": 0.5, "x1": [0.9, 0.1]}).tolist() == [True, False]
     with pytest.raises(ValueError, match=r"lacks the columns \['x1'\]"):
         triangle.contains(frame[["x2"]])
 
@@ -19,6 +20,8 @@ def test_frames_are_matched_by_name(triangle):
 def test_keys(triangle):
     assert np.array_equal(triangle.sample(5, key=3), triangle.sample(5, key=jax.random.key(3)))
     assert not np.array_equal(triangle.sample(5, key=3), triangle.sample(5, key=4))
+    first, again, other = (triangle.sample(5, jax.random.key(k, impl="rbg")) for k in (3, 3, 4))
+    assert np.array_equal(first, again) and not np.array_equal(first, other)
 
 
 @pytest.mark.parametrize(

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import pytest
 
+import maximin_jax as mx
 from maximin_jax.domains.problem_file import Variable, read_problem
 
 SAMPLE = Path(__file__).parent / "samples" / "problem_v1.toml"
@@ -50,3 +51,20 @@ def test_mistakes_name_the_remedy(tmp_path, text, message):
     path.write_text(text)
     with pytest.raises(ValueError, match=re.escape(message)):
         read_problem(path, "design")
+
+
+def test_a_domain_from_a_file(tmp_path):
+    domain = mx.Domain.from_file(SAMPLE)
+    assert domain.variables[1:] == (mx.Integer(1, 9), mx.Levels([1, 2, 5]), mx.Log(1e-4, 1))
+    assert domain.scale == (1, 2, 1, 1)
+    assert domain.contains([[45, 4, 2, 0.1], [45, 5, 2, 0.1]]).tolist() == [True, False]
+
+    (tmp_path / "sites.csv").write_text("id,x,y\n1,0,0\n2,1,0\n3,1,2\n")
+    path = tmp_path / "problem.toml"
+    path.write_text("candidates = 'sites.csv'\nconstraints = ['x > 0']\n[design]\nn = 2")
+    assert mx.Domain.from_file(path).contains([[0, 0], [1, 2]]).tolist() == [False, True]
+    path.write_text("polygon = 'sites.csv'")
+    assert mx.Domain.from_file(path).volume == pytest.approx(1)
+    path.write_text("polygon = 'sites.csv'\nthreshold = 0.9")
+    with pytest.raises(ValueError, match="'threshold' does not go with 'polygon'"):
+        mx.Domain.from_file(path)

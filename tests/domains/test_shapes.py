@@ -1,9 +1,18 @@
 """Polygons, learned domains and candidates."""
 
+from contextlib import nullcontext
+
 import numpy as np
+import pandas as pd
 import pytest
 import shapely
-from sklearn.ensemble import ExtraTreesClassifier, GradientBoostingClassifier
+from scipy import stats
+from sklearn.ensemble import (
+    ExtraTreesClassifier,
+    GradientBoostingClassifier,
+    HistGradientBoostingClassifier,
+)
+from sklearn.linear_model import LogisticRegression
 from sklearn.svm import SVC
 
 import maximin_jax as mx
@@ -19,6 +28,36 @@ def test_polygon_forms_agree():
     samples = [mx.Domain.from_polygon(form).sample(5) for form in forms]
     assert np.array_equal(samples[0], samples[1]) and np.array_equal(samples[0], samples[2])
     assert mx.score(mx.Domain.from_polygon(corners), corners[1:]).delta == pytest.approx(5)
+
+
+def test_scattered_parts_are_sampled_by_their_area():
+    sides = np.where(np.arange(16) < 8, 10, 30)
+    corners = 30_000 * np.indices((4, 4)).reshape(2, -1).T
+    squares = shapely.box(*corners.T, *(corners.T + sides))
+    domain = mx.Domain.from_polygon(shapely.multipolygons(squares))
+    assert domain.volume == pytest.approx(8000, rel=1e-9)
+    points = domain.sample(8000)
+    counts = shapely.contains_xy(squares[:, None], *points.T).sum(axis=1)
+    assert counts.sum() == 8000 and stats.chisquare(counts, sides**2).pvalue > 1e-4
+    assert stats.kstest(points[points[:, 0] > 50_000, 1] % 30_000 / 30, "uniform").pvalue > 1e-4
+    half = mx.Domain.from_polygon(shapely.multipolygons(squares), constraints=["x > 50000"])
+    assert half.volume == pytest.approx(7200, rel=4 * (0.1 / 8192) ** 0.5)
+    assert mx.design(domain, 16, effort="quick").delta > 29_990
+
+
+@pytest.mark.parametrize(
+    ("box", "extra", "warns"),
+    [
+        ((0, 30, 40, 90), {}, True),
+        ((-75, -55, -35, 12), {}, True),
+        ((0, 0, 40, 30), {}, False),
+        ((5, -5, 15, 5), {}, False),
+        ((5, 5, 60, 60), {"crs": {"properties": {"name": "EPSG:2154"}}}, False),
+    ],
+)
+def test_geojson_is_in_degrees_unless_it_shows_otherwise(box, extra, warns):
+    with pytest.warns(UserWarning, match="degrees") if warns else nullcontext():
+        assert mx.Domain.from_polygon(shapely.box(*box).__geo_interface__ | extra).volume > 0
 
 
 def test_polygon_mistakes():
@@ -50,12 +89,50 @@ def test_a_higher_threshold_shrinks_a_tree_and_offsets_lose_nothing():
     assert wary.contains(1e9 + POINTS).sum() < IN_DISK.sum()
 
 
+class Contrary(ExtraTreesClassifier):
+    def predict(self, X):
+        return ~super().predict(X)
+
+
+@pytest.mark.parametrize(
+    ("model", "is_compiled"),
+    [
+        (HistGradientBoostingClassifier(max_iter=10), True),
+        (GradientBoostingClassifier(init=LogisticRegression(), n_estimators=10), False),
+        (Contrary(n_estimators=3, random_state=0), False),
+        (SVC(), False),
+    ],
+    ids=lambda value: type(value).__name__,
+)
+def test_any_classifier_gives_its_own_domain(model, is_compiled):
+    runs, trials = POINTS[:400], POINTS[400:]
+    domain = mx.Domain.from_labels(runs, runs[:, 0] < 0.5, bounds=[(0, 1)] * 2, classifier=model)
+    truth = model.fit(runs, runs[:, 0] < 0.5).predict(trials)
+    assert np.array_equal(domain.contains(trials), truth)
+    assert domain.volume == pytest.approx(0.5, abs=0.03)
+    assert (domain.space.host is None) == is_compiled
+
+
+def test_results_with_gaps_are_labels():
+    results = np.where(IN_DISK, POINTS[:, 0], np.nan)
+    several = pd.DataFrame({"lift": pd.array(results, "Float64"), "drag": 2.0})
+    for feasible in (results, several):
+        domain = mx.Domain.from_labels(POINTS, feasible)
+        assert np.array_equal(domain.failed_runs, POINTS[~IN_DISK])
+        assert np.array_equal(domain.contains(POINTS), IN_DISK)
+
+
 def test_label_mistakes():
+    with pytest.raises(ValueError, match="one location"):
+        mx.Domain.from_labels(np.ones((4, 2)), [0, 0, 1, 1])
     for labels, options, message in (
         (np.ones(len(POINTS)), {}, "two of each"),
         (IN_DISK[1:], {}, "3000 labels"),
         (np.where(IN_DISK, "ok", "no"), {}, "True/False"),
-        (IN_DISK, {"classifier": SVC()}, "host_indicator"),
+        (np.where(IN_DISK, 1.5, 0), {}, "results with NaN"),
+        (np.r_[np.nan, IN_DISK[1:]], {}, "for every run"),
+        (IN_DISK, {"classifier": len}, "host_indicator"),
+        (IN_DISK, {"classifier": SVC(), "threshold": 0.9}, "gives no probabilities"),
     ):
         with pytest.raises(ValueError, match=message):
             mx.Domain.from_labels(POINTS, labels, **options)

@@ -78,3 +78,13 @@ def test_a_discrete_share_in_a_mixture():
     points = domain.sample(5000)
     assert np.abs(points.sum(axis=1) - 1).max() < 1e-12
     assert_mean(1.0 * (points[:, 0] == 0.1), 0.9 / 1.4)
+
+
+def test_scattered_specks_have_a_volume():
+    centres = np.array([[0.1, 0.1], [0.9, 0.2], [0.5, 0.9]])
+
+    def near(points):
+        return np.linalg.norm(points[:, None] - centres, axis=-1).min(axis=1) < 1e-5
+
+    domain = mx.Domain(UNIT, host_indicator=near, known_points=centres)
+    assert domain.volume == pytest.approx(3 * np.pi * 1e-10, rel=0.3)

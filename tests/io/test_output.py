@@ -45,7 +45,7 @@ def test_other_programs_read_the_same(tmp_path):
         write_table(tmp_path / f"t.{suffix}", frame, {"delta": np.inf, "pair": np.array([0, 1])})
     rows = frame.to_numpy().tolist()
     assert np.loadtxt(tmp_path / "t.csv", delimiter=",", skiprows=1).tolist() == rows
-    assert pd.read_excel(tmp_path / "t.xlsx").to_numpy().tolist() == rows
+    assert pd.read_excel(tmp_path / "t.xlsx", engine="openpyxl").to_numpy().tolist() == rows
     with np.load(tmp_path / "t.npz") as archive:
         assert archive["values"].tolist() == rows
     stored = json.loads((tmp_path / "t.json").read_text())

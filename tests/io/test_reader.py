@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from openpyxl import Workbook
 
-from maximin_jax.io import sheets
+from maximin_jax.io import limits
 from maximin_jax.io.reader import read_table
 from maximin_jax.io.text import read_bytes
 
@@ -181,12 +181,14 @@ def test_a_file_that_is_not_what_its_name_says(tmp_path, suffix):
 
 
 def test_limits(read, tmp_path, monkeypatch):
-    monkeypatch.setattr(sheets, "MAX_ROWS", 3)
-    with pytest.raises(ValueError, match="more than 3 rows"):
+    monkeypatch.setattr(limits, "MAX_ROWS", 3)
+    assert values(read("Title\n\n" + CLEAN + "\n\n")) == VALUES
+    monkeypatch.setattr(limits, "MAX_ROWS", 2)
+    with pytest.raises(ValueError, match="more than 2 rows"):
         read(CLEAN)
     with pytest.raises(ValueError, match="larger than"):
         read_bytes(tmp_path / "runs.csv", limit=10)
-    monkeypatch.setattr(sheets, "MAX_BYTES", 1000)
+    monkeypatch.setattr(limits, "MAX_BYTES", 1000)
     with zipfile.ZipFile(tmp_path / "big.xlsx", "w", zipfile.ZIP_DEFLATED) as package:
         package.writestr("sheet.xml", " " * 1001)
     with pytest.raises(ValueError, match="unpacks to more"):

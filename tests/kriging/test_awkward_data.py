@@ -159,6 +159,7 @@ def test_bad_options(points, options, message):
         ([[0], [1]], [np.nan, np.nan], "nothing to fit"),
         ([[0], [1]], [1, 2, 3], "2 rows and y has 3"),
         ([[0], [0]], [1, 1], "at least 2 distinct"),
+        ([[1, 2]] * 3, [1, 2, 3], "All 3 runs are at one location"),
         (pd.DataFrame({"alloy": ["steel", "tin"]}), [1, 2], "'alloy' of X is not numeric"),
         (pd.DataFrame([[0, 1], [1, 0]], columns=["a", "a"]), [1, 2], "distinct strings"),
     ],

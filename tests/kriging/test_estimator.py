@@ -39,6 +39,22 @@ def test_columns_are_matched_by_name(named_model, new):
         named_model.predict(frame[["angle"]])
 
 
+def test_a_point_may_be_a_dict(named_model, model):
+    point, expected = {"angle": 0.2, "speed": 0.5}, named_model.predict([[0.5, 0.2]])
+    for given in (point, [point], pd.Series(point), {"angle": [0.2], "speed": 0.5}):
+        assert_array_equal(named_model.predict(given), expected)
+    assert_array_equal(model.predict({"x2": 0.2, "x1": 0.5}), model.predict([[0.5, 0.2]]))
+    with pytest.raises(ValueError, match=r"needs the inputs \['x1', 'x2'\]"):
+        model.predict(point)
+
+
+def test_predicted_against_observed(named_model):
+    check, ax = named_model.leave_one_out(), named_model.plot(Figure().subplots(), output="drag")
+    drawn = np.vstack([line.get_xydata() for line in ax.lines[:2]])
+    expected = np.column_stack([check.observed[:, 1], check.predicted[:, 1]])
+    assert_allclose(np.unique(drawn, axis=0), np.unique(expected, axis=0))
+
+
 def test_a_domain_is_matched_by_name(named_model):
     swapped = mx.Domain({"angle": (0, 0.1), "speed": (0, 1)})
     std = named_model.predict(swapped.sample(100, key=0)[:, ::-1], return_std=True)[1]

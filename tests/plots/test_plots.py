@@ -101,3 +101,38 @@ def test_traces_and_boxes():
     assert medians == pytest.approx([0.7, 2])
     with pytest.raises(ValueError, match="finite values"):
         plot_boxes({"none": []})
+
+
+def legend(ax):
+    return [text.get_text() for text in ax.get_legend().get_texts()]
+
+
+def test_the_legend_names_everything_drawn():
+    runs = np.random.default_rng(0).random((60, 2))
+    learned = mx.Domain.from_labels(runs, runs[:, 0] < 0.5)
+    ax = plot_design(design(learned, [[0.1, 0.1], [0.2, 0.9]], [[0.3, 0.3]]))
+    assert legend(ax) == ["new runs", "earlier runs", "failed runs", "closest pair", "domain"]
+    assert drawn(ax, "failed") == runs[runs[:, 0] >= 0.5].tolist()
+
+
+def test_a_shadow_is_solid_out_to_its_corners_and_keeps_its_holes():
+    simplex = mx.Domain([(0, 1)] * 4, "x1 + x2 + x3 + x4 <= 1")
+    grid = plot_design(design(simplex, [[0, 0, 0, 0]]))
+    inside = [(x, y) for x in np.arange(0.05, 1, 0.05) for y in np.arange(0.05, 0.96 - x, 0.05)]
+    assert WHITE not in colours(grid[1, 0], *inside)
+    assert colours(grid[1, 0], (0.6, 0.6)) == [WHITE]
+    assert legend(grid[0, -1]) == ["runs", "domain"]
+    tube = mx.Domain([(-1, 1)] * 3, "0.3 < x1^2 + x2^2")
+    wall, bore = colours(plot_design(design(tube, [[1, 1, 1]]))[0, 0], (0.8, 0), (0.3, 0))
+    assert wall != WHITE == bore
+
+
+def test_three_shares_are_drawn_in_their_triangle():
+    mixture = mx.Domain({"a": (0.2, 1), "b": (0, 0.4), "c": (0, 1)}, "a + b + c == 1")
+    ((ax,),) = plot_design(design(mixture, [[1, 0, 0], [0.2, 0, 0.8], [0.6, 0.4, 0]]))
+    np.testing.assert_allclose(drawn(ax, "new"), [[0, 0], [0.5, 0.75**0.5], [0.5, 0]], atol=1e-12)
+    allowed, too_much_b = colours(ax, (0.3, 0.08), (0.8, 0.04))
+    assert allowed != WHITE == too_much_b
+    assert {"a", "b", "c"} <= {text.get_text() for text in ax.texts}
+    with pytest.raises(ValueError, match="fixed sum"):
+        mx.plots.plot_ternary(design(mx.Domain([(0, 1)] * 3), [[0, 0, 0]]))

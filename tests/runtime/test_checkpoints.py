@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 
 import maximin_jax as mx
+from maximin_jax.runtime.checkpoints import Checkpoint
 from maximin_jax.runtime.stopping import Stopper
 
 SAMPLES = Path(__file__).parent / "samples"
@@ -121,3 +122,30 @@ def test_version_1_checkpoints_resume(triangle, tmp_path):
         assert np.array_equal(study.trace.delta[:, :5], saved["trace_delta"][:, 1:6])
     design = mx.design(triangle, 6, effort="quick", checkpoint=tmp_path / "design_v1.npz")
     assert design.finished and design.delta == pytest.approx(0.5)
+
+
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+@pytest.mark.parametrize(
+    ("call", "options"), [(mx.anneal, {"steps": 1}), (mx.design, {"effort": "quick"})]
+)
+def test_a_signal_after_the_last_check_is_not_lost(call, options, number, triangle, monkeypatch):
+    class Mine(Exception):
+        pass
+
+    def mine(number, frame):
+        raise Mine(number)
+
+    def signal_and_save(self, arrays, now=False):
+        if now:
+            signal.raise_signal(number)
+
+    monkeypatch.setattr(Checkpoint, "save", signal_and_save)
+    assert call(triangle, 9, **options).stopped_by == number.name
+    previous = signal.signal(number, mine)
+    try:
+        with pytest.raises(Mine) as caught:
+            call(triangle, 9, **options)
+    finally:
+        signal.signal(number, previous)
+    assert caught.value.args == (number,)
+    assert triangle.contains(caught.value.partial_result.points.reshape(-1, 2)).all()

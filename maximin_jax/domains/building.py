@@ -1,0 +1,106 @@
+"""From the settings of a problem file or a command line to the call that makes their domain."""
+
+import logging
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, NamedTuple
+
+import pandas as pd
+
+from maximin_jax.domains.polygon_file import read_polygon
+from maximin_jax.domains.problem_file import Variable
+from maximin_jax.domains.variables import Integer, Levels, Log
+from maximin_jax.io.columns import choose_inputs, read_columns
+from maximin_jax.io.reader import read_table
+from maximin_jax.io.table import Table
+
+# The settings that each kind of domain can honour. Any other is refused, never ignored.
+_TAKES = {
+    "polygon": {"inputs", "constraints"},
+    "candidates": {"inputs", "constraints"},
+    "labels": {"inputs", "variables", "constraints", "label_column", "classifier", "threshold"},
+    "variables": {"constraints", "indicator", "known_points"},
+}
+_LOG = logging.getLogger("maximin_jax")
+
+
+class Recipe(NamedTuple):
+    """The name of a constructor of `Domain` ("" for the class), and its arguments.
+
+    `table` is the table of candidates, if there is one.
+    """
+
+    constructor: str
+    arguments: dict[str, Any]
+    table: Table | None = None
+
+    def make(self, domain_class: Any, **more: Any) -> Any:
+        make = getattr(domain_class, self.constructor) if self.constructor else domain_class
+        return make(**self.arguments, **more)
+
+
+def read_recipe(
+    settings: Mapping[str, Any],
+    spell: Callable[[str], str] = repr,
+    say: Callable[[str], None] = _LOG.info,
+) -> Recipe:
+    """Read the files that the settings name. `spell` gives a setting's name in a message."""
+    settings = {name: value for name, value in settings.items() if value not in (None, [], {})}
+
+    def given(*names: str) -> dict[str, Any]:
+        return {name: settings[name] for name in names if name in settings}
+
+    def inputs(table: Table, names: Sequence[str], without: Sequence[str] = ()) -> pd.DataFrame:
+        choice = choose_inputs(table, names, without)
+        if not names:
+            say(choice.describe(spell("inputs")))
+        return table.numbers(choice.names)
+
+    kind, shared = _kind(settings, spell), given("constraints", "scale")
+    bounds = {name: _bound(name, each) for name, each in settings.get("variables", {}).items()}
+    names = list(bounds) or settings.get("inputs", [])
+    if kind == "polygon":
+        outline, names = read_polygon(settings["polygon"], names)
+        return Recipe("from_polygon", {"geometry": outline, "names": names, **shared})
+    if kind == "candidates":
+        table = read_table(settings["candidates"], names)
+        return Recipe("from_candidates", {"points": inputs(table, names), **shared}, table)
+    if kind == "labels":
+        label = settings.get("label_column", "feasible")
+        table = read_table(settings["labels"], [*names, label])
+        runs = {"points": inputs(table, names, [label]), "feasible": table.labels(label)}
+        options = {"bounds": bounds or None, **given("classifier", "threshold"), **shared}
+        return Recipe("from_labels", runs | options)
+    if "known_points" in settings:
+        shared["known_points"] = read_columns(settings["known_points"], names)
+    return Recipe("", {"bounds": bounds, **shared})
+
+
+def _kind(settings: Mapping[str, Any], spell: Callable[[str], str]) -> str:
+    used = set(_TAKES).union(*_TAKES.values()) & set(settings)
+    kind = next((kind for kind in _TAKES if kind in used), None)
+    if kind is None:
+        *some, last = map(spell, reversed(_TAKES))
+        raise ValueError(f"No domain is given; describe one with {', '.join(some)} or {last}.")
+    if unused := sorted(used - _TAKES[kind] - {kind}):
+        allowed = ", ".join(map(spell, sorted(_TAKES[kind])))
+        raise ValueError(
+            f"{spell(unused[0])} does not go with {spell(kind)}, which takes {allowed}; "
+            "leave one out."
+        )
+    if {"inputs", "variables"} <= used:
+        raise ValueError(
+            f"{spell('variables')} already names the columns; leave out {spell('inputs')}."
+        )
+    return kind
+
+
+def _bound(name: str, variable: Variable) -> Any:
+    try:
+        if variable.kind == "levels":
+            return Levels(list(variable.numbers))
+        if variable.kind == "range":
+            return variable.numbers
+        kind: Any = Integer if variable.kind == "integer" else Log
+        return kind(*variable.numbers)
+    except ValueError as error:
+        raise ValueError(f"Variable {name!r}: {error}") from None

@@ -1,0 +1,48 @@
+"""Matching cells to names by where they stand on the page."""
+
+import re
+from bisect import bisect_left
+from collections.abc import Sequence
+
+Span = tuple[int, int]
+
+
+def columns_by_position(
+    titles: Sequence[Span], rows: Sequence[Sequence[Span]]
+) -> list[list[int]] | None:
+    """The name above each cell, if the cells form bands that match the names beyond doubt."""
+    bands = _merged(sorted({span for row in rows for span in row}))
+    owners = _owners(bands, titles)
+    if owners is None:
+        return None
+    ends = [end for _, end in bands]
+    found = [[owners[bisect_left(ends, end)] for _, end in row] for row in rows]
+    return found if all(len(set(columns)) == len(columns) for columns in found) else None
+
+
+def _owners(bands: Sequence[Span], titles: Sequence[Span]) -> list[int] | None:
+    """The name that each band belongs to, if that is beyond doubt."""
+    over = [[j for j, (a, b) in enumerate(titles) if a < end and start < b] for start, end in bands]
+    if len(bands) == len(titles):
+        # A name at the left of its column need not reach numbers at the right.
+        return list(range(len(bands))) if all(o in ([], [j]) for j, o in enumerate(over)) else None
+    owners = [found[0] for found in over if len(found) == 1]
+    return owners if len(set(owners)) == len(bands) else None
+
+
+def _merged(spans: Sequence[Span]) -> list[Span]:
+    bands: list[Span] = []
+    for start, end in spans:
+        if bands and start < bands[-1][1]:
+            bands[-1] = bands[-1][0], max(end, bands[-1][1])
+        else:
+            bands.append((start, end))
+    return bands
+
+
+def spans(cell: re.Pattern[str], line: str, tab_stop: int) -> list[Span]:
+    """Where each cell is on the page."""
+    if "\t" not in line:
+        return [found.span() for found in cell.finditer(line)]
+    ends = ((line[: found.start()], line[: found.end()]) for found in cell.finditer(line))
+    return [(len(a.expandtabs(tab_stop)), len(b.expandtabs(tab_stop))) for a, b in ends]

@@ -1,0 +1,174 @@
+"""From a grid and its row of names to a table, accounting for every other row.
+
+A file may hold several batches, each under a row of names of its own.
+"""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from maximin_jax.io.cells import fold, is_blank, is_gap, is_numeral
+from maximin_jax.io.grid import Grid, MisfitError, Row, is_comment, is_empty, is_run, is_wording
+from maximin_jax.io.header import Header, agreement, runs_below
+from maximin_jax.io.limits import check_size
+from maximin_jax.io.names import are_alike, are_units, bare, column_name, is_prose, matches
+from maximin_jax.io.table import Table
+
+_TOTALS = {"total", "totals", "grandtotal", "sum", "mean", "average"}
+_STARTS_A_NUMBER = re.compile(r"\s*[-+]?\.?\d")
+
+
+@dataclass
+class _Batch:
+    header: int
+    names: list[str]
+    runs: list[int] = field(default_factory=list)
+    units: dict[str, str] = field(default_factory=dict)
+
+
+def build_table(grid: Grid, header: Header, expected: Sequence[str]) -> tuple[Table, list[str]]:
+    """The table, and a note on each row that was left out though it might have been a run."""
+    notes: list[str] = []
+    batches: list[_Batch] = []
+    column = _telling_column(grid, header)
+    for index, row in enumerate(grid.rows):
+        if index == header.row:
+            batches.append(_Batch(index, header.names))
+        elif batches and len(row) > column and _is_plainly_a_run(row, column):
+            batches[-1].runs.append(index)  # Most rows end here, which keeps large files quick.
+        elif is_empty(row):
+            continue
+        elif names := _as_header(grid, index, header, expected):
+            batches.append(_Batch(index, names))
+        elif not batches:
+            notes += _above_names(grid, index, header)
+        elif not is_comment(row):
+            batches[-1].runs.append(index)
+        elif sum(map(is_numeral, row)) >= len(row) - 1 > 0:
+            notes.append(f"left out row {index + 1}, a comment")
+    for batch in batches:
+        notes += _trim(grid, batch, is_last=batch is batches[-1])
+    return _joined(grid, [batch for batch in batches if batch.runs] or batches[-1:]), notes
+
+
+def _telling_column(grid: Grid, header: Header) -> int:
+    """The first column that has a word for its name, and a number in the first run."""
+    first = grid.rows[header.first_run] if header.first_run else ()
+    pairs = enumerate(zip(header.names, first, strict=False))
+    return next((j for j, (name, cell) in pairs if is_numeral(cell) and not is_numeral(name)), 0)
+
+
+def _is_plainly_a_run(row: Row, column: int) -> bool:
+    is_marked = column > 0 and str(row[0]).startswith(("#", "%", "!", "/"))
+    return not is_marked and _STARTS_A_NUMBER.match(str(row[column])) is not None
+
+
+def _as_header(grid: Grid, index: int, main: Header, expected: Sequence[str]) -> list[str] | None:
+    """The names in a row that heads another batch."""
+    row = grid.rows[index]
+    if tuple(row) == tuple(grid.rows[main.row]):
+        return main.names
+    if is_run(row):
+        return None
+    alike = [names for names in grid.spellings(index, expected) if are_alike(main.names, names)]
+    runs = runs_below(grid.rows, index) if alike else []
+    alike = [names for names in alike if not is_prose(names) or is_prose(main.names)]
+    if not runs or runs[0] == main.first_run or not alike:
+        return None
+    names = max(alike, key=lambda names: agreement(grid, names, runs))
+    ours, theirs = ({bare(name) for name in each if name} for each in (main.names, names))
+    if not is_comment(row) or ours == theirs:
+        return names
+    # A note may mention the names. A header is split like its runs, or has as many cells.
+    has_their_width = agreement(grid, names, runs)[1] > 0
+    is_related = ours <= theirs or theirs <= ours or len(ours & theirs) >= 3
+    if is_related and (has_their_width or len(row) >= len(names)):
+        return names
+    if not has_their_width:
+        return None
+    raise MisfitError(
+        f"{grid.path}, row {index + 1}: this could be a note, or the names of another batch; "
+        "delete the note, or the comment mark before the names."
+    )
+
+
+def _above_names(grid: Grid, index: int, header: Header) -> list[str]:
+    """Titles and notes are skipped, but not rows of numbers."""
+    row = grid.rows[index]
+    filled = [cell for cell in row if not is_blank(cell)]
+    numbers = sum(map(is_numeral, filled))
+    if is_comment(row) or numbers < max(min(2, len(filled)), len(filled) / 2):
+        return []
+    if len(filled) == sum(map(bool, header.names)) and numbers == len(filled):
+        raise MisfitError(
+            f"{grid.path}, row {index + 1}: numbers stand above the column names of row "
+            f"{header.row + 1}; put a row of the same names above them, or delete them."
+        )
+    return [f"left out row {index + 1}, above the column names"]
+
+
+def _trim(grid: Grid, batch: _Batch, is_last: bool) -> list[str]:
+    """Take units off the top of a batch, and totals or the next batch's title off its end."""
+    notes, runs = [], batch.runs
+    if len(runs) > 1 and _is_second_header(row := grid.rows[runs[0]]):
+        batch.units = dict(zip(batch.names, map(column_name, row), strict=False))
+        index = runs.pop(0)
+        if not are_units(row):
+            notes.append(f"left out row {index + 1}, which holds no number, as a row of units")
+    while runs and not is_last and is_wording(grid.rows[runs[-1]]):
+        runs.pop()
+    while runs and _is_total(grid.rows[runs[-1]]):
+        notes.append(f"left out row {runs.pop() + 1}, a row of totals")
+    return notes
+
+
+def _is_second_header(row: Row) -> bool:
+    """A unit may be 1, as COMSOL writes it."""
+    rest = [cell for cell in row if column_name(cell) != "1"]
+    return is_wording(rest) and (len(rest) == len(row) or _are_bare_units(row, rest))
+
+
+def _are_bare_units(row: Row, words: Row) -> bool:
+    """Units beside a 1, and not a first run such as 1,m with a text column."""
+    return are_units(row) and sum(not is_gap(cell) for cell in words) > len(row) - len(words)
+
+
+def _is_total(row: Row) -> bool:
+    return fold(next(cell for cell in row if not is_blank(cell))).rstrip(":") in _TOTALS
+
+
+def _joined(grid: Grid, batches: list[_Batch]) -> Table:
+    """All batches under one row of names, matched by name."""
+    names: list[str] = []
+    units: dict[int, str] = {}
+    places = [_columns_of(batch, names) for batch in batches]
+    runs = np.concatenate([np.array(batch.runs, int) for batch in batches])
+    check_size(grid.path, len(runs), len(names))
+    cells, start = np.full((len(runs), len(names)), "", object), 0
+    for batch, columns in zip(batches, places, strict=True):
+        found = grid.place(batch.header, batch.names, batch.runs)
+        for own, column in columns.items():
+            cells[start : start + len(found), column] = found[:, own]
+            unit = batch.units.get(batch.names[own])
+            if unit and units.setdefault(column, unit) != unit:
+                raise MisfitError(
+                    f"{grid.path}: the column {names[column]!r} is in {units[column]} and, below "
+                    f"row {batch.header + 1}, in {unit}; convert one batch."
+                )
+        start += len(found)
+    return Table(grid.path, tuple(names), cells, runs + 1)
+
+
+def _columns_of(batch: _Batch, names: list[str]) -> dict[int, int]:
+    """The table's column for each of the batch's. New names are appended to `names`."""
+    earlier = list(names)
+    columns: dict[int, int] = {}
+    for own, name in enumerate(batch.names):
+        if name:
+            free = [column for column in matches(name, earlier) if column not in columns.values()]
+            if not free:
+                names.append(name)
+            columns[own] = free[0] if free else len(names) - 1
+    return columns

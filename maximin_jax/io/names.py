@@ -1,0 +1,68 @@
+"""Column names: how they match, and how they differ from titles and units."""
+
+import re
+from collections.abc import Sequence
+from typing import Any
+
+from maximin_jax.io.cells import fold, restore
+
+_UNIT_SUFFIX = re.compile(r"(?<=\S)(\s*(\(.*\)|\[.*\]|\{.*\})|\s+/\s+\S+)$")
+_SYMBOL = (
+    r"(?:[GMkhdcmuµμn]?(?:m|g|s|A|K|mol|Hz|N|Pa|J|Wh?|V|Ω|[Oo]hm|[lL]|bar|eV|rad)"
+    r"|(?:°|deg) ?[CF]?|[CF]|h|hr|min|sec|rpm|atm|psi|ppm|ft|in|lbf?|kts?|dB|(?:wt|vol|mol)? ?%|1)"
+    r"(?:\^?-?\d|[²³])?"
+)
+_UNIT = re.compile(rf"-?|\(.*\)|\[.*\]|{_SYMBOL}(?:[ /*·.()]+{_SYMBOL})*\)?")
+_LITTLE_WORDS = {"of", "the", "and", "for", "with", "from", "by", "vs", "versus", "against"}
+
+
+def column_name(cell: Any) -> str:
+    """The name that a header cell gives its column."""
+    if isinstance(cell, float) and cell.is_integer():
+        cell = int(cell)
+    return restore(str(cell).strip())
+
+
+def bare(name: str) -> str:
+    """A folded name without its unit, as in "y (mol/s)", or a comment mark before it."""
+    return fold(_UNIT_SUFFIX.sub("", name).lstrip("#% ") or name)
+
+
+def matches(name: str, names: Sequence[str]) -> list[int]:
+    """The positions of the closest matches: exact, else folded, else with a unit on one side."""
+    found = [i for i, own in enumerate(names) if own == name]
+    found = found or [i for i, own in enumerate(names) if fold(own) == fold(name)]
+    return found or [
+        i for i, own in enumerate(names) if bare(own) == fold(name) or fold(own) == bare(name)
+    ]
+
+
+def count_named(names: Sequence[str], expected: Sequence[str]) -> int:
+    """How many of the `expected` names have a match."""
+    folded = set(map(fold, names))
+    either = folded | set(map(bare, names))
+    return sum(fold(name) in either or bare(name) in folded for name in set(expected))
+
+
+def are_alike(names: Sequence[str], others: Sequence[str]) -> bool:
+    """Whether two rows of names share enough to head two batches of one table."""
+    ours, theirs = ({bare(name) for name in row if name} for row in (names, others))
+    fewest = min(len(ours), len(theirs))
+    return len(ours & theirs) >= max(min(2, len(ours)), fewest / 2, 1)
+
+
+def are_units(cells: Sequence[Any]) -> bool:
+    return all(_UNIT.fullmatch(column_name(cell)) for cell in cells)
+
+
+def is_prose(names: Sequence[str]) -> bool:
+    """Whether the words of a title, or of a note such as "Model: oven", were taken for names."""
+    return any(name in _LITTLE_WORDS or name.endswith((":", "=")) for name in names)
+
+
+def unused_name(name: str, taken: Sequence[str]) -> str:
+    """`name`, with underscores appended until it differs from those `taken`."""
+    folded = set(map(fold, taken))
+    while fold(name) in folded:
+        name += "_"
+    return name

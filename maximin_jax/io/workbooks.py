@@ -1,0 +1,144 @@
+"""Reading xlsx, xls and ods workbooks with calamine, the engine that pandas uses for them."""
+
+import html
+import io
+import posixpath
+import re
+import warnings
+import zipfile
+import zlib
+from collections.abc import Sequence
+from typing import Any
+from xml.etree import ElementTree
+
+from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
+
+from maximin_jax.io import limits
+from maximin_jax.io.atomic import PathLike
+from maximin_jax.io.batches import build_table
+from maximin_jax.io.delimited import no_header, warn_of
+from maximin_jax.io.grid import Grid, Row
+from maximin_jax.io.header import best_headers, choose_header
+from maximin_jax.io.table import RECALCULATE, Table
+from maximin_jax.io.text import read_bytes
+
+EXTENSIONS = (".xlsx", ".xlsm", ".xlsb", ".xls", ".ods")
+
+_FORMULA = re.compile(
+    rb'<(?:\w+:)?c (?P<attributes>[^>]*\br="(?P<column>[A-Z]+)(?P<row>\d+)"[^>]*)>\s*'
+    rb"<(?:\w+:)?f\b[^>]*?(?:/>|>(?P<text>[^<]*)</(?:\w+:)?f>)\s*(?:<(?:\w+:)?v>(?P<value>[^<]*))?"
+)
+_FAR_CELL = re.compile(rb' r="([A-Z]{2,3})\d+"[^>]*(?<!/)>')
+_FILLED_CELL = re.compile(rb' r="[A-Z]+(\d+)"[^>]*(?<!/)>')
+_ODS_FORMULA = re.compile(rb"<table:table-cell (?![^>]*value-type)[^>]*table:formula=[^>]*/>")
+
+# By sheet, the text of each formula without a value, by its row and column from 0.
+Formulas = dict[str, dict[tuple[int, int], str]]
+
+
+def read_workbook(path: PathLike, expected: Sequence[str]) -> Table:
+    """The first visible sheet that holds the table."""
+    grids = {title: Grid(str(path), rows) for title, rows in _visible_sheets(path).items()}
+    headers = {title: best_headers(grid, expected)[0] for title, grid in grids.items()}
+    ranks = {
+        title: (found[0].fit.named, found[0].fit.numbers_under_names > 0, len(found[0].names) > 1)
+        for title, found in headers.items()
+        if found
+    }
+    if not ranks:
+        raise no_header(path, expected)
+    best, *rivals = (title for title in ranks if ranks[title] == max(ranks.values()))
+    if rivals:
+        warnings.warn(
+            f"{path}: read the sheet {best!r}; to use {rivals[0]!r}, move it to the front.",
+            stacklevel=3,
+        )
+    table, notes = build_table(grids[best], choose_header(grids[best], headers[best]), expected)
+    warn_of(path, notes)
+    return table
+
+
+def _visible_sheets(path: PathLike) -> dict[str, list[Row]]:
+    content = read_bytes(path)
+    formulas = _inspect(path, content) if zipfile.is_zipfile(io.BytesIO(content)) else {}
+    try:
+        book = CalamineWorkbook.from_filelike(io.BytesIO(content))
+        sheets = {
+            sheet.name: book.get_sheet_by_name(sheet.name).to_python(skip_empty_area=False)
+            for sheet in book.sheets_metadata
+            if (sheet.visible, sheet.typ) == (SheetVisibleEnum.Visible, SheetTypeEnum.WorkSheet)
+        }
+    except (KeyboardInterrupt, SystemExit):
+        raise
+    except BaseException:  # A panic of the engine is no Exception.
+        raise _damaged(path) from None
+    return {title: _with_formulas(rows, formulas.get(title, {})) for title, rows in sheets.items()}
+
+
+def _inspect(path: PathLike, content: bytes) -> Formulas:
+    """Check the size before the engine fills the memory, and find what it reads as empty."""
+    try:
+        with zipfile.ZipFile(io.BytesIO(content)) as package:
+            limits.check_unpacked(path, sum(part.file_size for part in package.infolist()))
+            parts = package.namelist()
+            if "content.xml" in parts and _ODS_FORMULA.search(package.read("content.xml")):
+                raise ValueError(f"{path} has formulas that were never calculated; {RECALCULATE}.")
+            if "xl/workbook.xml" not in parts:
+                return {}
+            stale = b"fullCalcOnLoad" in package.read("xl/workbook.xml")
+            sheets = _sheet_parts(package).items()
+            return {title: _uncalculated(path, package.read(part), stale) for title, part in sheets}
+    except (
+        zipfile.BadZipFile,
+        zlib.error,
+        ElementTree.ParseError,
+        KeyError,
+        RuntimeError,
+        EOFError,
+    ):
+        raise _damaged(path) from None
+
+
+def _sheet_parts(package: zipfile.ZipFile) -> dict[str, str]:
+    """The file of each sheet. Namespaces differ between the usual and the strict format."""
+    links = ElementTree.fromstring(package.read("xl/_rels/workbook.xml.rels"))
+    targets = {link.attrib["Id"]: link.attrib["Target"] for link in links}
+    sheets = ElementTree.fromstring(package.read("xl/workbook.xml")).iterfind(".//{*}sheet")
+    return {
+        sheet.attrib["name"]: posixpath.join("/xl", targets[value]).lstrip("/")
+        for sheet in sheets
+        for key, value in sheet.attrib.items()
+        if key.endswith("}id")
+    }
+
+
+def _uncalculated(path: PathLike, sheet: bytes, stale: bool) -> dict[tuple[int, int], str]:
+    """Libraries leave a formula's value out, or write 0 and ask for a calculation on opening."""
+    if far := set(_FAR_CELL.findall(sheet)):  # The engine fills the rectangle up to the last cell.
+        last_row = max(map(int, _FILLED_CELL.findall(sheet)))
+        limits.check_size(path, last_row - 1, max(map(_column_number, far)))
+    found = list(_FORMULA.finditer(sheet)) if re.search(rb"[<:]f[ >]", sheet) else []
+    if not (stale and all(cell["value"] in (b"0", b"", None) for cell in found)):
+        found = [c for c in found if not c["value"] and b't="str"' not in c["attributes"]]
+    return {
+        (int(cell["row"]) - 1, _column_number(cell["column"]) - 1): "="
+        + html.unescape((cell["text"] or b"").decode(errors="replace"))
+        for cell in found
+    }
+
+
+def _with_formulas(rows: list[list[Any]], formulas: dict[tuple[int, int], str]) -> list[Row]:
+    for (row, column), text in formulas.items():
+        rows += [[] for _ in range(row + 1 - len(rows))]
+        rows[row] += [""] * (column + 1 - len(rows[row]))
+        rows[row][column] = text
+    width = max(map(len, rows), default=0)
+    return [row + [""] * (width - len(row)) for row in rows] if formulas else list(rows)
+
+
+def _column_number(letters: bytes) -> int:
+    return sum((letter - 64) * 26**place for place, letter in enumerate(reversed(letters)))
+
+
+def _damaged(path: PathLike) -> ValueError:
+    return ValueError(f"{path} is damaged, locked or not a workbook; save it again as xlsx.")

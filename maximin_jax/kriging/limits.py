@@ -1,0 +1,15 @@
+"""How many runs a fit takes."""
+
+MOST_POINTS = 10_000
+# So many rows from the top of a huge table show that it is too large, without a long wait.
+ENOUGH_TO_REFUSE = 3 * MOST_POINTS
+
+
+def check_run_count(count: int, is_all: bool = True) -> None:
+    """`count` is the number of distinct runs, in all of a table or in a part of it."""
+    if count > MOST_POINTS:
+        raise ValueError(
+            f"Kriging fits at most {MOST_POINTS:,} points, as its memory grows with n² and its "
+            f"time with n³, and there are {'' if is_all else 'at least '}{count:,}; "
+            "fit a well-spread subset."
+        )

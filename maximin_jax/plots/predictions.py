@@ -1,0 +1,32 @@
+"""A model's predictions against what was observed."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from maximin_jax.plots.style import GREY, PLAIN, draw_intervals, new_axes, tidy
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+def plot_predictions(
+    observed: np.ndarray, predicted: np.ndarray, reach: np.ndarray, name: str, ax: Axes | None
+) -> Axes:
+    """Leave-one-out predictions, each with a 95% interval that extends `reach` either way."""
+    ax = ax or new_axes((5.4, 5.4))
+    observed, predicted, reach = (part[np.isfinite(reach)] for part in (observed, predicted, reach))
+    draw_intervals(ax, observed, predicted, reach, np.abs(predicted - observed) <= reach)
+    ends = [observed.min(), observed.max()]
+    style: dict[str, Any] = {"color": GREY, "linewidth": 0.8, "zorder": 1}
+    ax.plot(ends, ends, "--", label="predicted = observed", **style)
+    ax.set_xlabel(f"observed {name}", **PLAIN)
+    ax.set_ylabel(f"predicted {name}, from the other runs", **PLAIN)
+    error = np.sqrt(np.mean((predicted - observed) ** 2))
+    ax.set_title(f"Leave-one-out RMSE {error:.3g}", loc="left")
+    ax.set_box_aspect(1)
+    ax.legend(loc="upper left", frameon=False, fontsize="small")
+    tidy(ax)
+    return ax

@@ -26,11 +26,20 @@ def pytest_configure(config):
         config.add_cleanup(folder.cleanup)
         os.environ["JAX_COMPILATION_CACHE_DIR"] = folder.name
         os.environ["JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS"] = "0"
+        # The workers fill the cores already, so more threads would only wait on each other.
+        os.environ.setdefault("OMP_NUM_THREADS", "1")
+        os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+        os.environ.setdefault("XLA_FLAGS", "--xla_cpu_parallel_codegen_split_count=1")
     jax.config.update("jax_compilation_cache_dir", os.environ["JAX_COMPILATION_CACHE_DIR"])
     jax.config.update("jax_persistent_cache_min_compile_time_secs", 0)
     # An entry that another process is still writing is compiled again.
     ignored = "ignore:Error (reading|writing) persistent compilation cache"
     config.addinivalue_line("filterwarnings", ignored)
+
+
+def pytest_collection_modifyitems(items):
+    """Some indicators make JAX forget what it has compiled, so their tests come last."""
+    items.sort(key=lambda item: item.path.name.startswith("test_indicator"))
 
 
 @pytest.fixture(scope="session")

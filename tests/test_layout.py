@@ -29,7 +29,17 @@ RELEASED_PATHS = {
     "results": "Design Study Trace",
     "search.design": "design",
 }
-HEAVY = {"matplotlib", "openpyxl", "optax", "pandas", "scipy", "shapely", "sklearn", "tqdm"}
+HEAVY = {
+    "matplotlib",
+    "openpyxl",
+    "optax",
+    "pandas",
+    "scipy",
+    "shapely",
+    "sklearn",
+    "tqdm",
+    "pyarrow",
+}
 
 
 @pytest.mark.parametrize(("module", "names"), RELEASED_PATHS.items())

@@ -3,6 +3,7 @@
 import re
 from bisect import bisect_left
 from collections.abc import Sequence
+from itertools import pairwise
 
 Span = tuple[int, int]
 
@@ -13,11 +14,23 @@ def columns_by_position(
     """The name above each cell, if the cells form bands that match the names beyond doubt."""
     bands = _merged(sorted({span for row in rows for span in row}))
     owners = _owners(bands, titles)
-    if owners is None:
+    if owners is None or not (_are_padded(titles) or _share_edges(bands, titles)):
         return None
     ends = [end for _, end in bands]
     found = [[owners[bisect_left(ends, end)] for _, end in row] for row in rows]
     return found if all(len(set(columns)) == len(columns) for columns in found) else None
+
+
+def _are_padded(titles: Sequence[Span]) -> bool:
+    """Cells with single spaces between them can line up by chance."""
+    return all(start - end > 1 for (_, end), (start, _) in pairwise(titles))
+
+
+def _share_edges(bands: Sequence[Span], titles: Sequence[Span]) -> bool:
+    """Whether every name has a band flush with it. A comment mark may shift the first."""
+    pairs = list(zip(bands, titles, strict=False))[1:]
+    is_flush = any(all(band[side] == title[side] for band, title in pairs) for side in (0, 1))
+    return len(bands) == len(titles) and is_flush
 
 
 def _owners(bands: Sequence[Span], titles: Sequence[Span]) -> list[int] | None:

@@ -127,6 +127,8 @@ def _trim(grid: Grid, batch: _Batch, is_last: bool) -> list[str]:
 def _is_second_header(row: Row) -> bool:
     """A unit may be 1, as COMSOL writes it."""
     rest = [cell for cell in row if column_name(cell) != "1"]
+    if len(row) > 1 and {column_name(cell) for cell in row} <= {"-", ""}:
+        return True
     return is_wording(rest) and (len(rest) == len(row) or _are_bare_units(row, rest))
 
 

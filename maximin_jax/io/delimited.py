@@ -88,9 +88,12 @@ def _best_readings(
     ]
     best = max((reading.fit for reading in readings if reading.rivals), default=None)
     readings = [reading for reading in readings if reading.rivals and reading.fit == best]
-    if best is None or not (best.named or best.numbers_under_names or _is_one_table(readings[0])):
+    if best is None or not (
+        best.named or best.numbers_under_names or any(map(_is_one_table, readings))
+    ):
         raise no_header(path, expected)
-    return readings
+    # With no rows to go by, the reading that splits the names is the likelier.
+    return readings if best.numbers_under_names else [max(readings, key=_is_one_table)]
 
 
 def _is_one_table(reading: _Reading) -> bool:

@@ -13,7 +13,7 @@ from maximin_jax.io.names import column_name
 Row = Sequence[Any]
 
 _COMMENT = re.compile(r"\s*(?:[#%!]+|//+)")
-_RULE = re.compile(r"\s*(?:[-=_:+|]{3,})?\s*")
+_RULE = re.compile(r"\s*(?:[-=_:+|]{3,}|```\w*)?\s*")
 
 
 class MisfitError(ValueError):
@@ -57,7 +57,7 @@ def as_cells(rows: Sequence[Row], width: int) -> np.ndarray:
 
 
 def is_empty(row: Row) -> bool:
-    """Whether a row holds nothing, or is a rule such as -----."""
+    """Whether a row holds nothing, or is a rule such as ----- or Markdown's fence."""
     return all(isinstance(cell, str) and _RULE.fullmatch(cell) for cell in row)
 
 

@@ -59,6 +59,7 @@ def numbered(body, label="{}", separator=" "):
         "# u [K] v [kg m^-3] w\n" + BODY,
         "u / K,v / bar,w\n" + COMMAS,
         "u,v,w\n°C,mol/s,-\n" + COMMAS,
+        "```csv\nu,v,w\n-,-,-\n" + COMMAS + "```\n",
         "u v w\n[K] [m2] [1]\n--- --- ---\n" + BODY,
         "| u | v | w |\n|---|---|---|\n" + re.sub(r"(?m)^(.+)$", r"|\1|", BODY.replace(" ", "|")),
         "u\t\tv\t\tw\n" + TABS,

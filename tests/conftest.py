@@ -1,3 +1,4 @@
+import gc
 import os
 import tempfile
 
@@ -17,6 +18,9 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+# Tracing makes many small objects, and each full collection walks all that JAX has cached.
+gc.set_threshold(200_000)
+WORTH_CACHING = 0.2  # seconds of compilation
 
 
 def pytest_configure(config):
@@ -25,16 +29,25 @@ def pytest_configure(config):
         folder = tempfile.TemporaryDirectory()
         config.add_cleanup(folder.cleanup)
         os.environ["JAX_COMPILATION_CACHE_DIR"] = folder.name
-        os.environ["JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS"] = "0"
+        os.environ["JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS"] = str(WORTH_CACHING)
         # The workers fill the cores already, so more threads would only wait on each other.
         os.environ.setdefault("OMP_NUM_THREADS", "1")
         os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
         os.environ.setdefault("XLA_FLAGS", "--xla_cpu_parallel_codegen_split_count=1")
     jax.config.update("jax_compilation_cache_dir", os.environ["JAX_COMPILATION_CACHE_DIR"])
-    jax.config.update("jax_persistent_cache_min_compile_time_secs", 0)
+    jax.config.update("jax_persistent_cache_min_compile_time_secs", WORTH_CACHING)
     # An entry that another process is still writing is compiled again.
     ignored = "ignore:Error (reading|writing) persistent compilation cache"
     config.addinivalue_line("filterwarnings", ignored)
+
+
+@pytest.fixture(autouse=True)
+def spare_the_collector(request):
+    """The tests that collect garbage on purpose need not walk what earlier ones have left."""
+    if "indicator" in request.node.name or "indicator" in request.path.name:
+        gc.freeze()
+    yield
+    gc.unfreeze()
 
 
 def pytest_collection_modifyitems(items):

@@ -79,7 +79,7 @@ def test_every_call_takes_it(make):
     domain = mx.Domain(UNIT, indicator=function)
     points = [
         *mx.anneal(domain, 8, steps=300).points[0],
-        *mx.design(domain, 8, effort="quick").points,
+        *mx.design(domain, 8, effort="quick", time_limit=3).points,
     ]
     kernel = mx.annealing.build_kernel(domain, 8)
     state, _ = jax.jit(kernel.step)(jax.random.key(0), kernel.init(0))

@@ -1,4 +1,4 @@
-"""Problems that users of other tools have reported, each solved in full."""
+"""Problems that users of other tools have reported, each solved even at the least effort."""
 
 from itertools import combinations
 
@@ -10,8 +10,8 @@ from scipy.spatial.distance import cdist, pdist
 import maximin_jax as mx
 
 
-def solve(domain, n, **options):
-    design = mx.design(domain, n, **options)
+def solve(domain, n, effort="quick", **options):
+    design = mx.design(domain, n, effort=effort, **options)
     assert len(np.unique(design.points, axis=0)) == n and design.feasible
     return design
 
@@ -38,7 +38,7 @@ def test_weights_with_a_budget():
 def test_a_mixture_and_a_pressure():
     shares = {"a": (0.1, 0.6), "b": (0.3, 0.7), "c": (0.1, 0.7)}
     bar, pascal, reordered = (
-        solve(mx.Domain(bounds, "a + b + c == 1"), 100, effort="quick")
+        solve(mx.Domain(bounds, "a + b + c == 1"), 100)
         for bounds in (
             {**shares, "p": (30, 700)},
             {**shares, "p": (3e6, 7e7)},
@@ -53,9 +53,7 @@ def test_a_mixture_and_a_pressure():
 
 def test_limits_on_products():
     bounds = {f"{letter}{number}": (0.5, 2) for letter in "ab" for number in range(4)}
-    points = solve(
-        mx.Domain(bounds, [f"a{i} * b{i} < 1.45" for i in range(4)]), 100, effort="quick"
-    ).points
+    points = solve(mx.Domain(bounds, [f"a{i} * b{i} < 1.45" for i in range(4)]), 100).points
     products = points[:, :4] * points[:, 4:]
     assert (products < 1.45).all() and np.mean(products.max(axis=1) > 1.449) > 0.5
 
@@ -70,7 +68,7 @@ def test_adding_one_run_at_a_time(triangle):
     runs, sites = triangle.sample(6), triangle.sample(50_000, key=1)
     for _ in range(10):
         before = runs.copy()
-        new = solve(triangle, 1, existing=runs, effort="quick").points
+        new = solve(triangle, 1, existing=runs).points
         assert np.array_equal(runs, before)
         assert cdist(new, runs).min() >= cdist(sites, runs).min(axis=1).max()
         runs = np.vstack([runs, new])
@@ -95,7 +93,7 @@ def test_the_comined_benchmark():
 
 def test_candidates(triangle):
     table = triangle.sample(10_000)
-    design = solve(mx.Domain.from_candidates(table, scale="raw"), 100, effort="quick")
+    design = solve(mx.Domain.from_candidates(table, scale="raw"), 100)
     assert np.array_equal(table[design.rows], design.points) and design.delta >= 0.072
 
 
@@ -104,7 +102,7 @@ def test_levels_reach_the_optimum_of_a_full_search():
     domain = mx.Domain({"v": mx.Levels(levels), "k": mx.Integer(0, 3)}, "v + k != 10")
     grid = np.array([(v, k) for v in levels for k in range(4) if v + k != 10])
     best = max(pdist(chosen).min() for chosen in combinations(grid / [10, 3], 5))
-    assert solve(domain, 5).delta == pytest.approx(best)
+    assert solve(domain, 5, "default").delta == pytest.approx(best)
     with pytest.raises(ValueError, match="only 22 different points"):
         mx.design(domain, 23)
     with pytest.raises(ValueError, match="Only 2 points"):
@@ -116,4 +114,4 @@ def test_mixed_variables():
     domain = mx.Domain(kinds, "k * v < 20")
     annealed = mx.anneal(domain, 30, steps=100_000)
     assert domain.contains(annealed.points[0]).all()
-    assert solve(domain, 30, effort="quick").delta > annealed.delta[0]
+    assert solve(domain, 30).delta > annealed.delta[0]

@@ -15,25 +15,21 @@ from maximin_jax.cli.settings import given
 from maximin_jax.cli.suspects import warn_of_suspects
 from maximin_jax.domains.variables import MAX_VARIABLES
 from maximin_jax.io.columns import choose_inputs
-from maximin_jax.io.reader import read_table
+from maximin_jax.io.reader import peek, read_table
 from maximin_jax.io.table import Table
-from maximin_jax.kriging.limits import ENOUGH_TO_REFUSE, check_run_count
+from maximin_jax.kriging.limits import ENOUGH_TO_REFUSE, MOST_POINTS, check_run_count
 
 
 def run(options: Namespace) -> int:
     """Fit a model to the runs that have a result, and save it."""
     check_outputs(options)
     responses = list(dict.fromkeys(options.response))
-    table = read_table(options.runs, [*(options.inputs or ()), *responses])
-    choice = choose_inputs(table, list(dict.fromkeys(options.inputs or ())), responses)
-    if len(choice.names) > MAX_VARIABLES:
-        raise ValueError(
-            f"A fit takes at most {MAX_VARIABLES} inputs, and {table.path} gives "
-            f"{len(choice.names):,}; choose some with --inputs."
-        )
-    if len(table.rows) > ENOUGH_TO_REFUSE:
-        top = _finished(table.take(slice(ENOUGH_TO_REFUSE)), responses)
-        check_run_count(len(top.numbers(choice.names).drop_duplicates()), is_all=False)
+    named = list(dict.fromkeys(options.inputs or ()))
+    if top := peek(options.runs, [*named, *responses], ENOUGH_TO_REFUSE):
+        _check_limits(top, choose_inputs(top, named, responses).names, responses)
+    table = read_table(options.runs, [*named, *responses])
+    choice = choose_inputs(table, named, responses)
+    _check_limits(table, choice.names, responses)
     finished = _finished(table, responses)
     if not len(finished.rows):
         wanted = " and ".join(responses)
@@ -68,6 +64,17 @@ def _draw(model: "mx.Kriging") -> None:
     figure = pyplot.figure(figsize=(side * across, side * down), layout="constrained")
     for output in range(count):
         model.plot(figure.add_subplot(down, across, output + 1), output=output)
+
+
+def _check_limits(table: Table, inputs: Sequence[str], responses: Sequence[str]) -> None:
+    if len(inputs) > MAX_VARIABLES:
+        raise ValueError(
+            f"A fit takes at most {MAX_VARIABLES} inputs, and {table.path} gives "
+            f"{len(inputs):,}; choose some with --inputs."
+        )
+    if len(table.rows) > MOST_POINTS:
+        top = _finished(table.take(slice(ENOUGH_TO_REFUSE)), responses)
+        check_run_count(len(top.numbers(inputs).drop_duplicates()), is_all=False)
 
 
 def _finished(table: Table, responses: Sequence[str]) -> Table:

@@ -11,8 +11,9 @@ from maximin_jax.io.names import bare
 from maximin_jax.io.roles import counts_rows
 from maximin_jax.io.table import Table
 
-# A design varies its inputs nearly independently, so they explain far less of one another.
-_EXPLAINED, _CHANCE = 0.6, 1e-3
+# Unexplained shares of a column. The nearly independent inputs of a design leave far more.
+_CLOSELY_FITTED, _LOOSELY_FITTED = 0.02, 0.4
+_CHANCE = 1e-3
 # The unexplained share of a column that is another in other units, or the rest of a mixture.
 _EXACT = 1e-4
 _FEWEST_TO_COUNT = 8
@@ -53,7 +54,8 @@ def _likely_outputs(table: Table, inputs: pd.DataFrame, results: pd.DataFrame) -
     ]
     # Results stand together, so the search goes outward from them and stops at a true input.
     nearest = sorted(set(inputs) - set(found), key=lambda name: abs(place[name] - first))
-    while len(nearest) > 1 and _is_explained(inputs[nearest[0]], inputs[nearest[1:]]):
+    result = results.iloc[:, 0]
+    while len(nearest) > 1 and _is_explained(inputs[nearest[0]], inputs[nearest[1:]], result):
         found.append(nearest.pop(0))
     return [name for name in inputs if name in found] if nearest else []
 
@@ -63,20 +65,29 @@ def _share_a_stem(name: str, result: str) -> bool:
     return bare(name).rstrip("0123456789_") == bare(result).rstrip("0123456789_")
 
 
-def _is_explained(column: pd.Series, others: pd.DataFrame) -> bool:
-    """Whether a plane or a parabola in the others fits the column well, and beyond chance."""
-    from scipy.special import betainc
+def _is_explained(column: pd.Series, others: pd.DataFrame, result: pd.Series) -> bool:
+    """Whether a plane or a parabola in the others fits the column as it would fit a result.
 
+    Inputs may be correlated too. So the fit must be close, or its rest must follow the result.
+    """
     centred = (others - others.mean()).to_numpy()
     if _unexplained(column, centred) < _EXACT:
         return False
     for terms in (centred, np.hstack([centred, centred**2])):
-        freedom, left = len(terms) - terms.shape[1] - 1, _unexplained(column, terms)
-        is_close = freedom > 0 and left * (len(terms) - 1) / freedom < 1 - _EXPLAINED
-        # For an independent column, the unexplained share has a beta distribution.
-        if is_close and betainc(freedom / 2, terms.shape[1] / 2, left) < _CHANCE:
-            return True
+        left, (count, size) = _unexplained(column, terms), terms.shape
+        if _is_beyond_chance(left, count - size - 1, size) and left < _LOOSELY_FITTED:
+            before = _unexplained(result, terms) + 1e-300
+            gain = _unexplained(result, np.column_stack([terms, column])) / before
+            if left < _CLOSELY_FITTED or _is_beyond_chance(gain, count - size - 2, 1):
+                return True
     return False
+
+
+def _is_beyond_chance(unexplained: float, freedom: int, terms: int) -> bool:
+    """For an independent column, the share that some terms leave has a beta distribution."""
+    from scipy.special import betainc
+
+    return freedom > 0 and betainc(freedom / 2, terms / 2, min(unexplained, 1)) < _CHANCE
 
 
 def _unexplained(column: pd.Series, terms: pd.DataFrame | np.ndarray) -> float:

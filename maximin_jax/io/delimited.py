@@ -28,13 +28,14 @@ class _Reading(NamedTuple):
     fit: Fit
 
 
-def read_delimited(path: PathLike, expected: Sequence[str]) -> Table:
+def read_delimited(path: PathLike, expected: Sequence[str], lines: int | None = None) -> Table:
     """The first rows rule out most readings. Those that are left must fit the whole file."""
     text = read_text(path, expected=expected)
     declared = re.match(r'"?sep=(.)"?\n', text, re.IGNORECASE)
     text = text[declared.end() - 1 :] if declared else text
     readings = _best_readings(str(path), text, declared and declared[1], expected)
     _check_size_quickly(path, text, readings[0].rivals[-1])
+    text = text if lines is None else _first_lines(text, lines)
 
     tables: list[tuple[Table, list[str]]] = []
     tried, misfits = [], []
@@ -75,8 +76,7 @@ def warn_of(path: PathLike, notes: Sequence[str]) -> None:
 def _best_readings(
     path: str, text: str, declared: str | None, expected: Sequence[str]
 ) -> list[_Reading]:
-    lines = re.match(rf"(?:.*\n){{,{4 * _TOP}}}.*", text)  # A quoted cell may span lines.
-    start = lines[0] if lines else text
+    start = _first_lines(text, 4 * _TOP)  # A quoted cell may span lines.
     marks = declared or [mark for mark in SEPARATORS if mark in start or mark == "\t"]
     splits: list[Callable[..., Grid]] = [partial(Separated, path, separator=m) for m in marks]
     if not declared and re.search(r"\S[ \t]+\S", start):
@@ -94,6 +94,10 @@ def _best_readings(
         raise no_header(path, expected)
     # With no rows to go by, the reading that splits the names is the likelier.
     return readings if best.numbers_under_names else [max(readings, key=_is_one_table)]
+
+
+def _first_lines(text: str, count: int) -> str:
+    return "\n".join(text.split("\n", count)[:count])
 
 
 def _is_one_table(reading: _Reading) -> bool:

@@ -7,10 +7,14 @@ MAX_ROWS = 2_000_000
 MAX_CELLS = 30_000_000
 
 
+class TooLargeError(ValueError):
+    """A table is past a limit."""
+
+
 def check_size(path: PathLike, rows: int, columns: int) -> None:
     """`rows` counts the data alone."""
     if rows > MAX_ROWS or rows * columns > MAX_CELLS:
-        raise ValueError(
+        raise TooLargeError(
             f"{path} has more than {MAX_ROWS:,} rows or {MAX_CELLS:,} cells; give a part of it."
         )
 

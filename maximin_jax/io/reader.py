@@ -1,5 +1,7 @@
 """The one reader of tables, behind every command."""
 
+import os
+import warnings
 from collections.abc import Sequence
 
 import numpy as np
@@ -7,6 +9,7 @@ import numpy as np
 from maximin_jax.io import arrays, workbooks
 from maximin_jax.io.atomic import PathLike
 from maximin_jax.io.delimited import read_delimited
+from maximin_jax.io.limits import TooLargeError
 from maximin_jax.io.stored import read_stored_json
 from maximin_jax.io.table import Table
 from maximin_jax.io.text import format_of
@@ -17,6 +20,7 @@ _NAMED_COLUMNS = {
     **dict.fromkeys((".npz", ".npy"), arrays.read_numpy),
     **dict.fromkeys(arrays.ARROW_EXTENSIONS, arrays.read_arrow),
 }
+_QUICKLY_READ_BYTES = 5_000_000
 
 
 def read_table(path: PathLike, expected: Sequence[str] = ()) -> Table:
@@ -34,3 +38,17 @@ def read_table(path: PathLike, expected: Sequence[str] = ()) -> Table:
     if not len(table.rows):
         raise ValueError(f"{path} has column names but no rows below them; add the data.")
     return table
+
+
+def peek(path: PathLike, expected: Sequence[str], rows: int) -> Table | None:
+    """The top of a large text table, which comes far sooner than all of it; else None."""
+    is_text = format_of(path) not in (*_NAMED_COLUMNS, *workbooks.EXTENSIONS)
+    if is_text and os.path.isfile(path) and os.path.getsize(path) > _QUICKLY_READ_BYTES:
+        try:
+            with warnings.catch_warnings(action="ignore"):
+                return read_delimited(path, expected, rows)
+        except TooLargeError:
+            raise
+        except ValueError:
+            pass  # The cut may be to blame. If not, reading the whole table will say so.
+    return None

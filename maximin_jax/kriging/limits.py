@@ -2,7 +2,7 @@
 
 MOST_POINTS = 10_000
 # So many rows from the top of a huge table show that it is too large, without a long wait.
-ENOUGH_TO_REFUSE = 3 * MOST_POINTS
+ENOUGH_TO_REFUSE = 2 * MOST_POINTS
 
 
 def check_run_count(count: int, is_all: bool = True) -> None:

@@ -58,6 +58,7 @@ def test_counters_are_left_out_and_named(fit, name, values):
         ("Tube ID", RNG.choice([8, 10, 12], 20)),
         ("NO", RNG.permutation(200)[:20]),
         ("index", RNG.uniform(1.3, 1.6, 20)),
+        ("NO", RUNS["b"] + 0.12 * RNG.normal(size=20)),
         ("rest", 2 - RUNS["a"] - RUNS["b"]),
         ("Re", RNG.choice(["1E3", "1E4", "2E4"], 20)),
     ],
@@ -112,10 +113,13 @@ def test_repeated_options_all_count(run):
     assert "would overwrite" in run(f"{line} -o left.csv", status=2).err
 
 
-def test_the_limits_of_a_fit(run):
+def test_the_limits_of_a_fit(run, monkeypatch):
     pd.DataFrame(np.eye(3, 202)).add_prefix("x").to_csv("wide.csv", index=False)
     assert "at most 200 inputs" in run("fit wide.csv --response x0 -o m.npz", status=2).err
     Path("long.csv").write_text("x,y\n" + "".join(f"{i},1\n" for i in range(40_000)) + "oops,1")
+    assert "at most 10,000" in run("fit long.csv --response y -o m.npz", status=2).err
+    monkeypatch.setattr("maximin_jax.io.reader._QUICKLY_READ_BYTES", 1000)
+    monkeypatch.setattr("maximin_jax.cli.fit.read_table", None)
     assert "at most 10,000" in run("fit long.csv --response y -o m.npz", status=2).err
 
 

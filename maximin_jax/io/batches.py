@@ -101,7 +101,9 @@ def _above_names(grid: Grid, index: int, header: Header) -> list[str]:
     numbers = sum(map(is_numeral, filled))
     if is_comment(row) or numbers < max(min(2, len(filled)), len(filled) / 2):
         return []
-    if len(filled) == sum(map(bool, header.names)) and numbers == len(filled):
+    is_like_runs = len(filled) == sum(map(bool, header.names))
+    is_in_a_block = index > 0 and all(map(is_numeral, grid.rows[index - 1] or [""]))
+    if numbers == len(filled) and (is_like_runs or is_in_a_block):
         raise MisfitError(
             f"{grid.path}, row {index + 1}: numbers stand above the column names of row "
             f"{header.row + 1}; put a row of the same names above them, or delete them."

@@ -12,6 +12,7 @@ from maximin_jax.io.alignment import columns_by_position, spans
 from maximin_jax.io.cells import is_blank, is_numeral
 from maximin_jax.io.grid import Grid, MisfitError, as_cells
 from maximin_jax.io.names import column_name
+from maximin_jax.io.roles import counts_rows, role_of
 
 SEPARATORS = "\t;,|"
 WORDS = re.compile(r'"[^"]*"(?!\S)|\S+')
@@ -55,17 +56,19 @@ class _Text(Grid):
                 # numpy.savetxt writes the header as it was typed, whatever its own separator.
                 found += [_split(unmarked, mark) for mark in SEPARATORS if mark in unmarked]
         yield from found
-        if self._has_row_names(index, len(found[0])):
+        if self._has_row_names(index, found[0]):
             yield ["", *found[0]]
 
-    def _has_row_names(self, header: int, width: int) -> bool:
-        """R leaves its row names without a header. They are quoted, or count from 1."""
+    def _has_row_names(self, header: int, names: Sequence[str]) -> bool:
+        """R leaves its row names without a header. They are quoted, or they count."""
         below = [i for i in range(header + 1, min(header + 30, len(self.rows))) if self.rows[i]]
-        if not below or len(self.rows[below[0]]) != width + 1:
+        if not names or not below or len(self.rows[below[0]]) != len(names) + 1:
             return False
-        labels = [self.rows[index][0] for index in below]
-        counts = labels == [str(number + 1) for number in range(len(labels))] and len(labels) > 2
-        return self.starts_quoted or (counts and self.separator != ",")
+        labels = np.array([self.rows[index][0] for index in below], object)
+        # Under a name such as "run", the numbers are that column, and another name is missing.
+        is_named = role_of(names[0], labels) == "counter"
+        counts = len(labels) > 2 and counts_rows(labels) and all(map(str.isdigit, labels))
+        return not is_named and (self.starts_quoted or (counts and self.separator != ","))
 
 
 class Separated(_Text):
@@ -97,6 +100,9 @@ class Separated(_Text):
     def place(self, header: int, names: Sequence[str], runs: Sequence[int]) -> np.ndarray:
         cells = super().place(header, names, runs)
         named = np.flatnonzero(list(map(bool, names)))
+        if len(runs) > 1 and all(len(self.rows[index]) <= named[-1] for index in runs):
+            # The last column may be empty, or the first name a title.
+            raise _doubt(self.path, runs[0], header, "end each row with its empty cells")
         unnamed = [column for column in range(named[0], len(names)) if not names[column]]
         if self.separator == "\t" and unnamed:
             # A number between two names beside a gap under one: the tabs only line things up.
@@ -169,10 +175,12 @@ def without_lead(line: str) -> str:
     )
 
 
-def _doubt(path: str, index: int, header: int) -> MisfitError:
+def _doubt(
+    path: str, index: int, header: int, remedy: str = "separate the cells with commas"
+) -> MisfitError:
     return MisfitError(
         f"{path}, row {index + 1}: its cells can be matched to the names of row {header + 1} in "
-        "more than one way; write nan in empty cells, or separate the cells with commas."
+        f"more than one way; name each column once, and write nan in empty cells or {remedy}."
     )
 
 

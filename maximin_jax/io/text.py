@@ -70,6 +70,7 @@ def read_text(path: PathLike, limit: int = MAX_BYTES, expected: Sequence[str] = 
         text = _decode_legacy(path, content, expected)
     if "\0" in text:
         raise ValueError(f"{path} is not text in a known encoding; save it as UTF-8 or xlsx.")
+    text = text.replace("\n\ufeff", "\n")  # Files that were joined keep their byte-order marks.
     return re.sub(r"\r+\n?", "\n", text) if "\r" in text else text
 
 

@@ -24,7 +24,7 @@ FIRST, REST = COMMAS.split("\n", 1)
 def read(tmp_path):
     def read(text, expected=("v",), names=NAMES):
         path = tmp_path / "runs.txt"
-        path.write_text(text)
+        path.write_text(text, "utf-8")
         return read_table(path, expected).numbers(names, allow_gaps=True).to_numpy()
 
     return read
@@ -65,6 +65,8 @@ def numbered(body, label="{}", separator=" "):
         "u\t\tv\t\tw\n" + TABS,
         "u\tv\tw\n" + TABS.replace("\t5.5", "\t\t5.5"),
         f"u,v,w\n{FIRST}\nu,v,w\n{REST}",
+        f"\ufeffu,v,w\n{FIRST}\n\ufeffu,v,w\n{REST}",
+        "      u      v      w\n0   1.5  20.25    3.5\n1   4.5    5.5  600.5\n2  7.25  8.5  9.5\n",
         f"u,v,w\n{FIRST}\n\nSecond day\nW,cost,u,V\n600.5,1,4.5,5.5\n9.5,2,7.25,8.5\n",
         "# u v w\n1.5 20.25 3.5\n# restarted\n# w u v\n600.5 4.5 5.5\n9.5 7.25 8.5\n",
         f"u,v,w\nK,m,s\n{FIRST}\nu,v,w\nK,m,s\n{REST}",
@@ -101,6 +103,9 @@ def test_a_gap_stays_in_its_column(read, text):
         ("u\t\tv\tw\n1.5\t\t2\t3\n4.5\t5.5\t\t6\n7\t8\n", "more than one way"),
         ("# u v w\n# v x z\n" + BODY, "rows 1 and 2 could both hold"),
         ("# u v w\n1 2 3\n# new u v\n" + BODY, "could be a note, or the names"),
+        ("Sweep,u,v,w\n" + COMMAS, "row 2: its cells can be matched .* more than one way"),
+        ("run u v\n" + numbered(BODY), "row 2: 4 cells under the 3 names"),
+        (f"u,v,w\n{REST}u;v;w\n" + COMMAS.replace(",", ";"), "row 3: numbers stand above"),
         ("u v\n" + BODY, "row 2: 3 cells under the 2 names"),
         (BODY, "no row of column names"),
         ("# Oven trial\n" + BODY, "no row of column names"),

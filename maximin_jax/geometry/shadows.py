@@ -10,7 +10,7 @@ import numpy as np
 from maximin_jax.geometry.space import SearchSpace
 
 # For each pair of variables: the directions to climb in, and the points put between two summits.
-_DIRECTIONS, _PER_CHORD = 12, 100
+_DIRECTIONS, _PER_CHORD = 12, 200
 _CLIMBS, _TRIES = 60, 6
 
 
@@ -24,10 +24,13 @@ def shadow_cloud(space: SearchSpace, shown: int, count: int) -> np.ndarray:
     found = [inner, thrown]
     if space.dimension > 2:
         summits = _summits(space, inner, shown, rng)
-        starts = np.tile(summits, (1, _PER_CHORD, 1))
-        rim = _between(starts, np.roll(starts, 1, axis=1), rng)
-        found += [summits, rim, _between(rim, rng.choice(inner, rim.shape[:2]), rng)]
-    points = space.snap(np.vstack([each.reshape(-1, space.dimension) for each in found]))
+        starts, stops = (x.reshape(-1, space.dimension) for x in (summits, np.roll(summits, 1, 1)))
+        # Many summits share a corner, so the points go to the chords by their length.
+        lengths = np.linalg.norm(stops - starts, axis=1) + 1e-12
+        chords = rng.choice(len(starts), _PER_CHORD * len(starts), p=lengths / lengths.sum())
+        rim = _between(starts[chords], stops[chords], rng)
+        found += [starts, rim, _between(rim, rng.choice(inner, len(rim)), rng)]
+    points = space.snap(np.vstack(found))
     return points[space.contains(points)]
 
 

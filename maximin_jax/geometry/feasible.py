@@ -1,6 +1,6 @@
 """Which points are feasible: a domain's bounds, conditions and indicators, on its chart."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -128,18 +128,19 @@ class FeasibleSet:
 
 def all_admit(conditions: Iterable[Condition], values: np.ndarray) -> np.ndarray:
     """Whether each row that a user gave satisfies every condition."""
-    inside = np.ones(len(values), bool)
-    with np.errstate(all="ignore"):
-        for condition in conditions:
-            inside &= condition.admits(values)
-    return inside
+    return _all_true((each.admits(values) for each in conditions), len(values))
 
 
 def _all_hold(conditions: Iterable[Condition], values: np.ndarray) -> np.ndarray:
-    inside = np.ones(len(values), bool)
+    return _all_true((each.holds(values, np) for each in conditions), len(values))
+
+
+def _all_true(verdicts: Iterator[np.ndarray], count: int) -> np.ndarray:
+    """The verdicts are computed in here, where a NaN fails without a warning."""
+    inside = np.ones(count, bool)
     with np.errstate(all="ignore"):
-        for condition in conditions:
-            inside &= condition.holds(values, np)
+        for verdict in verdicts:
+            inside &= verdict
     return inside
 
 

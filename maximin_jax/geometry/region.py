@@ -13,6 +13,7 @@ from jaxtyping import Array, Bool, Float
 from maximin_jax.geometry.chart import Chart
 from maximin_jax.geometry.polytope import Polytope
 from maximin_jax.geometry.protocols import Condition
+from maximin_jax.runtime.tracing import default_float
 
 
 @jax.tree_util.register_dataclass
@@ -55,7 +56,7 @@ class Region:
     def _widen(self, points: Array) -> Array:
         if not self.needs_float64:
             return points
-        if jax.dtypes.canonicalize_dtype(np.float64) != np.float64:
+        if default_float() != np.float64:
             raise ValueError(
                 "float32 is too coarse to test this domain; "
                 "wrap the whole call in `with jax.enable_x64(True):`."

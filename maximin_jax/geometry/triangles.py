@@ -1,15 +1,17 @@
 """Uniform points in a set of triangles."""
 
-from typing import NamedTuple
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from jaxtyping import Float
 
 
-class Triangles(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Triangles:
     corners: Float[np.ndarray, "triangle 3 2"]
 
-    @property
+    @cached_property
     def areas(self) -> np.ndarray:
         return np.abs(np.linalg.det(self.corners[:, 1:] - self.corners[:, :1])) / 2
 

@@ -32,7 +32,7 @@ def choose_inputs(table: Table, names: Sequence[str], without: Sequence[str] = (
     if not names:
         roles = table.roles(without)
         others = {name: role for name, role in roles.items() if role != "numbers"}
-        return Choice(table.path, table.variable_names(without), others)
+        return Choice(table.path, table.names_of_numbers(roles), others)
     if twice := {*map(table.find, names)} & {*map(table.find, without)}:
         raise ValueError(f"{table.names[min(twice)]!r} is a result; leave it out of the inputs.")
     return Choice(table.path, list(names), {})

@@ -21,7 +21,7 @@ PHRASES = re.compile(r'"[^"]*"(?!\S)|\S+(?: \S+)*')
 _WORDS_WITH_UNITS = re.compile(r'"[^"]*"(?!\S)|\S+(?: (?:\([^)]*\)|\[[^]]*\]))?')
 # What stands before the names: a comment mark, a keyword, or the bracket of a Fluent report.
 _LEAD = re.compile(
-    r'\s*(?P<mark>[#%!]+|//+|[;*$@>]+(?=\s))?\s*(?:(?:variables|columns|fields) *[=:]|\((?="))?',
+    r'\s*(?:[#%!]+|//+|[;*$@>]+(?=\s))?\s*(?:(?:variables|columns|fields) *[=:]|\((?="))?',
     re.IGNORECASE,
 )
 

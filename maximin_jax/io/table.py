@@ -1,7 +1,7 @@
 """A table that was read, whose columns become numbers or labels on request."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
@@ -82,7 +82,10 @@ class Table:
 
     def variable_names(self, without: Sequence[str] = ()) -> list[str]:
         """The columns of numbers, apart from `without` and counters."""
-        names = [name for name, role in self.roles(without).items() if role == "numbers"]
+        return self.names_of_numbers(self.roles(without))
+
+    def names_of_numbers(self, roles: Mapping[str, Role]) -> list[str]:
+        names = [name for name, role in roles.items() if role == "numbers"]
         if not names:
             raise ValueError(
                 f"{self.path} has no column of numbers to use; put one variable in each column."

@@ -10,6 +10,8 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, Float
 
+from maximin_jax.runtime.chains import on_cpu
+
 _FRACTION_BITS = 52
 _BIAS = 1024
 _SQRT_HALF_BITS = 0x3FE6A09E667F3BCD
@@ -19,7 +21,7 @@ _TWO_TO_52_BITS = 0x4330000000000000
 @jax.custom_jvp
 def logarithm(values: Float[Array, "..."]) -> Float[Array, "..."]:
     """The natural logarithm of finite positive numbers, to a few units in the last place."""
-    by_series = values.dtype == np.float64 and jax.default_backend() == "cpu"
+    by_series = values.dtype == np.float64 and on_cpu()
     return _series(values) if by_series else jnp.log(values)
 
 

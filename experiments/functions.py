@@ -16,6 +16,7 @@ class Function:
     evaluate: Callable[[np.ndarray], np.ndarray]
     bounds: list[tuple[float, float]]
     smooth: bool = True
+    noise: float = 0.0  # The standard deviation that a benchmark adds to each run.
 
     def __call__(self, points):
         return self.evaluate(np.asarray(points, float))
@@ -125,7 +126,7 @@ def wing_weight(points):
     return 0.036 * area**0.758 * shape * loading + area * paint
 
 
-def _box(lower, upper):
+def box(lower, upper):
     return list(zip(lower, upper, strict=True))
 
 
@@ -139,15 +140,15 @@ FUNCTIONS = {
     "genz_continuous": Function(genz_continuous, [(0, 1)] * 4, smooth=False),
     "friedman": Function(friedman, [(0, 1)] * 5),
     "otl_circuit": Function(
-        otl_circuit, _box([50, 25, 0.5, 1.2, 0.25, 50], [150, 70, 3, 2.5, 1.2, 300])
+        otl_circuit, box([50, 25, 0.5, 1.2, 0.25, 50], [150, 70, 3, 2.5, 1.2, 300])
     ),
     "piston": Function(
         piston,
-        _box([30, 0.005, 0.002, 1e3, 9e4, 290, 340], [60, 0.02, 0.01, 5e3, 11e4, 296, 360]),
+        box([30, 0.005, 0.002, 1e3, 9e4, 290, 340], [60, 0.02, 0.01, 5e3, 11e4, 296, 360]),
     ),
     "borehole": Function(
         borehole,
-        _box(
+        box(
             [0.05, 100, 63070, 990, 63.1, 700, 1120, 9855],
             [0.15, 50000, 115600, 1110, 116, 820, 1680, 12045],
         ),
@@ -155,7 +156,7 @@ FUNCTIONS = {
     "robot_arm": Function(robot_arm, [(0, 2 * np.pi)] * 4 + [(0, 1)] * 4, smooth=False),
     "wing_weight": Function(
         wing_weight,
-        _box(
+        box(
             [150, 220, 6, -10, 16, 0.5, 0.08, 2.5, 1700, 0.025],
             [200, 300, 10, 10, 45, 1, 0.18, 6, 2500, 0.08],
         ),

@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from maximin_jax.kriging.model import Kriging
     from maximin_jax.results import Design, Study
     from maximin_jax.search.design import design
+    from maximin_jax.surrogate.model import Surrogate, load_model
 
 __version__ = "0.1.0"
 __all__ = [
@@ -23,11 +24,13 @@ __all__ = [
     "Log",
     "Score",
     "Study",
+    "Surrogate",
     "anneal",
     "annealing",
     "baselines",
     "design",
     "kriging",
+    "load_model",
     "plots",
     "score",
 ]
@@ -42,8 +45,10 @@ _HOMES = {
     "Log": "domains.variables",
     "Score": "criteria",
     "Study": "results",
+    "Surrogate": "surrogate.model",
     "anneal": "annealing.study",
     "design": "search.design",
+    "load_model": "surrogate.model",
     "score": "criteria",
 }
 

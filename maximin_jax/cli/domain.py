@@ -19,6 +19,9 @@ def build_domain(options: Namespace) -> tuple[mx.Domain, Table | None]:
             without_indicator = recipe.make(mx.Domain)
         tests = load_indicator(options.indicator, without_indicator)
     domain = recipe.make(mx.Domain, **tests)
-    if domain.label_error is not None:
-        say(f"Learned the domain with a cross-validated error of {domain.label_error:.1%}.")
+    if errors := domain.class_errors:
+        say(
+            f"Learned the domain with a cross-validated error of {domain.label_error:.1%}: "
+            f"{errors['failed']:.1%} of the failed runs, and {errors['worked']:.1%} of the others."
+        )
     return domain, recipe.table

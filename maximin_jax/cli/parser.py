@@ -121,7 +121,7 @@ def _add_domain(parser: argparse.ArgumentParser) -> None:
     add("--candidates", metavar="TABLE", help="choose among these rows")
     add("--labels", metavar="TABLE", help="learn the domain from runs that worked or failed")
     add("--label-column", metavar="NAME", help="yes/no, or a result with gaps (default: feasible)")
-    add("--classifier", metavar="NAME", help="tree (default) or forest")
+    add("--classifier", metavar="NAME", help="tree (default), forest or smooth")
     add("--threshold", type=number, metavar="P", help="confidence to ask of it (default: 0.5)")
     add("--inputs", **_NAMES, metavar="A,B,...", help="the variables' columns in those tables")
     add("--scale", type=_scale, metavar="HOW", help="unit, raw, or weights such as 1,2")

@@ -18,8 +18,6 @@ from maximin_jax.criteria.variance import (
 from maximin_jax.geometry.chart import Chart
 from maximin_jax.geometry.problem import Problem
 from maximin_jax.geometry.space import SearchSpace
-from maximin_jax.kriging.kernels import Correlation
-from maximin_jax.kriging.trends import Trend
 
 
 def imse(space: SearchSpace, scaled: np.ndarray, model: Any) -> float:
@@ -42,13 +40,9 @@ def _process_of(space: SearchSpace, model: Any) -> Partial:
     """The model's process or, without one, an isotropic Matérn 5/2 process of constant mean."""
     if model is None:
         return Partial(matern_process, radius(space))
-    if not hasattr(model, "correlation_"):
-        raise ValueError("model must be a fitted Kriging; call its fit method first.")
-    correlations = (
-        model.correlation_ if isinstance(model.correlation_, list) else [model.correlation_]
-    )
-    if len(correlations) > 1:
-        raise ValueError("model has several outputs; fit one to the output that matters most.")
+    if not hasattr(model, "_design_process") or not hasattr(model, "n_features_in_"):
+        raise ValueError("model must be a fitted Kriging or Surrogate; call its fit method first.")
+    matrices = model._design_process()
     names = list(getattr(model, "feature_names_in_", space.names))
     if model.n_features_in_ != len(space.names) or set(names) != set(space.names):
         raise ValueError(
@@ -57,20 +51,10 @@ def _process_of(space: SearchSpace, model: Any) -> Partial:
     # Scaled coordinates are all that the process sees, so the chart's basis has no part here.
     chart = replace(space.chart, origin=None, basis=None)
     order = np.array([space.names.index(name) for name in names])
-    nugget = np.array(np.ravel(model.nugget_ + model.jitter_)[0])
-    return Partial(_fitted_process, chart, order, correlations[0], model.trend_, nugget)
+    return Partial(_fitted_process, chart, order, matrices)
 
 
 def _fitted_process(
-    chart: Chart,
-    order: Array,
-    correlation: Correlation,
-    trend: Trend,
-    nugget: Array,
-    _: PRNGKeyArray,
-    design: Array,
-    sites: Array,
+    chart: Chart, order: Array, matrices: Partial, _: PRNGKeyArray, design: Array, sites: Array
 ) -> Matrices:
-    design, sites = (chart.unrounded(points, jnp)[:, order] for points in (design, sites))
-    among = correlation(design, design) + nugget * jnp.eye(len(design))
-    return Matrices(among, correlation(design, sites), trend(design), trend(sites))
+    return Matrices(*matrices(*(chart.unrounded(each, jnp)[:, order] for each in (design, sites))))

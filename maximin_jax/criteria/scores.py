@@ -85,7 +85,7 @@ class Score:
 
 
 def score(domain: Domain, points: Any, *, model: Any = None) -> Score:
-    """Measure any design on `domain`. A fitted kriging `model` gives `imse` its kernel.
+    """Measure any design on `domain`. A fitted `model` gives `imse` its kernel.
 
     >>> score(Domain([(0, 10)]), [[0], [4], [10]]).delta
     0.4

@@ -48,7 +48,9 @@ class Domain:
     polygon: Any = None
     candidates: np.ndarray | None = None
     label_error: float | None = None
+    class_errors: dict[str, float] | None = None
     failed_runs: np.ndarray | None = None
+    _chances: Callable[[np.ndarray], np.ndarray] | None = None
 
     def __init__(
         self,
@@ -112,8 +114,9 @@ class Domain:
         """The region where a classifier's confidence that a run works is above `threshold`.
 
         `feasible` holds yes or no for each run, or its result with NaN for a failure. `classifier`
-        is "tree", "forest", or any scikit-learn classifier to fit. The cross-validated error rate
-        is the domain's `label_error`.
+        is "tree", "forest", "smooth" (which needs the fewest runs), or any scikit-learn classifier
+        to fit. The cross-validated error rate is the domain's `label_error`, and `class_errors`
+        has it for the runs that "worked" and those that "failed".
         """
         from maximin_jax.domains import learned  # loads scikit-learn
 
@@ -128,11 +131,11 @@ class Domain:
         runs = domain.read("points", points)
         labels = learned.read_labels(feasible, len(runs))
         seed = int(generator(key).integers(2**31))
-        test, domain.label_error = learned.learn(
-            domain._chart, runs, labels, classifier, threshold, seed
-        )
+        lesson = learned.learn(domain._chart, runs, labels, classifier, threshold, seed)
+        domain.label_error, domain._chances = float(lesson.mistakes.mean()), lesson.chances
+        domain.class_errors = learned.class_errors(lesson.mistakes, labels)
         domain.failed_runs = runs[~labels]
-        domain._explore([test], runs[labels], strict=False)
+        domain._explore([lesson.test], runs[labels], strict=False)
         return domain
 
     @classmethod
@@ -158,6 +161,13 @@ class Domain:
         """Whether each row of `points` lies in the domain, tested in float64."""
         return self.space.admits(read_points("points", points, self.names, finite=False))
 
+    def probability(self, points: Any) -> np.ndarray:
+        """The chance that a run works at each row of `points`, by a learned domain's classifier."""
+        if self._chances is None:
+            raise ValueError("Only a domain made by from_labels has probabilities; use contains.")
+        values = self.read("points", points)
+        return self._chances(self._chart.scaled(values)) if len(values) else np.empty(0)
+
     def sample(self, n: int, key: Key = 0) -> np.ndarray:
         """`n` independent uniform points, as an (n, d) array."""
         count = check_count("n", n, 0, 100_000_000 // len(self.names))
@@ -175,6 +185,11 @@ class Domain:
         """Σ, the covariance of a uniform point, in the same coordinates."""
         basis = np.eye(len(self.names)) if self._chart.basis is None else self._chart.basis
         return self._unit**2 * basis @ self.space.covariance @ basis.T
+
+    @property
+    def has_own_test(self) -> bool:
+        """Whether more than the bounds and constraints decides what is inside."""
+        return self.candidates is not None or bool(self.space.feasible.indicators)
 
     def read(self, argument: str, points: Any) -> np.ndarray:
         """`points` as a float64 array to which distances can be measured, or a clear error."""

@@ -45,3 +45,13 @@ def read_archive(
             f"{newest_version}; upgrade maximin_jax."
         )
     return header, arrays
+
+
+def archive_kind(path: PathLike) -> str | None:
+    """The kind that an archive claims to be, or None if `read_archive` would refuse it."""
+    with open(path, "rb") as stream:
+        try:
+            with np.load(stream, allow_pickle=False) as archive:
+                return json.loads(str(archive["header"]))["format"].removeprefix("maximin_jax.")
+        except (*_DAMAGE, RuntimeError, AttributeError):
+            return None

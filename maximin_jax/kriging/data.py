@@ -1,13 +1,14 @@
 """Reading training data and prediction points, with everything that can be wrong with them."""
 
 import warnings
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from sklearn.utils import check_array
 
+from maximin_jax.arguments import check_choice
 from maximin_jax.domains.points import as_table, column_names, match_names, read_points
 from maximin_jax.kriging.limits import ENOUGH_TO_REFUSE, check_run_count
 
@@ -28,70 +29,95 @@ class TrainingData:
     input_names: list[str] | None
     output_names: list[str]
     flat: bool  # y was one-dimensional, so results have no axis for outputs.
+    estimator: str = "Kriging"
 
     @property
     def labels(self) -> list[str]:
         """The names of the inputs, made up if there were none."""
         return self.input_names or [f"x{j + 1}" for j in range(self.points.shape[1])]
 
-    def read(self, X: Any) -> np.ndarray:
+    def read(self, X: Any, finite: bool = True) -> np.ndarray:
         """Points to predict at, with named columns put in the order of the fit."""
         # The order of a dict means nothing, so its keys must match even made-up names.
         names = self.labels if isinstance(X, Mapping) else self.input_names
         X = as_table("X", X)
-        names = names if _column_names(X) else None
-        return read_points("X", X, names, convert=self._convert, complaint=_MISSING)
+        names = names if named_columns(X) else None
+        return read_points("X", X, names, finite=finite, convert=self._convert, complaint=_MISSING)
 
     def columns_in(self, names: Sequence[str]) -> list[int] | slice:
         """Where the inputs stand among `names`; in order, if the fit had no names."""
         return match_names(names, self.input_names, _MISSING) if self.input_names else slice(None)
 
+    def output_index(self, output: int | str) -> int:
+        """The position of an output that is given by name or by position."""
+        check_choice("output", output, [*self.output_names, *range(len(self.output_names))])
+        return self.output_names.index(output) if isinstance(output, str) else output
+
     def _convert(self, X: Any) -> np.ndarray:
         """With the errors that scikit-learn expects of an estimator."""
-        points = _numbers(X, "X", fewest=0)
+        points = as_numbers(X, "X", fewest=0)
         if points.shape[1] != len(self.labels):
             raise ValueError(
-                f"X has {points.shape[1]} features, but Kriging is expecting {len(self.labels)} "
-                f"features as input: {', '.join(self.labels)}."
+                f"X has {points.shape[1]} features, but {self.estimator} is expecting "
+                f"{len(self.labels)} features as input: {', '.join(self.labels)}."
             )
         return points
 
 
 def read_training_data(X: Any, y: Any, *, noisy: bool) -> TrainingData:
     """Check a table of runs, skip those that failed, and merge repeats."""
+    data = read_runs(X, y, "Kriging", np.any)
+    points, values, rows = data.points, data.values, data.rows
+    if len(rows) > ENOUGH_TO_REFUSE:
+        check_run_count(len(np.unique(points[:ENOUGH_TO_REFUSE], axis=0)), is_all=False)
+    kept = _distinct_rows(points, values, rows, noisy)
+    check_run_count(len(kept))
+    if len(data.skipped_rows):
+        warn(f"Skipped {list_rows(data.skipped_rows)}, where an output is NaN or empty.")
+    merged = np.delete(rows, kept)
+    return replace(
+        data, points=points[kept], values=values[kept], rows=rows[kept], merged_rows=merged
+    )
+
+
+def read_runs(
+    X: Any, y: Any, estimator: str, is_failed: Callable[..., Any], is_whole: bool = True
+) -> TrainingData:
+    """The checked runs, less those with `np.any` or `np.all` of their outputs missing.
+
+    Unless they are the whole data set, they may all have failed or be at one location.
+    """
     if y is None:
-        raise ValueError("Kriging requires y to be passed, but the target y is None.")
+        raise ValueError(f"{estimator} requires y to be passed, but the target y is None.")
     X, y = as_table("X", X), as_table("y", y) if isinstance(y, Mapping) else y
-    input_names, points = _column_names(X), _numbers(X, "X")
-    values = _numbers(y, "y")
+    input_names, points = named_columns(X), as_numbers(X, "X")
+    values = as_numbers(y, "y")
     if len(points) != len(values):
         raise ValueError(f"X has {len(points)} rows and y has {len(values)}; give one y a row.")
     flat, values = values.ndim == 1, values.reshape(len(values), -1)
-    failed = np.isnan(values).any(axis=1)
+    failed = is_failed(np.isnan(values), axis=1)
     rows = np.flatnonzero(~failed)
-    if not len(rows):
+    if is_whole and not len(rows):
         raise ValueError(
             "Every row has an output that is NaN or empty, so there is nothing to fit."
         )
-    _refuse_rows(
-        np.isinf(values).any(axis=1) & ~failed, "y is infinite", "use NaN for a failed run"
-    )
-    _refuse_rows(~np.isfinite(points).all(axis=1) & ~failed, "X is NaN or infinite")
-    if len(rows) > 1 and (points[rows] == points[rows[0]]).all():
+    refuse_rows(np.isinf(values).any(axis=1) & ~failed, "y is infinite", "use NaN for a failed run")
+    refuse_rows(~np.isfinite(points).all(axis=1) & ~failed, "X is NaN or infinite")
+    if is_whole and len(rows) > 1 and (points[rows] == points[rows[0]]).all():
         raise ValueError(
             f"All {len(rows):,} runs are at one location, and kriging needs at least 2 distinct "
             "points; vary the inputs, or check which columns they are."
         )
-    if len(rows) > ENOUGH_TO_REFUSE:
-        check_run_count(len(np.unique(points[rows[:ENOUGH_TO_REFUSE]], axis=0)), is_all=False)
-    kept = rows[_distinct_rows(points[rows], values[rows], rows, noisy)]
-    check_run_count(len(kept))
+    names = input_names, _output_names(y, values.shape[1])
     skipped = np.flatnonzero(failed)
-    if len(skipped):
-        warn(f"Skipped {_list_rows(skipped)}, where an output is NaN or empty.")
-    names = _output_names(y, values.shape[1])
-    merged = np.setdiff1d(rows, kept)
-    return TrainingData(points[kept], values[kept], kept, skipped, merged, input_names, names, flat)
+    return TrainingData(
+        points[rows], values[rows], rows, skipped, rows[:0], *names, flat, estimator
+    )
+
+
+def rounding_of(values: np.ndarray) -> np.ndarray:
+    """The difference within which two values of each output are the same."""
+    return _SAME_OF_SIZE * np.abs(values).max(axis=0) + _SAME_OF_RANGE * np.ptp(values, axis=0)
 
 
 def warn(message: str) -> None:
@@ -99,9 +125,9 @@ def warn(message: str) -> None:
     warnings.warn(message, stacklevel=5)
 
 
-def _numbers(table: Any, name: str, fewest: int = 1) -> np.ndarray:
+def as_numbers(table: Any, name: str, fewest: int = 1) -> np.ndarray:
     for label, column in table.items() if hasattr(table, "iterrows") else ():
-        if column.dtype.kind not in "biufc" and not _is_numeric(column):
+        if column.dtype.kind not in "biufc" and not is_numeric(column):
             raise ValueError(f"Column {label!r} of {name} is not numeric; convert or drop it.")
     if isinstance(table, np.ma.MaskedArray):
         table = np.ma.filled(table.astype(float), np.nan)
@@ -115,7 +141,7 @@ def _numbers(table: Any, name: str, fewest: int = 1) -> np.ndarray:
     )
 
 
-def _is_numeric(column: Any) -> bool:
+def is_numeric(column: Any) -> bool:
     try:
         column.astype(float)
     except (TypeError, ValueError):
@@ -123,7 +149,7 @@ def _is_numeric(column: Any) -> bool:
     return column.dtype.kind not in "mM"
 
 
-def _column_names(table: Any) -> list[str] | None:
+def named_columns(table: Any) -> list[str] | None:
     names = list(getattr(table, "columns", ()))
     if not any(isinstance(name, str) for name in names):
         return None
@@ -133,7 +159,7 @@ def _column_names(table: Any) -> list[str] | None:
 
 
 def _output_names(y: Any, count: int) -> list[str]:
-    if names := _column_names(y):
+    if names := named_columns(y):
         return names
     if count > 1:
         return [f"y{k + 1}" for k in range(count)]
@@ -147,23 +173,22 @@ def _distinct_rows(
     table = np.hstack([points, values]) if noisy else points
     _, first, group = np.unique(table, axis=0, return_index=True, return_inverse=True)
     group = group.ravel()
-    rounding = _SAME_OF_SIZE * np.abs(values).max(axis=0) + _SAME_OF_RANGE * np.ptp(values, axis=0)
-    disagree = np.any(np.abs(values - values[first[group]]) > rounding, axis=1)
+    disagree = np.any(np.abs(values - values[first[group]]) > rounding_of(values), axis=1)
     if disagree.any():
         raise ValueError(
             f"The inputs are equal and the outputs differ in "
-            f"{_list_rows(rows[group == group[disagree.argmax()]])}, so no function interpolates "
+            f"{list_rows(rows[group == group[disagree.argmax()]])}, so no function interpolates "
             "them. For noisy outputs set nugget='estimate'; otherwise correct the rows."
         )
     return np.sort(first)
 
 
-def _refuse_rows(bad: np.ndarray, problem: str, remedy: str = "correct or drop them") -> None:
+def refuse_rows(bad: np.ndarray, problem: str, remedy: str = "correct or drop them") -> None:
     if bad.any():
-        raise ValueError(f"{problem} in {_list_rows(np.flatnonzero(bad))}; {remedy}.")
+        raise ValueError(f"{problem} in {list_rows(np.flatnonzero(bad))}; {remedy}.")
 
 
-def _list_rows(rows: np.ndarray) -> str:
+def list_rows(rows: np.ndarray) -> str:
     more = f" and {len(rows) - 10} more" if len(rows) > 10 else ""
     listed = ", ".join(map(str, rows[:10]))
     return f"row{'s' * (len(rows) > 1)} {listed}{more} (counting from 0)"

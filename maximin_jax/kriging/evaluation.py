@@ -17,18 +17,16 @@ from maximin_jax.kriging.posterior import Posterior
 _BLOCK = 128
 
 
-def in_blocks(
-    formula: Callable[..., Array], posterior: Posterior, points: np.ndarray
-) -> np.ndarray:
+def in_blocks(formula: Callable[..., Any], fitted: Any, points: np.ndarray) -> np.ndarray:
     """`formula` at any number of points. One block size bounds memory and compiles once."""
     if formula in (formulas.mean, formulas.gradient):
-        posterior = posterior._replace(factor=None)  # Spares copying n × n numbers.
+        fitted = fitted._replace(factor=None)  # Spares copying n × n numbers.
     with jax.enable_x64(True):
-        posterior = jax.device_put(posterior)
+        fitted = jax.device_put(fitted)
         results = np.empty(0)
         for start in range(0, max(len(points), 1), _BLOCK):
             part = points[start : start + _BLOCK]
-            block = np.asarray(formula(posterior, np.pad(part, ((0, _BLOCK - len(part)), (0, 0)))))
+            block = np.asarray(formula(fitted, np.pad(part, ((0, _BLOCK - len(part)), (0, 0)))))
             if start == 0:
                 results = np.empty((len(points), *block.shape[1:]))
             results[start : start + _BLOCK] = block[: len(part)]
@@ -41,7 +39,6 @@ def jax_predictor(
     posteriors: Sequence[Posterior], flat: bool, return_std: bool
 ) -> Callable[[ArrayLike], Any]:
     """A pure function of points (..., d), with the posteriors as its constants."""
-    dimension = posteriors[0].points.shape[1]
     with jax.enable_x64(True), jax.ensure_compile_time_eval():
         held = jax.device_put([p if return_std else p._replace(factor=None) for p in posteriors])
 
@@ -50,6 +47,14 @@ def jax_predictor(
         if return_std:
             rows.append([p.sigma * formulas.power_function(p, point[None])[0] for p in held])
         return jnp.array(rows)
+
+    return as_predictor(moments, posteriors[0].points.shape[1], flat, return_std)
+
+
+def as_predictor(
+    moments: Callable[[Array], Array], dimension: int, flat: bool, return_std: bool
+) -> Callable[[ArrayLike], Any]:
+    """`moments` maps one point to a row of the outputs' means and, if asked, a row of stds."""
 
     def predict(points: ArrayLike) -> Any:
         points = jnp.asarray(points)

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Sequence
+from contextlib import AbstractContextManager
 from dataclasses import replace
 from functools import cache
 from typing import Any
@@ -35,16 +36,20 @@ def fit_outputs(
         count, terms = output.basis.shape
         groups[padded_size(count), terms, output.varying.tobytes(), not output.spread].append(index)
     fitted: dict[int, Posterior] = {}
-    threads = 1 if max(len(output.points) for output in outputs) < _THREADED_FROM else None
     with (
         jax.enable_x64(True),
-        _thread_pools().limit(limits=threads, user_api="blas"),
+        blas_threads(max(len(output.points) for output in outputs)),
         progress_bar(len(outputs), "Kriging", progress) as bar,
     ):
         for members in groups.values():
             found = _fit_group([outputs[index] for index in members], settings, bar)
             fitted.update(zip(members, found, strict=True))
     return [fitted[index] for index in range(len(outputs))]
+
+
+def blas_threads(rows: int) -> AbstractContextManager[Any]:
+    """A block in which BLAS uses as many threads as suit a matrix of so many rows."""
+    return _thread_pools().limit(limits=1 if rows < _THREADED_FROM else None, user_api="blas")
 
 
 @cache

@@ -53,6 +53,7 @@ def minimise(
     active: Bool[np.ndarray, " lanes"],
     bounds: Float[np.ndarray, "2 size"],
     tolerance: float,
+    most_evaluations: int = TUNING.most_evaluations,
 ) -> tuple[Float[np.ndarray, "lanes size"], Float[np.ndarray, " lanes"]]:
     """A local minimum and its cost from each active start. The other lanes cost infinity.
 
@@ -63,7 +64,7 @@ def minimise(
     lengths, noise = np.zeros((2, len(starts)))
     gradients, directions, moves, changes = np.zeros((4, *starts.shape))
     memory = _empty_memory(starts)
-    for _ in range(TUNING.most_evaluations):
+    for _ in range(most_evaluations):
         lanes = np.flatnonzero(active)
         if not len(lanes):
             break

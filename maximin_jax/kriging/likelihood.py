@@ -98,7 +98,7 @@ def differentiate(
 ) -> tuple[Parameters, Float[Array, ""]]:
     """The gradient of the cost, and the size of the rounding error in the cost."""
     scaled = solution.weights / jnp.sqrt(solution.variance)
-    sensitivity = _upper_inverse(solution.factor) - jnp.outer(scaled, scaled)
+    sensitivity = upper_inverse(solution.factor) - jnp.outer(scaled, scaled)
     sensitivity = jnp.triu(sensitivity) * problem.present
     by_theta, by_nu = weighted_slopes(
         kernel, parameters.theta, parameters.nu, problem.columns, sensitivity
@@ -109,17 +109,7 @@ def differentiate(
     return Parameters(by_theta, by_nu, diagonal.sum() / 2), noise
 
 
-def _factorise(
-    kernel: str, parameters: Parameters, problem: Problem, jitter: Float[Array, ""]
-) -> Float[Array, "n n"]:
-    correlations = upper_correlations(kernel, parameters.theta, parameters.nu, problem.columns)
-    present = problem.present
-    diagonal = 1 + present * (parameters.nugget + jitter)
-    matrix = jnp.where(jnp.eye(len(present), dtype=bool), diagonal, correlations * present)
-    return lax.linalg.cholesky(matrix.T, symmetrize_input=False).T
-
-
-def _upper_inverse(factor: Float[Array, "n n"]) -> Float[Array, "n n"]:
+def upper_inverse(factor: Float[Array, "n n"]) -> Float[Array, "n n"]:
     """K⁻¹ on and above its diagonal.
 
     A trailing block of K⁻¹ depends on the same block of U alone, so panels halve the work.
@@ -132,3 +122,13 @@ def _upper_inverse(factor: Float[Array, "n n"]) -> Float[Array, "n n"]:
         panel = cho_solve((factor[start:, start:].T, True), units.T).T
         inverse = lax.dynamic_update_slice(inverse, panel, (start, start))
     return inverse
+
+
+def _factorise(
+    kernel: str, parameters: Parameters, problem: Problem, jitter: Float[Array, ""]
+) -> Float[Array, "n n"]:
+    correlations = upper_correlations(kernel, parameters.theta, parameters.nu, problem.columns)
+    present = problem.present
+    diagonal = 1 + present * (parameters.nugget + jitter)
+    matrix = jnp.where(jnp.eye(len(present), dtype=bool), diagonal, correlations * present)
+    return lax.linalg.cholesky(matrix.T, symmetrize_input=False).T

@@ -6,11 +6,12 @@ from typing import Any, Self
 
 import jax
 import numpy as np
+from jax.tree_util import Partial
 from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator, MultiOutputMixin, RegressorMixin, clone
 from sklearn.utils.validation import check_is_fitted
 
-from maximin_jax.arguments import Key, check_choice, check_count, check_positive
+from maximin_jax.arguments import Key, check_count, check_positive
 from maximin_jax.io.atomic import PathLike
 from maximin_jax.kriging import posterior as formulas
 from maximin_jax.kriging import report, storage
@@ -169,6 +170,14 @@ class Kriging(MultiOutputMixin, RegressorMixin, BaseEstimator):
         model._adopt(data, posteriors)
         return model
 
+    def _design_process(self) -> Partial:
+        """For `criteria.imse`: the kriging matrices of a design and sites in the user's units."""
+        posterior, *others = self._posteriors
+        if others:
+            raise ValueError("model has several outputs; fit one to the output that matters most.")
+        nugget = np.array(posterior.nugget + posterior.jitter)
+        return Partial(formulas.design_matrices, posterior.correlation, posterior.trend, nugget)
+
     def _repr_mimebundle_(self, **_: Any) -> dict[str, str]:
         if not hasattr(self, "theta_"):
             return {"text/plain": repr(self)}
@@ -178,8 +187,7 @@ class Kriging(MultiOutputMixin, RegressorMixin, BaseEstimator):
     def _left_out(self, output: int | str) -> tuple[np.ndarray, np.ndarray, np.ndarray, str]:
         """One output's values, errors, half-widths of 95% intervals, and name."""
         found, names = self.leave_one_out(), self._data.output_names
-        check_choice("output", output, [*names, *range(len(names))])
-        index = names.index(output) if isinstance(output, str) else output
+        index = self._data.output_index(output)
         observed, errors, std = (
             part.reshape(len(part), -1)[:, index]
             for part in (found.observed, found.errors, found.std)

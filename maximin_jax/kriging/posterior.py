@@ -85,6 +85,14 @@ def leave_one_out(posterior: Posterior) -> tuple[Float[Array, " n"], Float[Array
     return errors, jnp.where(needed, jnp.inf, posterior.sigma / jnp.sqrt(precisions))
 
 
+def design_matrices(
+    correlation: Correlation, trend: Trend, nugget: Array, design: Array, sites: Array
+) -> tuple[Array, ...]:
+    """The correlations among a design and across to some sites, and the trend at both."""
+    among = correlation(design, design) + nugget * jnp.eye(len(design))
+    return among, correlation(design, sites), trend(design), trend(sites)
+
+
 def _whiten(
     posterior: Posterior, points: Points
 ) -> tuple[Float[Array, "n m"], Float[Array, "p m"]]:

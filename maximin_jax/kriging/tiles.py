@@ -85,19 +85,24 @@ def weighted_slopes(
     return _sweep(add, kernel, nu, columns, (jnp.zeros_like(theta), jnp.zeros(())))
 
 
-def _sweep(visit: Callable[..., Any], kernel: str, nu: Array, columns: Array, start: Any) -> Any:
-    """Fold `visit` over the tiles on and above the diagonal."""
+def fold_tiles(visit: Callable[..., Any], columns: Array, start: Any, widest: int) -> Any:
+    """Fold `visit(carried, corner, left, right)` over the tiles on and above the diagonal."""
     size = columns.shape[1]
-    widest = TUNING.widest_on_cpu if on_cpu() else TUNING.widest_on_device
     width = max(w for w in range(1, widest + 1) if size % w == 0)
     corners = np.column_stack(np.triu_indices(size // width)) * width
 
-    def run(kernel: str) -> Any:
-        def step(carried: Any, corner: Array) -> tuple[Any, None]:
-            left, right = (lax.dynamic_slice_in_dim(columns, at, width, 1) for at in corner)
-            return visit(kernel, carried, corner, left, right), None
+    def step(carried: Any, corner: Array) -> tuple[Any, None]:
+        left, right = (lax.dynamic_slice_in_dim(columns, at, width, 1) for at in corner)
+        return visit(carried, corner, left, right), None
 
-        return lax.scan(step, start, jnp.asarray(corners))[0]
+    return lax.scan(step, start, jnp.asarray(corners))[0]
+
+
+def _sweep(visit: Callable[..., Any], kernel: str, nu: Array, columns: Array, start: Any) -> Any:
+    widest = TUNING.widest_on_cpu if on_cpu() else TUNING.widest_on_device
+
+    def run(kernel: str) -> Any:
+        return fold_tiles(partial(visit, kernel), columns, start, widest)
 
     if kernel != "power_exponential":
         return run(kernel)

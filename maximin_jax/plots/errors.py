@@ -17,7 +17,7 @@ def plot_errors(
 ) -> Axes:
     """The errors against the observed values, with 95% intervals that extend `reach` either way."""
     ax = ax or new_axes((6.4, 4.8))
-    draw_intervals(ax, observed, errors, reach, np.abs(errors) <= reach)
+    draw_intervals(ax, observed, errors, (errors - reach, errors + reach), np.abs(errors) <= reach)
     ax.axhline(0, color=GREY, linewidth=0.8)
     ax.set_xlabel(f"observed {name}", **PLAIN)
     ax.set_ylabel("observed − predicted")

@@ -15,10 +15,15 @@ if TYPE_CHECKING:
 def plot_predictions(
     observed: np.ndarray, predicted: np.ndarray, reach: np.ndarray, name: str, ax: Axes | None
 ) -> Axes:
-    """Leave-one-out predictions, each with a 95% interval that extends `reach` either way."""
+    """Leave-one-out predictions, each with a 95% interval that extends `reach` either way.
+
+    A `reach` of two rows gives the extent below, then above.
+    """
     ax = ax or new_axes((5.4, 5.4))
-    observed, predicted, reach = (part[np.isfinite(reach)] for part in (observed, predicted, reach))
-    draw_intervals(ax, observed, predicted, reach, np.abs(predicted - observed) <= reach)
+    below, above = np.broadcast_to(reach, (2, len(observed)))
+    parts = observed, predicted, predicted - below, predicted + above
+    observed, predicted, low, high = (part[np.isfinite(below)] for part in parts)
+    draw_intervals(ax, observed, predicted, (low, high), (low <= observed) & (observed <= high))
     ends = [observed.min(), observed.max()]
     style: dict[str, Any] = {"color": GREY, "linewidth": 0.8, "zorder": 1}
     ax.plot(ends, ends, "--", label="predicted = observed", **style)

@@ -46,11 +46,11 @@ def tidy(ax: Axes, rules: bool = False) -> None:
 
 
 def draw_intervals(
-    ax: Axes, x: np.ndarray, y: np.ndarray, reach: np.ndarray, covered: np.ndarray
+    ax: Axes, x: np.ndarray, y: np.ndarray, ends: Sequence[np.ndarray], covered: np.ndarray
 ) -> None:
     """Points with their 95% intervals, coloured by whether those hold the truth."""
     for chosen, colour, verb in ((covered, INK, "covers"), (~covered, ACCENT, "misses")):
-        shown = chosen & np.isfinite(reach)
-        ax.vlines(x[shown], (y - reach)[shown], (y + reach)[shown], colour, linewidth=1, alpha=0.3)
+        shown = chosen & np.isfinite(ends[0])
+        ax.vlines(x[shown], ends[0][shown], ends[1][shown], colour, linewidth=1, alpha=0.3)
         label = f"95% interval {verb} the run ({shown.sum():,})"
         ax.plot(x[shown], y[shown], ".", color=colour, label=label)

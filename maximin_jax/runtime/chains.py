@@ -39,7 +39,7 @@ def map_chains(
     """
     count = len(jax.tree.leaves(chains)[0])
     sharded = jax.device_count() > 1 and not calls_host
-    workers = jax.device_count() if sharded else 1 if calls_host else min(_cores(), count)
+    workers = jax.device_count() if sharded else 1 if calls_host else min(cores(), count)
     # A CPU core is fastest on one chain at a time; an accelerator wants them side by side.
     width = 1 if on_cpu() and not calls_host else max(1, _BATCH_BYTES // chain_bytes)
     body = _Body(function, width, scalar_loop and on_cpu() and not calls_host)
@@ -128,7 +128,7 @@ def _run_sharded(body: _Body, shared: Any, chains: Any) -> Any:
     return jax.tree.map(np.asarray, result)
 
 
-def _cores() -> int:
+def cores() -> int:
     if not on_cpu():
         return 1
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

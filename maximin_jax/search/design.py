@@ -58,7 +58,7 @@ def design(
         effort: "quick", "default" or "thorough", each a fixed amount of work for a given problem.
         existing: earlier runs, inside the domain or not, which the `n` new points keep away from.
         time_limit: seconds after which the best design so far is returned, marked as unfinished.
-        model: a fitted `Kriging` whose kernel and trend "imse" uses.
+        model: a fitted `Kriging` or `Surrogate` whose kernel and trend "imse" uses.
         checkpoint: a file that holds the search, so that the same call can resume it.
         progress: shows or hides the bar; by default it appears in terminals and notebooks.
 

@@ -1,0 +1,176 @@
+"""The smooth classifier: a run works if it passes several soft tests, each nearly a plane.
+
+    P(works | x) = Π_k sigmoid(a_k·x + c_k + b_k·tanh(Wx + w)) · Π_j sigmoid(slope (fence_j ± x_j))
+
+A simulator fails for any of several reasons, hence the product. A penalty on b shrinks each test
+to a logistic regression. Fences catch the runs that fail because one input is extreme, and each
+has a price. Cross-validation chooses the penalties, and its folds' networks are averaged.
+"""
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+from jax.tree_util import Partial
+from jaxtyping import Array, Bool, Float, PRNGKeyArray
+
+from maximin_jax.geometry.chart import Chart
+from maximin_jax.geometry.indicators import TracedIndicator
+
+
+@dataclass(frozen=True)
+class Tuning:
+    # Enough for a few reasons to fail, each with a curved edge.
+    tests: int = 6
+    hidden: int = 24
+    # Prior standard deviations of a, b and W, and the price of a fence in log-likelihood: from
+    # fences and a faint plane in noise to a sharp, curved edge.
+    priors: tuple[tuple[float, float, float, float], ...] = (
+        (0.1, 0.1, 0.3, 3),
+        (0.5, 0.1, 0.3, 10),
+        (1.5, 0.3, 0.5, 10),
+        (10, 3, 0.5, 10),
+        (10, 30, 3, 10),
+    )
+    # A fence's slope in log odds, per standard deviation of the input.
+    fence_slope: float = 8.0
+    # A fixed batch makes a step cost the same for any number of labels.
+    batch: int = 128
+    # More labels can fix a sharper edge, which takes longer to reach.
+    steps_per_root_label: int = 100
+    step_limits: tuple[int, int] = (1000, 12_000)
+    learning_rate: float = 0.05
+    # Logits are this multiple of the weights, which Adam moves by only a little each step.
+    gain: float = 4.0
+    # Rows at a time in a prediction, which bounds its memory.
+    block: int = 8192
+
+
+TUNING = Tuning()
+
+
+class Network(NamedTuple):
+    """The weights of one network, or of several along a first axis."""
+
+    plane: Float[Any, "*networks d tests"]
+    outer: Float[Any, "*networks hidden tests"]
+    inner: Float[Any, "*networks d hidden"]
+    offset: Float[Any, "*networks tests"]
+    inner_offset: Float[Any, "*networks hidden"]
+    fences: Float[Any, "*networks 2d"]  # How far each input may rise, then how far it may fall.
+
+
+class Committee(NamedTuple):
+    """Networks whose chances are averaged, and the standardisation of their inputs."""
+
+    networks: Network
+    center: np.ndarray
+    scale: np.ndarray
+
+    def chances(self, features: np.ndarray) -> np.ndarray:
+        """The chance that each run works."""
+        parts = np.split(features, range(TUNING.block, len(features), TUNING.block))
+        return np.concatenate([np.exp(self.log_chances(part)).mean(axis=0) for part in parts])
+
+    def log_chances(self, features: np.ndarray) -> Float[np.ndarray, "networks m"]:
+        return _log_chance(self.networks, (features - self.center) / self.scale, np)
+
+    def indicator(self, chart: Chart, threshold: float) -> TracedIndicator:
+        """The compiled test that the chance is above `threshold`."""
+        test = Partial(_is_likely, chart, self, np.array(threshold))
+        return TracedIndicator(test, cost=2e-8 * self.networks.inner_offset.size)
+
+
+def train(
+    features: np.ndarray, labels: np.ndarray, folds: np.ndarray, seed: int
+) -> tuple[Committee, np.ndarray]:
+    """The best committee, and each run's chance by the one member that never saw it."""
+    center, spread = features.mean(axis=0), features.std(axis=0)
+    scale = np.where(spread > 1e-12, spread, 1)
+    count, members = len(labels), np.arange(folds.max() + 1)
+    steps = int(np.clip(TUNING.steps_per_root_label * count**0.5, *TUNING.step_limits))
+    # Padded to a power of four, so that most tables share their compiled code.
+    size = max(1024, 4 ** int(np.ceil(np.log2(count) / 2)))
+    table = np.column_stack([(features - center) / scale, labels]).astype(np.float32)
+    trials = []
+    for prior in np.array(TUNING.priors, np.float32):
+        networks = []
+        for member in members:
+            rows = table[folds != member]
+            padded = np.resize(rows, (size, rows.shape[1]))
+            with jax.enable_x64(False):
+                key = jax.random.fold_in(jax.random.key(seed), member)
+                networks.append(_descend(key, padded, len(rows), prior, steps))
+        stacked = Network(*(np.array(part, float) for part in zip(*networks, strict=True)))
+        held_out = np.empty(count)
+        for member in members:
+            alone = Committee(Network(*(part[[member]] for part in stacked)), center, scale)
+            held_out[folds == member] = alone.chances(features[folds == member])
+        trials.append((Committee(stacked, center, scale), held_out))
+    # Brier's score, since the logarithm would let one confident mistake decide.
+    return min(trials, key=lambda trial: np.mean((trial[1] - labels) ** 2))
+
+
+def _log_chance(network: Network, inputs: Any, xp: Any) -> Any:
+    def times(rows: Any, matrix: Any) -> Any:
+        return rows @ matrix if xp is np else jnp.matmul(rows, matrix, precision="highest")
+
+    hidden = xp.tanh(times(inputs, network.inner) + network.inner_offset[..., None, :])
+    logits = times(inputs, network.plane) + times(hidden, network.outer)
+    logits = TUNING.gain * (logits + network.offset[..., None, :])
+    room = network.fences[..., None, :] - xp.concatenate([inputs, -inputs], axis=-1)
+    return -xp.logaddexp(0, -xp.concatenate([logits, TUNING.fence_slope * room], -1)).sum(axis=-1)
+
+
+def _is_likely(
+    chart: Chart, committee: Committee, needed: Float[Array, ""], point: Float[Array, " d"]
+) -> Bool[Array, ""]:
+    inputs = (chart.scaled(point, jnp) - committee.center) / committee.scale
+    return jnp.exp(_log_chance(committee.networks, inputs[None], jnp)).mean() > needed
+
+
+@jax.jit
+def _descend(
+    key: PRNGKeyArray, table: Float[Array, "size d+1"], count: Array, prior: Array, steps: Array
+) -> Network:
+    """Adam on the log posterior, given the first `count` rows of inputs and labels."""
+    import optax  # Slow to import, and not needed to predict.
+
+    deviations = prior[:3] / jnp.array([TUNING.gain, TUNING.gain, 1])
+    edges = jnp.concatenate([table[:, :-1].max(axis=0), -table[:, :-1].min(axis=0)])
+
+    def loss(network: Network, rows: Array) -> Array:
+        works = _log_chance(network, rows[:, :-1], jnp) - 1e-6
+        fit = jnp.where(rows[:, -1] > 0, works, jnp.log(-jnp.expm1(works))).mean()
+        squares = jnp.array([jnp.sum(part**2) for part in network[:3]])
+        fenced = jax.nn.sigmoid(3 * (edges - network.fences)).sum()
+        return (jnp.sum(squares / deviations**2) / 2 + prior[3] * fenced) / count - fit
+
+    def step(number: Array, carried: tuple[Network, Any]) -> tuple[Network, Any]:
+        network, state = carried
+        draws = jax.random.uniform(jax.random.fold_in(key, number), (TUNING.batch,))
+        rows = table[(draws * count).astype(int)]
+        moves, state = adam.update(jax.grad(loss)(network, rows), state)
+        rate = TUNING.learning_rate * (1 + jnp.cos(jnp.pi * number / steps)) / 2
+        return jax.tree.map(lambda old, move: old - rate * move, network, moves), state
+
+    adam, start = optax.scale_by_adam(), _start(key, edges)
+    return lax.fori_loop(0, steps, step, (start, adam.init(start)))[0]
+
+
+def _start(key: PRNGKeyArray, edges: Array) -> Network:
+    """Tests that most runs pass, each facing its own way."""
+    hidden, tests, dimension = TUNING.hidden, TUNING.tests, len(edges) // 2
+    draws = jax.random.normal(key, (dimension + 1, tests + hidden))
+    slopes = draws[:-1] / np.sqrt(dimension)
+    return Network(
+        plane=slopes[:, :tests] / TUNING.gain,
+        outer=jnp.zeros((hidden, tests)),
+        inner=slopes[:, tests:],
+        offset=jnp.full(tests, 2 / TUNING.gain, draws.dtype),
+        inner_offset=draws[-1, tests:],
+        fences=edges,
+    )

@@ -1,0 +1,174 @@
+"""The user's table of runs: checked, with its categories, its known noise and its domain."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from maximin_jax.domains.domain import Domain, check_domain
+from maximin_jax.domains.points import as_table
+from maximin_jax.domains.variables import MAX_VARIABLES
+from maximin_jax.kriging.data import TrainingData, list_rows, named_columns, read_runs, refuse_rows
+from maximin_jax.kriging.limits import check_surrogate_runs
+from maximin_jax.surrogate import categories as named
+from maximin_jax.surrogate.box import Box, enclose, is_constant
+from maximin_jax.surrogate.categories import Categories
+from maximin_jax.surrogate.outputs import Runs
+from maximin_jax.surrogate.reach import Reach, outside
+
+# Of all outputs together. They are held several times over.
+MOST_VALUES = 20_000_000
+
+
+@dataclass(frozen=True)
+class Dataset:
+    table: TrainingData
+    noise: np.ndarray  # Known standard errors (n, k), and 0 where there are none.
+    categories: Categories
+    box: Box
+    domain: Domain | None
+    has_whole_domain: bool = True  # A file keeps only a domain's variables and constraints.
+
+    @property
+    def runs(self) -> Runs:
+        points = self.table.points
+        steady = np.where(is_constant(points), points[0], points)
+        is_category = np.pad(self.box.is_category, (0, self.box.spare))
+        return Runs(self.box.padded(steady), self.table.values, self.noise, is_category)
+
+    @property
+    def domain_columns(self) -> list[int]:
+        """The column of each of the domain's variables."""
+        return [self.table.labels.index(name) for name in self.domain.names] if self.domain else []
+
+    @cached_property
+    def reach(self) -> Reach:
+        return Reach(self.box, self.table.points)
+
+    def read(self, X: Any) -> np.ndarray:
+        """Points to predict at, in the columns of the fit."""
+        points = self.table.read(named.with_positions(X, self.categories, self.table))
+        named.check_positions(points, self.categories, self.table.labels)
+        return points
+
+    def complaints(self, points: np.ndarray) -> list[str]:
+        """Which of these points ask for an extrapolation."""
+        is_outside = np.zeros(len(points), bool)
+        if self.domain is not None:
+            is_outside = outside(self.domain, points[:, self.domain_columns])
+        kinds = {"outside the domain": is_outside}
+        kinds["far from the runs"] = self.reach.misses(points) & ~is_outside
+        return [
+            f"{kind} in {list_rows(np.flatnonzero(found))}"
+            for kind, found in kinds.items()
+            if found.any()
+        ]
+
+    def within(self, domain: Domain) -> "Dataset":
+        """The same runs in another domain of the same variables."""
+        check_domain(domain)
+        table = _named_by(domain, self.table, self.categories)
+        return replace(self, table=table, domain=domain, has_whole_domain=True)
+
+    def extended(self, X: Any, y: Any, noise: Any) -> "Dataset":
+        """With more runs, whose rows are numbered on from the earlier ones."""
+        old = self.table
+        categories = named.with_new_names(X, self.categories, old)
+        points = old.read(named.with_positions(X, categories, old), finite=False)
+        y = as_table("y", y) if isinstance(y, Mapping) else y
+        if set(old.output_names) <= set(named_columns(y) or ()):
+            y = y[old.output_names]
+        elif named_columns(y) and len(old.output_names) > 1:
+            raise ValueError(f"y must have the columns {old.output_names}; add or rename them.")
+        new = read_runs(points, y, old.estimator, np.all, is_whole=False)
+        if new.values.shape[1] != old.values.shape[1]:
+            raise ValueError(
+                f"y has {new.values.shape[1]} outputs, and the model {old.values.shape[1]}; "
+                "give one row of all of them for each run, with NaN for a gap."
+            )
+        named.check_positions(new.points, categories, old.labels)
+        offset = len(old.rows) + len(old.skipped_rows)
+        table = replace(
+            old,
+            points=np.vstack([old.points, new.points]),
+            values=np.vstack([old.values, new.values]),
+            rows=np.append(old.rows, offset + new.rows),
+            skipped_rows=np.append(old.skipped_rows, offset + new.skipped_rows),
+        )
+        _check_size(table)
+        noise = np.vstack([self.noise, _read_noise(noise, new, old.output_names)])
+        return replace(self, table=table, noise=noise, categories=categories)
+
+
+def read_dataset(X: Any, y: Any, noise: Any, domain: Any) -> Dataset:
+    if domain is not None:
+        check_domain(domain)
+    categories = named.find_categories(X)
+    table = read_runs(named.with_positions(X, categories), y, "Surrogate", np.all)
+    _check_size(table)
+    if len(table.points) == 1:
+        raise ValueError(
+            "A surrogate needs at least 2 distinct points, and there is only 1 sample."
+        )
+    if is_constant(table.points).all():
+        raise ValueError("Every input is constant; give runs at different points.")
+    for name, seen in zip(table.output_names, ~np.isnan(table.values.T), strict=True):
+        if not seen.any() or is_constant(table.points[seen]).all():
+            raise ValueError(
+                f"The output {name!r} has a value at fewer than 2 distinct points; "
+                "add runs, or leave it out."
+            )
+    if domain is not None:
+        table = _named_by(domain, table, categories)
+    box = enclose(table.points, table.labels, list(categories), domain)
+    return Dataset(table, _read_noise(noise, table, table.output_names), categories, box, domain)
+
+
+def _check_size(table: TrainingData) -> None:
+    check_surrogate_runs(len(table.points))
+    if table.points.shape[1] > MAX_VARIABLES:
+        raise ValueError(
+            f"A surrogate takes at most {MAX_VARIABLES} inputs, and X has "
+            f"{table.points.shape[1]:,}; leave some out."
+        )
+    if table.values.size > MOST_VALUES:
+        raise ValueError(
+            f"A surrogate takes at most {MOST_VALUES:,} output values in all, and y has "
+            f"{table.values.size:,}; thin out the outputs."
+        )
+
+
+def _named_by(domain: Domain, table: TrainingData, categories: Categories) -> TrainingData:
+    """The columns of numbers must be the domain's variables. Categories may come beside them."""
+    labels, names = table.labels, list(domain.names)
+    numeric = [label for column, label in enumerate(labels) if column not in categories]
+    if len(numeric) != len(names) or (table.input_names and set(numeric) != set(names)):
+        raise ValueError(
+            f"X has the numeric columns {numeric}, and the domain has the variables {names}; "
+            "give one column for each variable, and leave out the others."
+        )
+    if table.input_names:
+        return table
+    by_label = dict(zip(numeric, names, strict=True))
+    renamed = [by_label.get(label, f"category {j + 1}") for j, label in enumerate(labels)]
+    return replace(table, input_names=renamed)
+
+
+def _read_noise(noise: Any, table: TrainingData, names: list[str]) -> np.ndarray:
+    total, outputs = len(table.rows) + len(table.skipped_rows), len(names)
+    if set(names) <= set(named_columns(noise) or ()):
+        noise = noise[names]
+    try:
+        errors = np.asarray(0 if noise is None else noise, float)
+        errors = np.broadcast_to(errors[:, None] if errors.ndim == 1 else errors, (total, outputs))
+    except (TypeError, ValueError):
+        raise ValueError(
+            f"noise must hold standard errors: one number, one for each of the {total} runs, or an "
+            f"array of shape ({total}, {outputs})."
+        ) from None
+    errors, is_bad = np.where(np.isnan(table.values), 0, errors[table.rows]), np.zeros(total, bool)
+    is_bad[table.rows] = ~(np.isfinite(errors) & (errors >= 0)).all(axis=1)
+    refuse_rows(is_bad, "noise is negative, NaN or infinite", "give 0 for an exact run")
+    return errors

@@ -1,0 +1,254 @@
+"""The surrogate estimator."""
+
+import html
+import warnings
+from collections.abc import Callable
+from typing import Any, Self
+
+import jax.numpy as jnp
+import numpy as np
+import pandas as pd
+from jax.tree_util import Partial
+from numpy.typing import ArrayLike
+from sklearn.base import BaseEstimator, MultiOutputMixin, RegressorMixin
+from sklearn.utils.validation import check_is_fitted
+
+from maximin_jax.arguments import Key, check_choice, check_count, check_positive, generator
+from maximin_jax.domains.domain import Domain
+from maximin_jax.io.archive import archive_kind
+from maximin_jax.io.atomic import PathLike
+from maximin_jax.kriging.accuracy import LeaveOneOut
+from maximin_jax.kriging.data import list_rows
+from maximin_jax.kriging.evaluation import as_predictor
+from maximin_jax.kriging.model import Kriging
+from maximin_jax.kriging.report import REACH_95
+from maximin_jax.plots.predictions import plot_predictions
+from maximin_jax.surrogate import report, sensitivity, storage
+from maximin_jax.surrogate.box import is_constant
+from maximin_jax.surrogate.data import Dataset, read_dataset
+from maximin_jax.surrogate.ensemble import USUAL_LEVEL
+from maximin_jax.surrogate.outputs import Outputs, extend_outputs, fit_outputs
+from maximin_jax.surrogate.pooling import Band
+from maximin_jax.surrogate.process import design_matrices
+
+MOST_JOINT_POINTS, MOST_DRAWN_VALUES = 5_000, 100_000_000
+
+
+class Surrogate(MultiOutputMixin, RegressorMixin, BaseEstimator):
+    """The best model that the runs allow, with calibrated intervals and nothing to tune.
+
+    It averages Gaussian processes that differ in kernel, structure and transforms, and sets their
+    weights and the width of their intervals by errors on runs that they never saw.
+
+    >>> x = np.linspace(0, 3, 12)[:, None]
+    >>> Surrogate().fit(x, np.sin(x[:, 0])).predict([[1.0]]).round(3)
+    array([0.841])
+
+    Args:
+        domain: Gives the inputs' bounds and log scales, the region that `sensitivity` averages
+            over, and the region outside which predictions warn. None works from the data.
+        key: Draws the folds, and the subsets of a large table.
+        progress: Show a bar. None shows it in a terminal or a notebook.
+
+    Attributes:
+        X_train_, y_train_: The rows that were used. A category is its position in `categories_`.
+        skipped_rows_: The positions of the rows that have no output.
+        categories_: The names in each categorical input.
+        feature_names_in_, output_names_: The first exists only if X or the domain gave names.
+    """
+
+    def __init__(
+        self, domain: Domain | None = None, *, key: Key = 0, progress: bool | None = None
+    ) -> None:
+        self.domain = domain
+        self.key = key
+        self.progress = progress
+
+    def fit(self, X: ArrayLike, y: ArrayLike, noise: ArrayLike | None = None) -> Self:
+        """Fit inputs (n, d) and outputs (n,) or (n, k), in which NaN is a gap.
+
+        `noise` holds known standard errors: one number, one for each run, or one for each value.
+        """
+        check_choice("progress", self.progress, (None, False, True))
+        data = read_dataset(X, y, noise, self.domain)
+        probes = sensitivity.probes(data, generator(self.key))
+        steady = is_constant(data.table.points)
+        if constant := np.array(data.table.labels)[steady].tolist():
+            _warn(f"Left out of the model, because constant: {', '.join(constant)}.")
+        self._adopt(data, fit_outputs(data.runs, probes, self.key, self.progress))
+        self._advise(data.table.skipped_rows)
+        return self
+
+    def update(self, X: ArrayLike, y: ArrayLike, noise: ArrayLike | None = None) -> Self:
+        """Add runs. The models and their parameters stay, and the calibration is renewed.
+
+        Only an output that the new runs take far past its old range is searched anew.
+        """
+        check_is_fitted(self)
+        before, data = self._data.table, self._data.extended(X, y, noise)
+        probes = sensitivity.probes(data, generator(self.key))
+        self._adopt(data, extend_outputs(self._outputs, data.runs, probes, self.key, self.progress))
+        self._advise(np.setdiff1d(self.skipped_rows_, before.skipped_rows))
+        return self
+
+    def predict(self, X: ArrayLike, return_std: bool = False, *, noise: bool = True) -> Any:
+        """The prediction at each point, and if asked its standard deviation.
+
+        That is the reach of the 95% `interval` over 1.96, with the same meaning of `noise`.
+        """
+        points = self._read(X)
+        band = self._outputs.forecast(points, USUAL_LEVEL if return_std else None, noise)
+        center = self._shaped(band.center)
+        return (center, self._shaped(_std(band, np))) if return_std else center
+
+    def interval(
+        self, X: ArrayLike, level: float = USUAL_LEVEL, *, noise: bool = True
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The ends between which a run at each point falls, with chance `level`.
+
+        They include the scatter that the model found in the runs, unless `noise` is False. They
+        never include the known standard errors that were passed to `fit`.
+        """
+        if check_positive("level", level) >= 1:
+            raise ValueError(f"level must be between 0 and 1, such as 0.95, not {level!r}.")
+        points = self._read(X)
+        center, below, above = self._outputs.forecast(points, level, noise)
+        return self._shaped(center - below), self._shaped(center + above)
+
+    def sample(
+        self, X: ArrayLike, size: int = 100, key: Key = 0, *, noise: bool = True
+    ) -> np.ndarray:
+        """Joint draws of the function at the points: (size, m), or (size, m, k) for k outputs."""
+        points = self._read(X)
+        if len(points) > MOST_JOINT_POINTS:
+            raise ValueError(
+                f"A joint draw takes at most {MOST_JOINT_POINTS:,} points, and X has "
+                f"{len(points):,}; use fewer, or use interval."
+            )
+        most = MOST_DRAWN_VALUES // (max(len(points), 1) * len(self.output_names_))
+        count = check_count("size", size, 1, most)
+        return self._shaped(self._outputs.sample(points, count, noise, generator(key)))
+
+    def predictor(self, *, return_std: bool = False) -> Callable[[Any], Any]:
+        """`predict` as a pure JAX function of points (..., d), to jit, differentiate and vmap.
+
+        It computes in float64 even inside a float32 program, and returns the caller's precision.
+        """
+        check_is_fitted(self)
+        forecast, box = self._outputs.traced(return_std), self._data.box
+
+        def moments(point: Any) -> Any:
+            band = forecast(box.padded(point[None], jnp))
+            return jnp.vstack([band.center, _std(band, jnp)] if return_std else [band.center])
+
+        return as_predictor(moments, self.n_features_in_, self._data.table.flat, return_std)
+
+    def sensitivity(self, domain: Domain | None = None, *, key: Key = 0) -> pd.DataFrame:
+        """Each input's `first_order` and `total` share of the variance, over a uniform `domain`.
+
+        The default is the model's own. Separate outputs each have their rows; a curve has one set.
+        """
+        check_is_fitted(self)
+        data = self._data if domain is None else self._data.within(domain)
+
+        def predict(points: np.ndarray) -> np.ndarray:
+            return self._outputs.forecast(data.box.padded(points), None).center
+
+        frame = sensitivity.indices(predict, data, self._outputs.basis is not None, generator(key))
+        if note := frame.attrs.get("note"):
+            _warn(note)
+        return frame
+
+    def leave_one_out(self) -> LeaveOneOut:
+        """Each run against its prediction from the others, by parameters that never saw it."""
+        check_is_fitted(self)
+        band, table = self._outputs.held_out, self._data.table
+        parts = table.values, band.center, table.values - band.center, _std(band, np)
+        return LeaveOneOut(table.rows.copy(), *(self._shaped(part).copy() for part in parts))
+
+    def plot(self, ax: Any = None, *, output: int | str = 0) -> Any:
+        """Draw one output's held-out predictions against its values, and return the axes."""
+        check_is_fitted(self)
+        index = self._data.table.output_index(output)
+        observed = self._data.table.values[:, index]
+        center, *reach = (part[:, index] for part in self._outputs.held_out)
+        return plot_predictions(observed, center, np.array(reach), self.output_names_[index], ax)
+
+    def summary(self) -> str:
+        """The held-out errors and the models, as text."""
+        check_is_fitted(self)
+        return report.describe(self._data, self._outputs)
+
+    def save(self, path: PathLike) -> None:
+        """Write the fitted model to a versioned npz file, without pickle."""
+        check_is_fitted(self)
+        storage.write_surrogate(path, self.get_params(), self._data, self._outputs)
+
+    @classmethod
+    def load(cls, path: PathLike) -> Self:
+        """The model that `save` wrote."""
+        options, data, outputs = storage.read_surrogate(path)
+        model = cls(**options)
+        model._adopt(data, outputs)
+        return model
+
+    def _design_process(self) -> Partial:
+        """For `criteria.imse`: the kriging matrices of the model that has the most weight."""
+        ensemble, *others = self._outputs.ensembles
+        if others and self._outputs.basis is None:
+            raise ValueError("model has several outputs; fit one to the output that matters most.")
+        if ensemble.selection is None:
+            raise ValueError("model has a constant output, so it cannot guide a design; omit it.")
+        heaviest = np.argmax([member.weight for member in ensemble.selection.members])
+        return Partial(design_matrices, ensemble.processes[heaviest].for_means(), self._data.box)
+
+    def _repr_mimebundle_(self, **_: Any) -> dict[str, str]:
+        if not hasattr(self, "output_names_"):
+            return {"text/plain": repr(self)}
+        text = self.summary()
+        return {"text/plain": text, "text/html": f"<pre>{html.escape(text)}</pre>"}
+
+    def _adopt(self, data: Dataset, outputs: Outputs) -> None:
+        self._data, self._outputs, table = data, outputs, data.table
+        self.n_features_in_ = len(table.labels)
+        self.__dict__.pop("feature_names_in_", None)
+        if table.input_names:
+            self.feature_names_in_ = np.array(table.input_names, object)
+        self.output_names_, self.skipped_rows_ = list(table.output_names), table.skipped_rows
+        self.X_train_, self.y_train_ = table.points, self._shaped(table.values)
+        self.categories_ = {table.labels[j]: list(names) for j, names in data.categories.items()}
+
+    def _advise(self, skipped: np.ndarray) -> None:
+        if len(skipped):
+            _warn(f"Skipped {list_rows(skipped)}, where every output is NaN or empty.", depth=1)
+        if weak := report.weak_outputs(self._data, self._outputs):
+            _warn(weak, depth=1)
+
+    def _read(self, X: ArrayLike) -> np.ndarray:
+        """The points in the unit box, with a warning for those that are out of reach."""
+        check_is_fitted(self)
+        points = self._data.read(X)
+        if complaints := self._data.complaints(points):
+            _warn(
+                f"The surrogate extrapolates: X is {', and '.join(complaints)}. Neither the "
+                "prediction nor its interval is reliable there.",
+                depth=1,
+            )
+        return self._data.box.padded(points)
+
+    def _shaped(self, values: np.ndarray) -> np.ndarray:
+        return values[..., 0] if self._data.table.flat else values
+
+
+def load_model(path: PathLike) -> Kriging | Surrogate:
+    """The `Kriging` or `Surrogate` in a file that its `save` wrote."""
+    return Surrogate.load(path) if archive_kind(path) == storage.KIND else Kriging.load(path)
+
+
+def _std(band: Band, xp: Any) -> Any:
+    return xp.hypot(band.below, band.above) / (np.sqrt(2) * REACH_95)
+
+
+def _warn(message: str, depth: int = 0) -> None:
+    """Warn from the user's line, which is `depth` private calls above a public method."""
+    warnings.warn(message, stacklevel=3 + depth)

@@ -1,0 +1,165 @@
+"""The surrogate's file. It holds what was estimated, and loading factorises the matrices anew."""
+
+import warnings
+from dataclasses import asdict, astuple
+from typing import Any
+
+import numpy as np
+
+from maximin_jax.arguments import key_words
+from maximin_jax.domains.domain import Domain
+from maximin_jax.domains.variables import Continuous, Integer, Levels, Log
+from maximin_jax.io.archive import read_archive, write_archive
+from maximin_jax.io.atomic import PathLike
+from maximin_jax.kriging.data import TrainingData
+from maximin_jax.kriging.kernels import KERNELS
+from maximin_jax.kriging.limits import check_surrogate_runs
+from maximin_jax.surrogate.box import Box
+from maximin_jax.surrogate.candidates import Candidate
+from maximin_jax.surrogate.curves import Basis
+from maximin_jax.surrogate.data import Dataset
+from maximin_jax.surrogate.ensemble import Ensemble, Series, condition_members
+from maximin_jax.surrogate.outputs import Outputs
+from maximin_jax.surrogate.parameters import vector_size
+from maximin_jax.surrogate.pooling import Band
+from maximin_jax.surrogate.selection import Member, Selection
+from maximin_jax.surrogate.transforms import Levelling
+from maximin_jax.surrogate.workers import Workers, working
+
+KIND, _VERSION = "surrogate", 1
+_TABLE_ARRAYS = ("points", "values", "rows", "skipped_rows", "merged_rows")
+_TABLE_NAMES = ("input_names", "output_names", "flat", "estimator")
+_VARIABLES: dict[str, Any] = {kind.__name__: kind for kind in (Continuous, Integer, Levels, Log)}
+# Points of the domain, from which even a thin one can be explored again.
+_KNOWN_POINTS = 64
+
+Arrays = dict[str, Any]
+
+
+def write_surrogate(path: PathLike, options: Arrays, data: Dataset, outputs: Outputs) -> None:
+    """Save a fitted surrogate atomically."""
+    high, low = key_words(options["key"]).tolist()
+    header = {name: getattr(data.table, name) for name in _TABLE_NAMES}
+    header |= {"key": high * 2**32 + low, "progress": options["progress"]}
+    header |= {"categories": list(data.categories.items()), "domain": None}
+    arrays = {name: getattr(data.table, name) for name in _TABLE_ARRAYS}
+    arrays |= {"noise": data.noise} | _under("box", asdict(data.box))
+    if domain := data.domain:
+        header["domain"] = {
+            "names": domain.names,
+            "variables": [(type(each).__name__, astuple(each)) for each in domain.variables],
+            "constraints": domain.constraints if domain.candidates is None else (),
+            "scale": domain.scale,
+            "is_whole": data.has_whole_domain and not domain.has_own_test,
+        }
+        arrays["known_points"] = domain.space.to_user(domain.space.pool[:_KNOWN_POINTS])
+    if outputs.basis:
+        arrays |= _under("basis", asdict(outputs.basis))
+        arrays |= {"components": outputs.fitted.values, "component_noise": outputs.fitted.noise}
+    header["ensembles"] = []
+    for number, ensemble in enumerate(outputs.ensembles):
+        described, own = _described(ensemble)
+        header["ensembles"].append(described)
+        arrays |= _under(str(number), own)
+    write_archive(path, KIND, _VERSION, header, arrays)
+
+
+def read_surrogate(path: PathLike) -> tuple[Arrays, Dataset, Outputs]:
+    """The options, data and outputs in a surrogate's file."""
+    header, arrays = read_archive(path, KIND, _VERSION)
+    try:
+        data = _dataset(header, arrays)
+        fitted = runs = data.runs
+        basis = Basis(**parts) if (parts := _within("basis", arrays)) else None
+        if basis:
+            fitted = runs._replace(values=arrays["components"], noise=arrays["component_noise"])
+        with working(1, len(runs.points), progress=False) as workers:
+            pairs = enumerate(zip(header["ensembles"], fitted.series(), strict=True))
+            ensembles = [_ensemble(*pair, _within(str(k), arrays), workers) for k, pair in pairs]
+        outputs = Outputs(runs, fitted, basis, ensembles)
+        is_seen = ~np.isnan(runs.values)
+        if not np.isfinite(np.array(outputs.held_out)[:, is_seen]).all():
+            raise ValueError("its held-out predictions are not finite")
+        return (
+            {"domain": data.domain, "key": header["key"], "progress": header["progress"]},
+            data,
+            outputs,
+        )
+    except (LookupError, TypeError, ValueError) as error:
+        raise ValueError(
+            f"{path} is not a complete surrogate ({error}); restore it or fit it again."
+        ) from None
+
+
+def _described(ensemble: Ensemble) -> tuple[Arrays, Arrays]:
+    """An ensemble's part of the header, and its arrays."""
+    header: Arrays = {"levelling": list(map(float, ensemble.levelling)), "teams": []}
+    arrays = {"floor": ensemble.floor, "scores": ensemble.scores, "held_out": ensemble.held_out}
+    if selection := ensemble.selection:
+        teams = [selection.members, *selection.fold_members]
+        header["teams"] = [[(asdict(m.candidate), m.weight) for m in team] for team in teams]
+        header["freedom"] = selection.freedom
+        arrays["vectors"] = [member.vector for team in teams for member in team]
+        arrays["folds"] = selection.folds
+    return header, arrays
+
+
+def _ensemble(header: Arrays, series: Series, arrays: Arrays, workers: Workers) -> Ensemble:
+    origin, unit, least, is_ratio = map(np.float64, header["levelling"])
+    levelling, selection, processes = Levelling(origin, unit, least, bool(is_ratio)), None, []
+    if header["teams"]:
+        shape = sum(map(len, header["teams"])), vector_size(series.points.shape[1])
+        vectors = iter(_checked(arrays, "vectors", shape))
+        members, *fold_members = (
+            [Member(Candidate(**parts), next(vectors), float(weight)) for parts, weight in team]
+            for team in header["teams"]
+        )
+        if any(member.candidate.kernel not in KERNELS for member in members):
+            raise ValueError("a kernel is unknown")
+        count = len(series.distinct()[0])
+        _checked(arrays, "scores", (count,))
+        folds = _checked(arrays, "folds", (count,))
+        selection = Selection(members, folds, fold_members, float(header["freedom"]))
+        processes = condition_members(series, levelling, selection, workers)
+    held_out = Band(*_checked(arrays, "held_out", (3, len(series.values))))
+    return Ensemble(
+        levelling, float(arrays["floor"]), selection, processes, arrays["scores"], held_out
+    )
+
+
+def _dataset(header: Arrays, arrays: Arrays) -> Dataset:
+    fields = {name: arrays[name] for name in _TABLE_ARRAYS}
+    table = TrainingData(**fields, **{name: header[name] for name in _TABLE_NAMES})
+    count, inputs = len(table.rows), len(table.labels)
+    check_surrogate_runs(count)
+    _checked(arrays, "points", (count, inputs))
+    noise = _checked(arrays, "noise", (count, len(table.output_names)))
+    ends = _within("box", arrays)
+    box = Box(**{name: _checked(ends, name, (inputs,)) for name in ends})
+    categories = dict(header["categories"])
+    if not (described := header["domain"]):
+        return Dataset(table, noise, categories, box, None)
+    variables = [_VARIABLES[kind](*values) for kind, values in described["variables"]]
+    with warnings.catch_warnings(action="ignore"):  # Any advice was given when it was made.
+        domain = Domain(
+            dict(zip(described["names"], variables, strict=True)),
+            described["constraints"],
+            scale=described["scale"],
+            known_points=arrays["known_points"],
+        )
+    return Dataset(table, noise, categories, box, domain, described["is_whole"])
+
+
+def _checked(arrays: Arrays, name: str, shape: tuple[int, ...]) -> np.ndarray:
+    if arrays[name].shape != shape or not np.isfinite(arrays[name]).all():
+        raise ValueError(f"{name} must hold finite numbers in the shape {shape}")
+    return arrays[name]
+
+
+def _under(prefix: str, arrays: Arrays) -> Arrays:
+    return {f"{prefix}.{name}": array for name, array in arrays.items()}
+
+
+def _within(prefix: str, arrays: Arrays) -> Arrays:
+    named = ((*name.partition(".")[::2], array) for name, array in arrays.items())
+    return {name: array for head, name, array in named if head == prefix}

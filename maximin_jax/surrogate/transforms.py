@@ -1,0 +1,82 @@
+"""Monotone maps that make a function easier to model: of each input, and of the output.
+
+Each goes on as a straight line past the range that it was fitted on, so nothing blows up.
+`xp` is NumPy or `jax.numpy`.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from maximin_jax.surrogate.parameters import Parameters
+
+# The formulas divide by their parameter, so one nearer to 0 than this is moved aside.
+_NEAR_ZERO = 1e-7
+# A power's inverse is straight from this multiple of the largest value on.
+_STRAIGHT_FROM = 2.0
+# A power of values that vary by less than this factor is all but straight.
+_LEAST_RATIO = 1.5
+# Values this much smaller than the largest count as 0, and then all are lifted off it.
+_ZERO, _LIFT = 1e-12, 0.01
+
+
+class Levelling(NamedTuple):
+    """level = (value − origin) / unit, which puts the runs in [least, 1], with least > 0.
+
+    If `is_ratio`, the origin is at or near 0, and a power of the level means something.
+    """
+
+    origin: Any
+    unit: Any
+    least: Any
+    is_ratio: Any
+
+    def levels(self, values: Any) -> Any:
+        return (values - self.origin) / self.unit
+
+
+def level(values: np.ndarray) -> Levelling:
+    """The levelling of an output that is not constant. A negative one is mirrored."""
+    low, high = values.min(), values.max()
+    near, far = (low, high) if high > 0 else (high, low)
+    if near / far < 0 or near / far > 1 / _LEAST_RATIO:
+        return Levelling(2 * low - high, 2 * (high - low), np.float64(0.5), np.False_)
+    origin = -_LIFT * far if near / far < _ZERO else np.float64(0)
+    return Levelling(origin, far - origin, (near - origin) / (far - origin), np.True_)
+
+
+def warp(unit: Any, strength: Any, xp: Any) -> Any:
+    """log(1 + (e^a − 1) u) / a on [0, 1]: straight at a = 0, and a logarithm for large |a|."""
+    strength = _off_zero(strength, xp)
+    inside, rise = xp.clip(unit, 0, 1), xp.expm1(strength)
+    return (xp.log1p(rise * inside) + (unit - inside) * rise / (1 + rise * inside)) / strength
+
+
+def forward(levels: Any, parameters: Parameters, least: Any, xp: Any) -> tuple[Any, Any]:
+    """Box and Cox's power, then the warp. Also the logarithm of the slope of both together."""
+    power, bend = _off_zero(parameters.power, xp), _off_zero(parameters.bend, xp)
+    span = -_box_cox(least, power, xp)
+    unit, rise = 1 + _box_cox(levels, power, xp) / span, xp.expm1(bend)
+    slope = rise / (bend * span * (1 + rise * xp.clip(unit, 0, 1)))
+    return warp(unit, bend, xp), (power - 1) * xp.log(levels) + xp.log(slope)
+
+
+def backward(latent: Any, parameters: Parameters, least: Any, xp: Any) -> Any:
+    """The levels whose transform is `latent`."""
+    power, bend = _off_zero(parameters.power, xp), _off_zero(parameters.bend, xp)
+    inside = xp.clip(latent, 0, 1)
+    unit = xp.expm1(bend * inside) + (latent - inside) * bend * xp.exp(bend * inside)
+    powered = (1 - unit / xp.expm1(bend)) * _box_cox(least, power, xp)
+    curved = xp.minimum(powered, _box_cox(_STRAIGHT_FROM, power, xp))
+    is_positive = power * curved > -1
+    levels = xp.exp(xp.log1p(xp.where(is_positive, power * curved, 0)) / power)
+    levels = xp.where(is_positive, levels, 1 + power * curved)
+    return levels + (powered - curved) * _STRAIGHT_FROM ** (1 - power)
+
+
+def _box_cox(levels: Any, power: Any, xp: Any) -> Any:
+    return xp.expm1(power * xp.log(levels)) / power
+
+
+def _off_zero(value: Any, xp: Any) -> Any:
+    return value + xp.where(xp.abs(value) < _NEAR_ZERO, 2 * _NEAR_ZERO, 0)

@@ -22,7 +22,7 @@ def run(options: Namespace) -> int:
         mx.design,
         domain,
         existing=read_columns(options.existing, domain.names) if options.existing else None,
-        model=mx.Kriging.load(options.model) if options.model else None,
+        model=mx.load_model(options.model) if options.model else None,
         **given(options, "criterion", "effort", "time_limit"),
     )
     save = partial(emit_design, options.output, candidates)

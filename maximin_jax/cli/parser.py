@@ -16,7 +16,11 @@ _EXAMPLES = {
     ],
     "study": [f"{_TRIANGLE} -n 100 --chains 100 -o study.csv --plot study.png"],
     "score": ["problem.toml --points design.csv"],
-    "fit": ["runs.csv --response yield -o model.npz"],
+    "fit": [
+        "runs.csv --response yield --auto -o model.npz",
+        "runs.csv --response yield --problem problem.toml -o model.npz --plot model.png",
+        "runs.csv --response yield --kernel matern52 -o kriging.npz",
+    ],
     "predict": ["model.npz points.csv -o predictions.csv"],
 }
 
@@ -53,7 +57,7 @@ def build_parser() -> argparse.ArgumentParser:
         ("design", "Choose n well-spread points in a domain.", _add_design),
         ("study", "Run many chains of simulated annealing.", _add_study),
         ("score", "Measure a design against its domain.", _add_score),
-        ("fit", "Fit a kriging model to finished runs.", _add_fit),
+        ("fit", "Fit a surrogate or a kriging model to finished runs.", _add_fit),
         ("predict", "Predict from a fitted model.", _add_predict),
     ]:
         epilog = _examples({name: _EXAMPLES[name]})
@@ -97,6 +101,10 @@ def _add_fit(parser: argparse.ArgumentParser) -> None:
     add("runs", help="a table of inputs and results; rows without a result are skipped")
     add("--response", required=True, **_NAMES, metavar="Y,...", help="the columns to predict")
     add("--inputs", **_NAMES, metavar="A,B,...", help="default: the other columns of numbers")
+    add("--auto", action="store_true", help="fit the best surrogate, not the paper's kriging model")
+    add("--problem", metavar="FILE", help="the same, with the domain of this TOML problem file")
+    add("--noise", **_NAMES, metavar="S,...", help="with those: columns of known standard errors")
+    add("--categories", **_NAMES, metavar="A,...", help="with those: columns of codes, not amounts")
     add("--kernel", metavar="NAME", help="power_exponential (default), gaussian, matern32/52")
     add("--trend", metavar="NAME", help="constant (default), linear or quadratic")
     add("--nugget", type=_nugget, metavar="X", help="for noisy results: a number, or estimate")
@@ -107,6 +115,8 @@ def _add_fit(parser: argparse.ArgumentParser) -> None:
 def _add_predict(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("model", help="a model from fit")
     parser.add_argument("points", help="a table with a column for each of the model's inputs")
+    level = "the chance that a surrogate's interval holds the result (default: 0.95)"
+    parser.add_argument("--level", type=number, metavar="P", help=level)
     _add_table_output(parser.add_argument)
 
 

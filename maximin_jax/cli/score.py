@@ -21,7 +21,7 @@ def run(options: Namespace) -> int:
     check_outputs(options)
     domain, _ = build_domain(options)
     table = read_table(options.points, domain.names)
-    model = mx.Kriging.load(options.model) if options.model else None
+    model = mx.load_model(options.model) if options.model else None
     score = mx.score(domain, table.numbers(domain.names), model=model)
     measures = ("delta", "fill_distance", "maxpro", "imse", "feasible")
     # MaxPro and IMSE cost n² and n³, and must not hold up the other measures.

@@ -25,8 +25,10 @@ def warn_of_suspects(
     if texts := [name for name, role in choice.left_out.items() if role == "text"]:
         _warn(
             f"{table.path}: left out the text in {_listed(texts)}. If the result depends on it, "
-            "write it as numbers; --inputs names the columns to use."
+            "use it as a category: fit with --auto, and name the columns with --inputs."
         )
+    if inputs.empty:
+        return
     if outputs := _likely_outputs(table, inputs, results):
         _warn(
             f"{table.path}: took {_listed(outputs)} for input, but it may be a result, which would "

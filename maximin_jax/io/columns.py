@@ -3,13 +3,15 @@
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
+import numpy as np
 import pandas as pd
 
+from maximin_jax.io.cells import is_blank
 from maximin_jax.io.reader import read_table
 from maximin_jax.io.roles import Role
 from maximin_jax.io.table import Table
 
-_REASONS = {"counter": "a counter", "text": "text", "empty": "empty"}
+_REASONS = {"counter": "a counter", "text": "text", "empty": "empty", "numbers": "no variable"}
 
 
 class Choice(NamedTuple):
@@ -18,13 +20,13 @@ class Choice(NamedTuple):
     path: str
     names: list[str]
     left_out: Mapping[str, Role]
+    categories: Sequence[str] = ()
 
     def describe(self, option: str) -> str:
         others = ", ".join(f"{name} ({_REASONS[role]})" for name, role in self.left_out.items())
         rest = f"; left out: {others}" if others else ""
-        return (
-            f"Inputs from {self.path}: {', '.join(self.names)} (choose others with {option}){rest}"
-        )
+        names = ", ".join(name + " (a category)" * (name in self.categories) for name in self.names)
+        return f"Inputs from {self.path}: {names} (choose others with {option}){rest}"
 
 
 def choose_inputs(table: Table, names: Sequence[str], without: Sequence[str] = ()) -> Choice:
@@ -36,6 +38,45 @@ def choose_inputs(table: Table, names: Sequence[str], without: Sequence[str] = (
     if twice := {*map(table.find, names)} & {*map(table.find, without)}:
         raise ValueError(f"{table.names[min(twice)]!r} is a result; leave it out of the inputs.")
     return Choice(table.path, list(names), {})
+
+
+def add_categories(
+    table: Table,
+    choice: Choice,
+    variables: Sequence[str],
+    codes: Sequence[str],
+    without: Sequence[str],
+    search: bool,
+) -> Choice:
+    """The chosen columns with the `variables` and `codes`. Codes and text are categories.
+
+    To `search` is to add any other text in which a few names recur.
+    """
+    wanted = [*choice.names, *codes, *variables]
+    taken = {table.find(name): name for name in wanted}
+    choose_inputs(table, wanted, without)  # Refuses a result among them.
+    roles, categories, left_out = table.roles(without), [], {}
+    for name, role in roles.items():
+        column = table.find(name)
+        if search and column not in taken and role == "text" and _recurs(table.cells[:, column]):
+            taken[column] = name
+        if column not in taken:
+            left_out[name] = role
+        elif (role == "text" and taken[column] not in variables) or column in map(
+            table.find, codes
+        ):
+            categories.append(taken[column])
+    # Text that never changes, such as a status of "ok", has no effect to miss.
+    left_out = {
+        name: role
+        for name, role in left_out.items()
+        if role != "text" or len(set(table.cells[:, table.find(name)])) > 1
+    }
+    return Choice(table.path, list(taken.values()), left_out, categories)
+
+
+def _recurs(cells: np.ndarray) -> bool:
+    return not any(map(is_blank, cells)) and 2 <= len(set(cells)) <= len(cells) / 2
 
 
 def read_columns(paths: str | Sequence[str], names: Sequence[str]) -> pd.DataFrame:

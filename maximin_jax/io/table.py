@@ -1,7 +1,7 @@
 """A table that was read, whose columns become numbers or labels on request."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
@@ -67,6 +67,20 @@ class Table:
                 )
         values = [self._numbers(column, allow_gaps) for column in columns]
         return pd.DataFrame(dict(zip(names, values, strict=True)))
+
+    def texts(self, name: str) -> list[str]:
+        """A column of names, each as it was typed."""
+        column = self.find(name)
+        for row, cell in enumerate(self.cells[:, column]):
+            if is_blank(cell):
+                self._refuse(row, column, "names no category; fill it in or delete the row")
+        return [column_name(cell) for cell in self.cells[:, column]]
+
+    def inputs(self, names: Sequence[str], categories: Collection[str] = ()) -> pd.DataFrame:
+        """The named columns: numbers, but for the `categories`."""
+        numbers = self.numbers([name for name in names if name not in categories])
+        named = {name: pd.Categorical(self.texts(name)) for name in categories}
+        return numbers.assign(**named)[list(names)]
 
     def labels(self, name: str) -> np.ndarray:
         """Which runs worked, from a column of yes and no or of results with gaps."""

@@ -21,7 +21,8 @@ from maximin_jax.surrogate.transforms import warp
 def features(
     parameters: Parameters, columns: Float[Array, "width n"], is_category: Bool[Array, " width"]
 ) -> Float[Array, "features n"]:
-    warped = jnp.where(is_category[:, None], columns, warp(columns, parameters.warp[:, None], jnp))
+    warped, _ = warp(columns, parameters.warp[:, None], jnp)
+    warped = jnp.where(is_category[:, None], columns, warped)
     return jnp.vstack([warped, matmul(parameters.directions, warped)])
 
 

@@ -1,6 +1,6 @@
 """Monotone maps that make a function easier to model: of each input, and of the output.
 
-Each goes on as a straight line past the range that it was fitted on, so nothing blows up.
+Each goes on as a straight line some way past the range that it was fitted on, so nothing blows up.
 `xp` is NumPy or `jax.numpy`.
 """
 
@@ -13,7 +13,9 @@ from maximin_jax.surrogate.parameters import Parameters
 # The formulas divide by their parameter, so one nearer to 0 than this is moved aside.
 _NEAR_ZERO = 1e-7
 # A power's inverse is straight from this multiple of the largest value on.
-_STRAIGHT_FROM = 2.0
+_STRAIGHT_FROM = 30.0
+# A warp is straight from where its slope is e to this power beyond that at an end of [0, 1].
+_WARP_ROOM = 2.0
 # A power of values that vary by less than this factor is all but straight.
 _LEAST_RATIO = 1.5
 # Values this much smaller than the largest count as 0, and then all are lifted off it.
@@ -45,33 +47,42 @@ def level(values: np.ndarray) -> Levelling:
     return Levelling(origin, far - origin, (near - origin) / (far - origin), np.True_)
 
 
-def warp(unit: Any, strength: Any, xp: Any) -> Any:
-    """log(1 + (e^a − 1) u) / a on [0, 1]: straight at a = 0, and a logarithm for large |a|."""
+def warp(unit: Any, strength: Any, xp: Any) -> tuple[Any, Any]:
+    """log(1 + (e^a − 1) u) / a and its slope: straight at a = 0, and a logarithm for large |a|."""
     strength = _off_zero(strength, xp)
-    inside, rise = xp.clip(unit, 0, 1), xp.expm1(strength)
-    return (xp.log1p(rise * inside) + (unit - inside) * rise / (1 + rise * inside)) / strength
+    rise, room = xp.expm1(strength), _WARP_ROOM / xp.abs(strength)
+    ends = (xp.expm1(strength * end) / rise for end in (-room, 1 + room))
+    inside = xp.clip(unit, *ends)
+    slope = rise / (strength * (1 + rise * inside))
+    return xp.log1p(rise * inside) / strength + (unit - inside) * slope, slope
 
 
 def forward(levels: Any, parameters: Parameters, least: Any, xp: Any) -> tuple[Any, Any]:
     """Box and Cox's power, then the warp. Also the logarithm of the slope of both together."""
-    power, bend = _off_zero(parameters.power, xp), _off_zero(parameters.bend, xp)
-    span = -_box_cox(least, power, xp)
-    unit, rise = 1 + _box_cox(levels, power, xp) / span, xp.expm1(bend)
-    slope = rise / (bend * span * (1 + rise * xp.clip(unit, 0, 1)))
-    return warp(unit, bend, xp), (power - 1) * xp.log(levels) + xp.log(slope)
+    power = _off_zero(parameters.power, xp)
+    span, power = -_box_cox(least, power, xp), _without_pole(power, levels > 1, xp)
+    latent, slope = warp(1 + _box_cox(levels, power, xp) / span, parameters.bend, xp)
+    return latent, (power - 1) * xp.log(levels) + xp.log(slope / span)
 
 
 def backward(latent: Any, parameters: Parameters, least: Any, xp: Any) -> Any:
     """The levels whose transform is `latent`."""
     power, bend = _off_zero(parameters.power, xp), _off_zero(parameters.bend, xp)
-    inside = xp.clip(latent, 0, 1)
+    room = _WARP_ROOM / xp.abs(bend)
+    inside = xp.clip(latent, -room, 1 + room)
     unit = xp.expm1(bend * inside) + (latent - inside) * bend * xp.exp(bend * inside)
     powered = (1 - unit / xp.expm1(bend)) * _box_cox(least, power, xp)
+    power = _without_pole(power, powered > 0, xp)
     curved = xp.minimum(powered, _box_cox(_STRAIGHT_FROM, power, xp))
     is_positive = power * curved > -1
     levels = xp.exp(xp.log1p(xp.where(is_positive, power * curved, 0)) / power)
     levels = xp.where(is_positive, levels, 1 + power * curved)
     return levels + (powered - curved) * _STRAIGHT_FROM ** (1 - power)
+
+
+def _without_pole(power: Any, is_past: Any, xp: Any) -> Any:
+    """Past the largest run a negative power would soon reach its pole, so the log takes over."""
+    return xp.where(is_past, xp.maximum(power, _NEAR_ZERO), power)
 
 
 def _box_cox(levels: Any, power: Any, xp: Any) -> Any:

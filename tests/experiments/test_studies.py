@@ -19,6 +19,7 @@ from experiments.benchmarks.records import beats_exactly
         ("benchmarks.records", "within 1e-6"),
         ("benchmarks.peers", "maximin_jax"),
         ("benchmarks.sizes", "square/4"),
+        ("benchmarks.surrogate", "branin"),
     ],
 )
 def test_quick_form(name, expected, capsys):

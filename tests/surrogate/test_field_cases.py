@@ -42,7 +42,8 @@ def test_an_output_over_many_decades_keeps_its_sign(sign):
 
 def test_a_sign_that_the_function_leaves_is_not_kept():
     points = np.linspace(0.02, 1, 12)[:, None]
-    assert_allclose(mx.Surrogate().fit(points, points[:, 0]).predict([[-0.05]]), -0.05, atol=1e-3)
+    (low,), (high,) = mx.Surrogate().fit(points, points[:, 0]).interval([[-0.05]])
+    assert low < -0.05 < high < 0
 
 
 def test_known_noise_is_weighed_run_by_run():

@@ -34,6 +34,9 @@ class Tuning:
     # Runs in a design flatter the error at its edges and in its holes. Intervals widen by the
     # number of fitted parameters, plus so many, over the number of runs.
     unseen_parameters: float = 3.0
+    # A plateau holds this share of the runs, and at least so many.
+    plateau: float = 0.1
+    fewest_tied: int = 3
     # A new run that lies this many ranges beyond the others needs a transform of its own.
     farthest_update: float = 1.0
 
@@ -145,12 +148,13 @@ class Ensemble:
         owners = rng.choice(len(latents), size, p=[each.weight for each in pool.members])
         stretches, center = self.calibration.multipliers(size, rng), pool.band(latents, 0).center
         for owner in np.unique(owners):
-            member, mean, own = pool.members[owner], latents[owner].mean, owners == owner
+            member, own = pool.members[owner], owners == owner
+            mean = np.clip(latents[owner].mean, *member.limits)
             root = _covariance_root(self.processes[owner], points, noise)
             scatter = stretches[own, None] * rng.normal(size=(own.sum(), len(points))) @ root.T
             apart = (stretches[own, None] - 1) * (pool.levels(member, mean) - center)
             draws[own] = pool.levels(member, mean + scatter) + apart
-        return self.levelling.origin + self.levelling.unit * np.maximum(draws, self.floor)
+        return self._in_units(Band(np.maximum(draws, self.floor), 0, 0)).center
 
     def can_take(self, values: np.ndarray) -> bool:
         """Whether the members' transforms hold for these values too."""
@@ -163,7 +167,13 @@ class Ensemble:
     def _in_units(self, band: Band) -> Band:
         origin, unit = self.levelling[:2]
         below, above = band[1:] if unit > 0 else band[:0:-1]
-        return Band(origin + unit * band.center, abs(unit) * below, abs(unit) * above)
+        # Measured from the floor, what lies on it is exactly 0, as the runs there are.
+        center = (
+            unit * (band.center - self.floor)
+            if np.isfinite(self.floor)
+            else origin + unit * band.center
+        )
+        return Band(center, abs(unit) * below, abs(unit) * above)
 
 
 def fit_ensemble(
@@ -179,6 +189,8 @@ def fit_ensemble(
         levelling = Levelling(value, 1.0, 1.0, False)
         return Ensemble(levelling, -np.inf, None, [], zeros[:0], Band(zeros + value, zeros, zeros))
     levelling, (rows, sites, _) = level(series.values), series.distinct()
+    if _has_plateau(series.values[rows]):
+        candidates = list(dict.fromkeys(replace(each, transform="") for each in candidates))
     selection, latents = select(candidates, series.problem(levelling, rows), sites, rng, workers)
     processes = condition_members(series, levelling, selection, workers)
     ensemble = Ensemble(levelling, -np.inf, selection, processes, np.empty(0), Band(0, 0, 0))
@@ -216,6 +228,12 @@ def condition_members(
         lambda each: formulas.condition(each.candidate.kernel, each.vector, whole),
         selection.members,
     )
+
+
+def _has_plateau(values: np.ndarray) -> bool:
+    """Whether many runs share an extreme. A transform could win by stretching that value alone."""
+    tied = max(np.sum(values == values.min()), np.sum(values == values.max()))
+    return bool(tied >= max(TUNING.fewest_tied, TUNING.plateau * len(values)))
 
 
 def _judged(ensemble: Ensemble, series: Series, latents: list[list[Latent]]) -> Ensemble:

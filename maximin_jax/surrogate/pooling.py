@@ -40,7 +40,10 @@ class Pool:
 
     def band(self, latents: Sequence[Latent], reach: Any, xp: Any = np) -> Band:
         """The interval that extends `reach` standard deviations in each model."""
-        beliefs = list(zip(self.members, latents, strict=True))
+        beliefs = [
+            (member, Latent(xp.clip(mean, *member.limits), std))
+            for member, (mean, std) in zip(self.members, latents, strict=True)
+        ]
         medians = [self.levels(member, latent.mean, xp) for member, latent in beliefs]
         center = sum(
             each.weight * median for each, median in zip(self.members, medians, strict=True)

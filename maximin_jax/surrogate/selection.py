@@ -19,7 +19,7 @@ from maximin_jax.surrogate.estimation import Estimate
 from maximin_jax.surrogate.likelihood import Problem
 from maximin_jax.surrogate.parameters import unpack
 from maximin_jax.surrogate.process import Latent, left_out
-from maximin_jax.surrogate.transforms import backward
+from maximin_jax.surrogate.transforms import backward, forward, trusted_range
 from maximin_jax.surrogate.workers import Workers
 
 
@@ -69,6 +69,7 @@ class Member(NamedTuple):
     candidate: Candidate
     vector: np.ndarray
     weight: float
+    limits: tuple[float, float]  # Of its predictions, on the latent scale.
 
 
 class Selection(NamedTuple):
@@ -114,9 +115,9 @@ def select(
     weights = _weigh(finalists, errors, rng)
     fold_weights = [_weigh(each, errors[:, folds != k], rng) for k, each in enumerate(trials)]
     selection = Selection(
-        _members(finalists, weights),
+        _members(finalists, weights, cross_validate([finalists], whole, sites, workers)[0], runs),
         folds,
-        list(map(_members, trials, fold_weights)),
+        [_members(*each, runs) for each in zip(trials, fold_weights, latents, strict=True)],
         float(weights @ [each.freedom for each in finalists]),
     )
     kept = zip(latents, fold_weights, strict=True)
@@ -181,9 +182,16 @@ def _refit(
 def _errors(vector: np.ndarray, latent: Latent, runs: Problem) -> np.ndarray:
     """The errors of the levels, scaled down where a run's known noise would swamp the others'."""
     count = len(latent.mean)
-    errors = runs.levels[:count] - backward(latent.mean, unpack(vector), runs.least, np)
+    mean = np.clip(latent.mean, *_limits(vector, latent, runs))
+    errors = runs.levels[:count] - backward(mean, unpack(vector), runs.least, np)
     noise = runs.noise[:count]
     return errors / np.hypot(noise, np.quantile(noise, 0.25) + 1e-3) if noise.any() else errors
+
+
+def _limits(vector: np.ndarray, latent: Latent, runs: Problem) -> tuple[float, float]:
+    targets, _ = forward(runs.levels[: len(latent.mean)], unpack(vector), runs.least, np)
+    error = np.sqrt(np.mean((targets - latent.mean) ** 2))
+    return trusted_range(unpack(vector), runs.least, error)
 
 
 def _weigh(models: list[Estimate], errors: np.ndarray, rng: np.random.Generator) -> np.ndarray:
@@ -199,9 +207,14 @@ def _weigh(models: list[Estimate], errors: np.ndarray, rng: np.random.Generator)
     return weights / weights.sum()
 
 
-def _members(models: list[Estimate], weights: np.ndarray) -> list[Member]:
-    pairs = zip(models, weights.tolist(), strict=True)
-    return [Member(each.candidate, each.vector, weight) for each, weight in pairs if weight]
+def _members(
+    models: list[Estimate], weights: np.ndarray, latents: list[Latent], runs: Problem
+) -> list[Member]:
+    return [
+        Member(each.candidate, each.vector, weight, _limits(each.vector, latent, runs))
+        for each, weight, latent in zip(models, weights.tolist(), latents, strict=True)
+        if weight
+    ]
 
 
 def _by_size(table: tuple[tuple[int, int], ...], count: int) -> int:

@@ -100,6 +100,7 @@ def _described(ensemble: Ensemble) -> tuple[Arrays, Arrays]:
         header["teams"] = [[(asdict(m.candidate), m.weight) for m in team] for team in teams]
         header["freedom"] = selection.freedom
         arrays["vectors"] = [member.vector for team in teams for member in team]
+        arrays["limits"] = [member.limits for team in teams for member in team]
         arrays["folds"] = selection.folds
     return header, arrays
 
@@ -110,8 +111,12 @@ def _ensemble(header: Arrays, series: Series, arrays: Arrays, workers: Workers) 
     if header["teams"]:
         shape = sum(map(len, header["teams"])), vector_size(series.points.shape[1])
         vectors = iter(_checked(arrays, "vectors", shape))
+        limits = map(tuple, arrays["limits"].reshape(shape[0], 2).tolist())
         members, *fold_members = (
-            [Member(Candidate(**parts), next(vectors), float(weight)) for parts, weight in team]
+            [
+                Member(Candidate(**parts), next(vectors), float(weight), next(limits))
+                for parts, weight in team
+            ]
             for team in header["teams"]
         )
         if any(member.candidate.kernel not in KERNELS for member in members):

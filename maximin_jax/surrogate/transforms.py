@@ -16,6 +16,8 @@ _NEAR_ZERO = 1e-7
 _STRAIGHT_FROM = 30.0
 # A warp is straight from where its slope is e to this power beyond that at an end of [0, 1].
 _WARP_ROOM = 2.0
+# A prediction may pass the runs by this share of their range if it is good to a factor of e.
+_TRUST, _STEP = 0.3, 1e-3
 # A power of values that vary by less than this factor is all but straight.
 _LEAST_RATIO = 1.5
 # Values this much smaller than the largest count as 0, and then all are lifted off it.
@@ -60,7 +62,7 @@ def warp(unit: Any, strength: Any, xp: Any) -> tuple[Any, Any]:
 def forward(levels: Any, parameters: Parameters, least: Any, xp: Any) -> tuple[Any, Any]:
     """Box and Cox's power, then the warp. Also the logarithm of the slope of both together."""
     power = _off_zero(parameters.power, xp)
-    span, power = -_box_cox(least, power, xp), _without_pole(power, levels > 1, xp)
+    span = -_box_cox(least, power, xp)
     latent, slope = warp(1 + _box_cox(levels, power, xp) / span, parameters.bend, xp)
     return latent, (power - 1) * xp.log(levels) + xp.log(slope / span)
 
@@ -72,7 +74,6 @@ def backward(latent: Any, parameters: Parameters, least: Any, xp: Any) -> Any:
     inside = xp.clip(latent, -room, 1 + room)
     unit = xp.expm1(bend * inside) + (latent - inside) * bend * xp.exp(bend * inside)
     powered = (1 - unit / xp.expm1(bend)) * _box_cox(least, power, xp)
-    power = _without_pole(power, powered > 0, xp)
     curved = xp.minimum(powered, _box_cox(_STRAIGHT_FROM, power, xp))
     is_positive = power * curved > -1
     levels = xp.exp(xp.log1p(xp.where(is_positive, power * curved, 0)) / power)
@@ -80,9 +81,23 @@ def backward(latent: Any, parameters: Parameters, least: Any, xp: Any) -> Any:
     return levels + (powered - curved) * _STRAIGHT_FROM ** (1 - power)
 
 
-def _without_pole(power: Any, is_past: Any, xp: Any) -> Any:
-    """Past the largest run a negative power would soon reach its pole, so the log takes over."""
-    return xp.where(is_past, xp.maximum(power, _NEAR_ZERO), power)
+def trusted_range(parameters: Parameters, least: Any, error: float) -> tuple[float, float]:
+    """How far a predicted latent value may pass the ends of the runs, which are 0 and 1.
+
+    Where the inverse steepens, a latent `error` is a factor in the output. The larger that factor,
+    the less a prediction may overshoot.
+    """
+    limits = []
+    for end, outwards in ((0.0, -1), (1.0, 1)):
+        edge, near, far = backward(end - outwards * _STEP * np.arange(3), parameters, least, np)
+        with np.errstate(all="ignore"):
+            steepening = error * np.log((edge - near) / (near - far)) / _STEP
+        limit = outwards * np.inf
+        if steepening > _NEAR_ZERO:
+            farthest = edge + outwards * (1 - least) * _TRUST / steepening**2
+            limit = forward(farthest, parameters, least, np)[0].item() if farthest > 0 else limit
+        limits.append(limit)
+    return limits[0], limits[1]
 
 
 def _box_cox(levels: Any, power: Any, xp: Any) -> Any:

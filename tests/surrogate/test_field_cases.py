@@ -2,6 +2,8 @@
 
 import dataclasses
 
+import warnings
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -164,3 +166,28 @@ def test_it_halves_the_error_of_plain_kriging():
         )
         ratios.append(ours / plain)
     assert np.exp(np.mean(np.log(ratios))) < 0.5
+
+
+def test_a_plateau_at_zero_is_inside_the_intervals_and_a_step_does_not_blow_up(square):
+    def step(points):
+        return (points @ [1, 0.5] > 0.8) * (1 + points.sum(axis=1)) ** 2
+
+    points, new = mx.baselines.sobol(square, 24), square.sample(500, key=1)
+    model, truth = mx.Surrogate(square).fit(points, step(points)), step(new)
+    low, high = model.interval(new)
+    assert np.mean(low[truth == 0] == 0) > 0.8
+    assert np.mean((low <= truth) & (truth <= high)) > 0.85
+    assert 0 <= model.predict(new).min() <= model.predict(new).max() < 1.5 * truth.max()
+
+
+def test_an_exact_transform_is_trusted_far_past_the_runs(square):
+    def peak(points):
+        return (0.2 + points @ [1, 0.6]) ** -2.5
+
+    points = 0.15 + 0.85 * mx.baselines.sobol(square, 24)
+    corner = np.array([[0.08, 0.08]])
+    assert peak(corner) > 2 * peak(points).max()
+    with warnings.catch_warnings(action="ignore"):
+        assert_allclose(
+            mx.Surrogate().fit(points, peak(points)).predict(corner), peak(corner), rtol=0.05
+        )

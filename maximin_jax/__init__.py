@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from maximin_jax import annealing, baselines, kriging, plots
     from maximin_jax.annealing.study import anneal
+    from maximin_jax.campaign.loop import Campaign
     from maximin_jax.criteria import Score, score
     from maximin_jax.domains.domain import Domain
     from maximin_jax.domains.variables import Integer, Levels, Log
@@ -16,6 +17,7 @@ if TYPE_CHECKING:
 
 __version__ = "0.1.0"
 __all__ = [
+    "Campaign",
     "Design",
     "Domain",
     "Integer",
@@ -37,6 +39,7 @@ __all__ = [
 
 # Names load on first use, so that the command's --help does not wait for JAX.
 _HOMES = {
+    "Campaign": "campaign.loop",
     "Design": "results",
     "Domain": "domains.domain",
     "Integer": "domains.variables",

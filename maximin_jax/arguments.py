@@ -25,6 +25,12 @@ def key_words(key: Key) -> np.ndarray:
     raise ValueError(f"key must be an integer from 0 up or one jax.random.key, not {key!r}.")
 
 
+def key_number(key: Key) -> int:
+    """An int that stands for the key, as in a file."""
+    high, low = key_words(key).tolist()
+    return high * 2**32 + low
+
+
 def generator(key: Key, *stream: int) -> np.random.Generator:
     """A NumPy generator that depends on `key` and the `stream` numbers alone."""
     return np.random.default_rng(np.random.SeedSequence(key_words(key).tolist(), spawn_key=stream))

@@ -15,6 +15,7 @@ RELEASED_PATHS = {
     "annealing.state": "State",
     "annealing.study": "anneal",
     "baselines": "TooThinError sobol truncated_lhs uniform",
+    "campaign.loop": "Campaign",
     "cli": "main",
     "criteria": "Score score",
     "domains.domain": "Domain",
@@ -28,6 +29,7 @@ RELEASED_PATHS = {
     "plots": "plot_boxes plot_design plot_projections plot_trace",
     "results": "Design Study Trace",
     "search.design": "design",
+    "surrogate.model": "Surrogate load_model",
 }
 HEAVY = {
     "matplotlib",

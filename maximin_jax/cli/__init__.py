@@ -38,7 +38,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     except ValueError as error:
         message = str(error)
     except OSError as error:
-        message = f"{error.filename or 'A file'}: {error.strerror or error}; check path and disk."
+        cause = f"{error.filename or 'A file'}: {error.strerror}; check path and disk."
+        message = cause if error.strerror else f"{error}."
     except MemoryError:
         message = "Out of memory; use fewer points or a smaller file."
     say(f"error: {' '.join(message.splitlines())}")

@@ -4,11 +4,11 @@ from argparse import Namespace
 from functools import partial
 
 import maximin_jax as mx
+from maximin_jax.cli.campaigns import load_model, read_existing
 from maximin_jax.cli.domain import build_domain
 from maximin_jax.cli.outputs import Target, check_outputs, emit_result, emit_table
 from maximin_jax.cli.running import run_and_save
 from maximin_jax.cli.settings import given, with_problem
-from maximin_jax.io.columns import read_columns
 from maximin_jax.io.names import unused_name
 from maximin_jax.io.table import Table
 
@@ -21,8 +21,8 @@ def run(options: Namespace) -> int:
     call = partial(
         mx.design,
         domain,
-        existing=read_columns(options.existing, domain.names) if options.existing else None,
-        model=mx.load_model(options.model) if options.model else None,
+        existing=read_existing(options.existing, domain.names) if options.existing else None,
+        model=load_model(options.model) if options.model else None,
         **given(options, "criterion", "effort", "time_limit"),
     )
     save = partial(emit_design, options.output, candidates)

@@ -16,7 +16,7 @@ from maximin_jax.io.output import check_table_path, delimited, write_table
 
 Target = str | TextIO
 
-_READ = ("problem", "points", "runs", *FILE_SETTINGS)
+_READ = ("problem", "points", "runs", "template", *FILE_SETTINGS)
 _PICTURES = (".png", ".svg", ".pdf")
 
 
@@ -24,7 +24,9 @@ def check_outputs(options: Namespace) -> None:
     """Refuse a file that cannot be written, or that would replace an input or another output."""
     read = given(options, *_READ).items()
     used = [(role, path) for role, one in read for path in ([one] if isinstance(one, str) else one)]
-    for role, path in given(options, "checkpoint", "output", "best", "plot").items():
+    for role, path in given(
+        options, "campaign", "checkpoint", "output", "best", "plot", "report"
+    ).items():
         if not isinstance(path, str):
             continue
         for other_role, other in used:
@@ -34,14 +36,21 @@ def check_outputs(options: Namespace) -> None:
                     "choose another name."
                 )
         used.append((role, path))
-        check_writable(path)
+        if role != "campaign":  # It may only be read.
+            check_writable(path)
         suffix = Path(path).suffix.lower()
         if role == "plot" and suffix not in _PICTURES:
             raise ValueError(f"Cannot tell the format of {path}; end it in {', '.join(_PICTURES)}.")
         if (options.command, role) == ("fit", "output") and suffix != ".npz":
             raise ValueError(f"A model is an npz file; name it {Path(path).with_suffix('.npz')}.")
-        if role in ("output", "best"):
+        if role == "report" and not is_page(path):
+            raise ValueError(f"A report is a page; name it {Path(path).with_suffix('.html')}.")
+        if role in ("output", "best") and not (options.command == "report" and is_page(path)):
             check_table_path(path)
+
+
+def is_page(target: Target) -> bool:
+    return isinstance(target, str) and Path(target).suffix.lower() in (".html", ".htm")
 
 
 def emit_table(target: Target, frame: pd.DataFrame, metadata: Mapping[str, Any]) -> None:

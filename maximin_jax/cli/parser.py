@@ -22,6 +22,17 @@ _EXAMPLES = {
         "runs.csv --response yield --kernel matern52 -o kriging.npz",
     ],
     "predict": ["model.npz points.csv -o predictions.csv"],
+    "run": [
+        '--var a=0:1 --var b=0:1 --command "sim {a} {b}" --budget 100 --campaign c.db',
+        'ring.toml --template deck.cir --command "ngspice -b deck.cir" --response period \\\n'
+        "      --budget 100 --workers 4 --timeout 60 --campaign c.db --report report.html",
+    ],
+    "ask": ["problem.toml --campaign c.db -n 10 -o todo.csv"],
+    "tell": [
+        "done.csv --campaign c.db",
+        "earlier.xlsx problem.toml --response yield --campaign c.db",
+    ],
+    "report": ["--campaign c.db -o report.html", "--campaign c.db -o runs.csv"],
 }
 
 
@@ -45,10 +56,10 @@ class _Parser(argparse.ArgumentParser):
 
 
 def build_parser() -> argparse.ArgumentParser:
-    """The parser of all five commands."""
+    """The parser of all the commands."""
     parser = _Parser(
         prog="maximin-jax",
-        description="Maximin designs on any bounded domain, and kriging surrogates.",
+        description="Maximin designs on any bounded domain, and surrogates of simulators.",
         epilog=_examples({name: lines[:1] for name, lines in _EXAMPLES.items()}),
     )
     parser.add_argument("--version", action="version", version=f"maximin-jax {__version__}")
@@ -59,6 +70,10 @@ def build_parser() -> argparse.ArgumentParser:
         ("score", "Measure a design against its domain.", _add_score),
         ("fit", "Fit a surrogate or a kriging model to finished runs.", _add_fit),
         ("predict", "Predict from a fitted model.", _add_predict),
+        ("run", "Run a simulator where that helps its surrogate most.", _add_run),
+        ("ask", "Choose a campaign's next runs, to be made elsewhere.", _add_ask),
+        ("tell", "Give a campaign the results of runs.", _add_tell),
+        ("report", "Write a campaign's report, or its table of runs.", _add_report),
     ]:
         epilog = _examples({name: _EXAMPLES[name]})
         add_options(commands.add_parser(name, help=purpose, description=purpose, epilog=epilog))
@@ -113,11 +128,63 @@ def _add_fit(parser: argparse.ArgumentParser) -> None:
 
 
 def _add_predict(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("model", help="a model from fit")
+    parser.add_argument("model", help="a model from fit, or a campaign")
     parser.add_argument("points", help="a table with a column for each of the model's inputs")
     level = "the chance that a surrogate's interval holds the result (default: 0.95)"
     parser.add_argument("--level", type=number, metavar="P", help=level)
     _add_table_output(parser.add_argument)
+
+
+def _add_run(parser: argparse.ArgumentParser) -> None:
+    add = _add_campaign(parser)
+    add(
+        "--command",
+        dest="line",
+        required=True,
+        metavar="LINE",
+        help="with {name} for each variable",
+    )
+    add("--template", action="append", metavar="FILE", help="an input file with {name} in it")
+    add("--response", **_NAMES, metavar="Y,...", help="the results that it prints (default: y)")
+    add("--budget", required=True, type=number, metavar="N", help="runs in all, failures included")
+    add("--workers", type=number, metavar="N", help="runs at once (default: 1)")
+    add("--timeout", type=number, metavar="SECONDS", help="the longest that one run may take")
+    add("--tolerance", type=number, metavar="X", help="stop at this error over the output's std")
+    add(
+        "--folder",
+        metavar="FOLDER",
+        help="for the runs' files (default: the campaign's name + .runs)",
+    )
+    add("--report", metavar="FILE", help="write the report at the end, an .html file")
+    add("--pending", action="store_true", help="also make the runs that ask gave out")
+    add("--keep-going", action="store_true", help="even if the first runs all fail in the same way")
+
+
+def _add_ask(parser: argparse.ArgumentParser) -> None:
+    add = _add_campaign(parser)
+    add("-n", type=number, help="the number of runs")
+    _add_table_output(add)
+
+
+def _add_tell(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("results", help="a table with run or the variables, and the outputs")
+    add = _add_campaign(parser)
+    add("--response", **_NAMES, metavar="Y,...", help="default: the campaign's, or any numbers")
+    add("--replace", action="store_true", help="overwrite stored results that differ")
+
+
+def _add_report(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--campaign", required=True, metavar="FILE", help="the campaign's file")
+    formats = "an .html page, or a table of the runs (default: CSV on standard output)"
+    parser.add_argument("-o", "--output", default=sys.stdout, metavar="FILE", help=formats)
+
+
+def _add_campaign(parser: argparse.ArgumentParser) -> Any:
+    _add_domain(parser)
+    add = parser.add_argument_group("campaign").add_argument
+    add("--campaign", required=True, metavar="FILE", help="holds the domain and all the runs")
+    add("--seed", type=number, metavar="K", help="the random key of a new campaign (default: 0)")
+    return add
 
 
 def _add_domain(parser: argparse.ArgumentParser) -> None:

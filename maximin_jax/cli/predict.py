@@ -5,6 +5,7 @@ from argparse import Namespace
 import pandas as pd
 
 import maximin_jax as mx
+from maximin_jax.cli.campaigns import load_model
 from maximin_jax.cli.console import rows_of_file
 from maximin_jax.cli.outputs import check_outputs, emit_table
 from maximin_jax.cli.settings import given
@@ -15,7 +16,7 @@ from maximin_jax.io.reader import read_table
 def run(options: Namespace) -> int:
     """Write the table again, with each response's prediction and its uncertainty."""
     check_outputs(options)
-    model = mx.load_model(options.model)
+    model = load_model(options.model)
     if isinstance(model, mx.Kriging) and options.level is not None:
         raise ValueError(f"--level needs a surrogate; make {options.model} with fit --auto.")
     unnamed = [f"x{number + 1}" for number in range(model.n_features_in_)]

@@ -7,6 +7,7 @@ from typing import Any
 import pandas as pd
 
 import maximin_jax as mx
+from maximin_jax.cli.campaigns import load_model
 from maximin_jax.cli.console import list_rows, say
 from maximin_jax.cli.domain import build_domain
 from maximin_jax.cli.outputs import check_outputs, emit_table
@@ -21,7 +22,7 @@ def run(options: Namespace) -> int:
     check_outputs(options)
     domain, _ = build_domain(options)
     table = read_table(options.points, domain.names)
-    model = mx.load_model(options.model) if options.model else None
+    model = load_model(options.model) if options.model else None
     score = mx.score(domain, table.numbers(domain.names), model=model)
     measures = ("delta", "fill_distance", "maxpro", "imse", "feasible")
     # MaxPro and IMSE cost n² and n³, and must not hold up the other measures.

@@ -1,5 +1,6 @@
 """The domain: a user's description of where the simulator may run."""
 
+import copy
 import warnings
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any
@@ -7,7 +8,7 @@ from typing import Any
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from maximin_jax.arguments import Key, check_count, generator
+from maximin_jax.arguments import Key, check_count, generator, key_number
 from maximin_jax.domains.constraints import read_constraints
 from maximin_jax.domains.indicators import read_indicators
 from maximin_jax.domains.parsing import quote
@@ -51,6 +52,8 @@ class Domain:
     class_errors: dict[str, float] | None = None
     failed_runs: np.ndarray | None = None
     _chances: Callable[[np.ndarray], np.ndarray] | None = None
+    _teaching: tuple[np.ndarray, np.ndarray, dict[str, Any]] | None = None  # To learn it again.
+    _cover: Triangles | None = None
 
     def __init__(
         self,
@@ -132,9 +135,11 @@ class Domain:
         labels = learned.read_labels(feasible, len(runs))
         seed = int(generator(key).integers(2**31))
         lesson = learned.learn(domain._chart, runs, labels, classifier, threshold, seed)
-        domain.label_error, domain._chances = float(lesson.mistakes.mean()), lesson.chances
-        domain.class_errors = learned.class_errors(lesson.mistakes, labels)
-        domain.failed_runs = runs[~labels]
+        domain._adopt(lesson, runs, labels)
+        learned.warn_if_useless(lesson, labels)
+        if isinstance(classifier, str):
+            options = {"classifier": classifier, "threshold": threshold, "key": key_number(key)}
+            domain._teaching = runs, labels, options
         domain._explore([lesson.test], runs[labels], strict=False)
         return domain
 
@@ -204,6 +209,24 @@ class Domain:
         where = f" where {' and '.join(self.constraints)}" if self.constraints else ""
         return f"<Domain of {', '.join(self.names)}{where}; {self.scale_note}>"
 
+    def _where_working(self, lesson: Any, runs: np.ndarray, labels: np.ndarray) -> "Domain":
+        """The part of this domain that passes the test of a `learned.Lesson`, if it has one."""
+        part = copy.copy(self)
+        part._adopt(lesson, runs, labels)
+        part._teaching = None
+        if lesson.test is None:
+            return part
+        if (table := self.candidates) is None:
+            part.polygon, tests = None, [*self.space.feasible.indicators, lesson.test]
+            part._explore(tests, runs[labels], strict=False, cover=self._cover)
+        elif (allowed := self.contains(table) & lesson.test(table)).any():
+            part.space = CandidateSpace(self._chart, table, allowed, self.names, self._unit)
+        return part
+
+    def _adopt(self, lesson: Any, runs: np.ndarray, labels: np.ndarray) -> None:
+        self.label_error, self._chances = float(lesson.mistakes.mean()), lesson.chances
+        self.class_errors, self.failed_runs = lesson.class_errors(labels), runs[~labels]
+
     def _describe(self, bounds: Any, constraints: Any, scale: Scale, flat: bool = False) -> None:
         variables = read_bounds(bounds)
         self.names, self.variables = tuple(variables), tuple(variables.values())
@@ -225,7 +248,7 @@ class Domain:
     ) -> None:
         """Build the search space and sample it at once, so that an empty domain fails early."""
         known = self.read("known_points", [] if known_points is None else known_points)
-        feasible = FeasibleSet(self._chart, self._constraints, tests)
+        feasible, self._cover = FeasibleSet(self._chart, self._constraints, tests), cover
         inside = feasible.admits(known)
         if strict and not inside.all():
             row = np.flatnonzero(~inside)[0]

@@ -52,9 +52,13 @@ def read_labels(feasible: Any, count: int) -> np.ndarray:
 class Lesson(NamedTuple):
     """What the labels taught."""
 
-    test: Indicator
+    test: Any  # An `Indicator`, or None if runs fail alike everywhere.
     chances: Callable[[np.ndarray], np.ndarray]  # Of scaled points.
     mistakes: np.ndarray  # For each run, by a classifier that never saw it.
+
+    def class_errors(self, labels: np.ndarray) -> dict[str, float]:
+        classes = {"worked": labels, "failed": ~labels}
+        return {k: float(self.mistakes[v].sum() / max(v.sum(), 1)) for k, v in classes.items()}
 
 
 def learn(
@@ -71,10 +75,7 @@ def learn(
     if (points == points[0]).all():
         raise ValueError("All the runs are at one location; a boundary needs runs on both sides.")
     # scikit-learn rounds inputs to float32, which only scaled ones survive.
-    features, folds = chart.scaled(points), np.empty(len(labels), int)
-    splits = StratifiedKFold(min(5, labels.sum(), (~labels).sum()), shuffle=True, random_state=seed)
-    for number, (_, rows) in enumerate(splits.split(features, labels)):
-        folds[rows] = number
+    features, folds = chart.scaled(points), draw_folds(labels, seed)
     if isinstance(classifier, str) and classifier == "smooth":
         committee, held_out = networks.train(features, labels, folds, seed)
         test = committee.indicator(chart, threshold)
@@ -87,12 +88,20 @@ def learn(
     return lesson
 
 
-def class_errors(mistakes: np.ndarray, labels: np.ndarray) -> dict[str, float]:
-    """The error rate in each class, with a warning if a fixed answer would do as well."""
-    errors = {"worked": float(mistakes[labels].mean()), "failed": float(mistakes[~labels].mean())}
-    rarer = min(labels.mean(), 1 - labels.mean())
+def draw_folds(labels: np.ndarray, seed: int, most: int = networks.FULL.folds) -> np.ndarray:
+    """The fold of each run. Every fold has runs of both classes."""
+    count, folds = min(most, labels.sum(), (~labels).sum()), np.empty(len(labels), int)
+    splits = StratifiedKFold(count, shuffle=True, random_state=seed).split(folds, labels)
+    for number, (_, rows) in enumerate(splits):
+        folds[rows] = number
+    return folds
+
+
+def warn_if_useless(lesson: Lesson, labels: np.ndarray) -> None:
+    """Warn if a fixed answer would do as well."""
+    errors, rarer = lesson.class_errors(labels), min(labels.mean(), 1 - labels.mean())
     # A cautious threshold refuses good runs on purpose, and then it catches the failures.
-    if mistakes.mean() > _LITTLE_BETTER * rarer and max(errors.values()) > 0.5:
+    if lesson.mistakes.mean() > _LITTLE_BETTER * rarer and max(errors.values()) > 0.5:
         warnings.warn(
             f"The classifier does little or no better than always saying "
             f"{'yes' if labels.mean() >= 0.5 else 'no'}: it misjudges {errors['failed']:.0%} of "
@@ -100,7 +109,6 @@ def class_errors(mistakes: np.ndarray, labels: np.ndarray) -> dict[str, float]:
             "another classifier or threshold, or rank points by the domain's probability.",
             stacklevel=3,
         )
-    return errors
 
 
 def _fit_estimator(

@@ -7,7 +7,9 @@ to a logistic regression. Fences catch the runs that fail because one input is e
 has a price. Cross-validation chooses the penalties, and its folds' networks are averaged.
 """
 
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, NamedTuple
 
 import jax
@@ -19,6 +21,7 @@ from jaxtyping import Array, Bool, Float, PRNGKeyArray
 
 from maximin_jax.geometry.chart import Chart
 from maximin_jax.geometry.indicators import TracedIndicator
+from maximin_jax.runtime.chains import cores
 
 
 @dataclass(frozen=True)
@@ -49,7 +52,16 @@ class Tuning:
     block: int = 8192
 
 
+class Effort(NamedTuple):
+    folds: int
+    priors: tuple[int, ...]  # Positions in `Tuning.priors`.
+    steps: float  # A share of the usual number.
+
+
 TUNING = Tuning()
+FULL = Effort(5, (0, 1, 2, 3, 4), 1.0)
+# For a classifier that only steers the next runs, and is learned again after them.
+QUICK = Effort(4, (1, 3, 4), 0.6)
 
 
 class Network(NamedTuple):
@@ -85,25 +97,30 @@ class Committee(NamedTuple):
 
 
 def train(
-    features: np.ndarray, labels: np.ndarray, folds: np.ndarray, seed: int
+    features: np.ndarray, labels: np.ndarray, folds: np.ndarray, seed: int, effort: Effort = FULL
 ) -> tuple[Committee, np.ndarray]:
     """The best committee, and each run's chance by the one member that never saw it."""
     center, spread = features.mean(axis=0), features.std(axis=0)
     scale = np.where(spread > 1e-12, spread, 1)
     count, members = len(labels), np.arange(folds.max() + 1)
-    steps = int(np.clip(TUNING.steps_per_root_label * count**0.5, *TUNING.step_limits))
+    steps = np.clip(TUNING.steps_per_root_label * count**0.5, *TUNING.step_limits)
     # Padded to a power of four, so that most tables share their compiled code.
     size = max(1024, 4 ** int(np.ceil(np.log2(count) / 2)))
     table = np.column_stack([(features - center) / scale, labels]).astype(np.float32)
-    trials = []
-    for prior in np.array(TUNING.priors, np.float32):
-        networks = []
-        for member in members:
-            rows = table[folds != member]
-            padded = np.resize(rows, (size, rows.shape[1]))
-            with jax.enable_x64(False):
-                key = jax.random.fold_in(jax.random.key(seed), member)
-                networks.append(_descend(key, padded, len(rows), prior, steps))
+
+    def descend(prior: np.ndarray, member: int) -> Network:
+        rows = table[folds != member]
+        padded = np.resize(rows, (size, rows.shape[1]))
+        with jax.enable_x64(False):
+            key = jax.random.fold_in(jax.random.key(seed), member)
+            return jax.device_get(
+                _descend(key, padded, len(rows), prior, int(effort.steps * steps))
+            )
+
+    priors, trials = np.array(TUNING.priors, np.float32)[list(effort.priors)], []
+    for prior in priors:
+        with ThreadPoolExecutor(cores()) as pool:
+            networks = list(pool.map(partial(descend, prior), members))
         stacked = Network(*(np.array(part, float) for part in zip(*networks, strict=True)))
         held_out = np.empty(count)
         for member in members:

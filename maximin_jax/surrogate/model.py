@@ -26,6 +26,7 @@ from maximin_jax.plots.predictions import plot_predictions
 from maximin_jax.surrogate import report, sensitivity, storage
 from maximin_jax.surrogate.box import is_constant
 from maximin_jax.surrogate.data import Dataset, read_dataset
+from maximin_jax.surrogate.doubt import Doubt, doubts
 from maximin_jax.surrogate.ensemble import USUAL_LEVEL
 from maximin_jax.surrogate.outputs import Outputs, extend_outputs, fit_outputs
 from maximin_jax.surrogate.pooling import Band
@@ -201,6 +202,11 @@ class Surrogate(MultiOutputMixin, RegressorMixin, BaseEstimator):
             raise ValueError("model has a constant output, so it cannot guide a design; omit it.")
         heaviest = np.argmax([member.weight for member in ensemble.selection.members])
         return Partial(design_matrices, ensemble.processes[heaviest].for_means(), self._data.box)
+
+    def _doubts(self, places: np.ndarray, weights: np.ndarray, pending: np.ndarray) -> list[Doubt]:
+        """For a campaign: what the models do not know about the weighted `places`."""
+        box = self._data.box
+        return doubts(self._outputs, box.padded(places), weights, box.padded(pending))
 
     def _repr_mimebundle_(self, **_: Any) -> dict[str, str]:
         if not hasattr(self, "output_names_"):

@@ -1,14 +1,12 @@
 """The surrogate's file. It holds what was estimated, and loading factorises the matrices anew."""
 
-import warnings
-from dataclasses import asdict, astuple
+from dataclasses import asdict
 from typing import Any
 
 import numpy as np
 
-from maximin_jax.arguments import key_words
-from maximin_jax.domains.domain import Domain
-from maximin_jax.domains.variables import Continuous, Integer, Levels, Log
+from maximin_jax.arguments import key_number
+from maximin_jax.domains.stored import describe_plainly, rebuild_plainly
 from maximin_jax.io.archive import read_archive, write_archive
 from maximin_jax.io.atomic import PathLike
 from maximin_jax.kriging.data import TrainingData
@@ -29,30 +27,21 @@ from maximin_jax.surrogate.workers import Workers, working
 KIND, _VERSION = "surrogate", 1
 _TABLE_ARRAYS = ("points", "values", "rows", "skipped_rows", "merged_rows")
 _TABLE_NAMES = ("input_names", "output_names", "flat", "estimator")
-_VARIABLES: dict[str, Any] = {kind.__name__: kind for kind in (Continuous, Integer, Levels, Log)}
-# Points of the domain, from which even a thin one can be explored again.
-_KNOWN_POINTS = 64
 
 Arrays = dict[str, Any]
 
 
 def write_surrogate(path: PathLike, options: Arrays, data: Dataset, outputs: Outputs) -> None:
     """Save a fitted surrogate atomically."""
-    high, low = key_words(options["key"]).tolist()
     header = {name: getattr(data.table, name) for name in _TABLE_NAMES}
-    header |= {"key": high * 2**32 + low, "progress": options["progress"]}
+    header |= {"key": key_number(options["key"]), "progress": options["progress"]}
     header |= {"categories": list(data.categories.items()), "domain": None}
     arrays = {name: getattr(data.table, name) for name in _TABLE_ARRAYS}
     arrays |= {"noise": data.noise} | _under("box", asdict(data.box))
     if domain := data.domain:
-        header["domain"] = {
-            "names": domain.names,
-            "variables": [(type(each).__name__, astuple(each)) for each in domain.variables],
-            "constraints": domain.constraints if domain.candidates is None else (),
-            "scale": domain.scale,
-            "is_whole": data.has_whole_domain and not domain.has_own_test,
-        }
-        arrays["known_points"] = domain.space.to_user(domain.space.pool[:_KNOWN_POINTS])
+        header["domain"], known = describe_plainly(domain)
+        header["domain"]["is_whole"] = data.has_whole_domain and not domain.has_own_test
+        arrays |= known
     if outputs.basis:
         arrays |= _under("basis", asdict(outputs.basis))
         arrays |= {"components": outputs.fitted.values, "component_noise": outputs.fitted.noise}
@@ -144,14 +133,7 @@ def _dataset(header: Arrays, arrays: Arrays) -> Dataset:
     categories = dict(header["categories"])
     if not (described := header["domain"]):
         return Dataset(table, noise, categories, box, None)
-    variables = [_VARIABLES[kind](*values) for kind, values in described["variables"]]
-    with warnings.catch_warnings(action="ignore"):  # Any advice was given when it was made.
-        domain = Domain(
-            dict(zip(described["names"], variables, strict=True)),
-            described["constraints"],
-            scale=described["scale"],
-            known_points=arrays["known_points"],
-        )
+    domain = rebuild_plainly(described, arrays)
     return Dataset(table, noise, categories, box, domain, described["is_whole"])
 
 

@@ -1,0 +1,130 @@
+"""The models of a campaign's runs, each fitted only when it is needed and its runs have changed."""
+
+import copy
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, NamedTuple, TypeVar
+
+import numpy as np
+import pandas as pd
+
+from maximin_jax.campaign.chances import Chances
+from maximin_jax.campaign.ledger import Ledger
+from maximin_jax.domains import networks
+from maximin_jax.domains.domain import Domain
+from maximin_jax.runtime.checkpoints import digest
+from maximin_jax.surrogate.model import Surrogate
+
+Model = TypeVar("Model")
+
+
+@dataclass(frozen=True)
+class Tuning:
+    # Fewer values than these and half the variables teach a model nothing about where to go.
+    fewest_values: int = 6
+    # The guide searches for its structure on the first so many runs, and only adds the later ones.
+    # That keeps a choice quick, and the number of compiled sizes small.
+    searched: tuple[int, ...] = (8, 12, 16, 24, 32, 48, 64, 96, 128, 192, 256, 384, 640, 1280, 2560)
+
+
+TUNING = Tuning()
+
+
+class Guide(NamedTuple):
+    """What chooses runs. There are no chances before a run has finished."""
+
+    chances: Chances | None
+    surrogate: Surrogate | None
+
+    def predict(self, points: np.ndarray) -> list[dict[str, float]]:
+        if self.surrogate is None or not len(points):
+            return [{}] * len(points)
+        with warnings.catch_warnings(action="ignore"):
+            rows = self.surrogate.predict(points).reshape(len(points), -1).tolist()
+        return [dict(zip(self.surrogate.output_names_, row, strict=True)) for row in rows]
+
+
+class Models:
+    """Each is a function of the runs and the key alone, whatever was asked for before."""
+
+    def __init__(self, key: int) -> None:
+        self._key = key
+        self._kept: dict[str, tuple[Any, Any]] = {}
+
+    def guide(self, ledger: Ledger) -> Guide:
+        chances = (
+            self._chances(ledger, networks.QUICK) if ledger.has("ok", "failed").any() else None
+        )
+        points, values = ledger.results(TUNING.fewest_values + len(ledger.domain.names) // 2)
+        if not len(points):
+            return Guide(chances, None)
+        count = max((size for size in TUNING.searched if size <= len(points)), default=len(points))
+        for _, column in values[:count].items():
+            if len(np.unique(points[:count][column.notna()], axis=0)) < TUNING.fewest_values:
+                count = len(points)
+
+        def search() -> Surrogate:
+            model = Surrogate(ledger.domain, key=self._key, progress=False)
+            return model.fit(points[:count], values[:count])
+
+        def extend() -> Surrogate:
+            model = self._keep("search", _stamp(points[:count], values[:count]), search)
+            more = points[count:], values[count:]
+            return copy.copy(model).update(*more) if count < len(points) else model
+
+        with warnings.catch_warnings(action="ignore"):
+            return Guide(chances, self._keep("guide", _stamp(points, values), extend))
+
+    def surrogate(self, ledger: Ledger) -> Surrogate:
+        points, values = ledger.results()
+        if not len(points):
+            raise ValueError(_too_few(ledger, "A surrogate"))
+
+        def fit() -> Surrogate:
+            can_learn = ledger.has("ok").sum() >= 2 and ledger.has("failed").any()
+            domain = self.working_domain(ledger) if can_learn else ledger.domain
+            return Surrogate(domain, key=self._key).fit(points, values.squeeze(axis="columns"))
+
+        stamp = _stamp(points, values), digest(ledger.has("failed").nonzero())
+        return self._keep("surrogate", stamp, fit)
+
+    def working_domain(self, ledger: Ledger) -> Domain:
+        if ledger.has("ok").sum() < 2:
+            raise ValueError(_too_few(ledger, "A working domain"))
+        points, worked = _labels(ledger)
+
+        def learn() -> Domain:
+            lesson = self._chances(ledger, networks.FULL).lesson(ledger.domain.space.chart)
+            with warnings.catch_warnings(action="ignore"):  # Its bounds may well be too wide.
+                return ledger.domain._where_working(lesson, points, worked)
+
+        return self._keep("working domain", (digest(points), digest(worked)), learn)
+
+    def _chances(self, ledger: Ledger, effort: networks.Effort) -> Chances:
+        points, worked = _labels(ledger)
+        features, seed = ledger.domain.space.chart.scaled(points), self._key % 2**31
+        stamp = digest(points), digest(worked), effort
+        return self._keep("chances", stamp, lambda: Chances(features, worked, seed, effort))
+
+    def _keep(self, name: str, stamp: Any, make: Callable[[], Model]) -> Model:
+        if name not in self._kept or self._kept[name][0] != stamp:
+            self._kept.pop(name, None)  # The old one may be large.
+            self._kept[name] = stamp, make()
+        return self._kept[name][1]
+
+
+def _labels(ledger: Ledger) -> tuple[np.ndarray, np.ndarray]:
+    is_finished = ledger.has("ok", "failed")
+    return ledger.points[is_finished], ledger.has("ok")[is_finished]
+
+
+def _stamp(points: np.ndarray, values: pd.DataFrame) -> Any:
+    return digest(points), digest(values), list(values)
+
+
+def _too_few(ledger: Ledger, model: str) -> str:
+    return (
+        f"{model} needs runs that worked at two points or more, and the campaign has "
+        f"{ledger.has('ok').sum()} of {len(ledger)}; make more runs, or tell their results."
+    )

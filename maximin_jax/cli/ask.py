@@ -1,0 +1,18 @@
+"""`maximin-jax ask`."""
+
+from argparse import Namespace
+
+from maximin_jax.cli.campaigns import begin, domain_of
+from maximin_jax.cli.console import say
+from maximin_jax.cli.outputs import check_outputs, emit_table
+from maximin_jax.cli.settings import with_problem
+
+
+def run(options: Namespace) -> int:
+    """Write the next runs to make."""
+    options = with_problem(options)
+    check_outputs(options)
+    campaign = begin(options, domain_of(options))
+    emit_table(options.output, campaign.ask(options.n), {})
+    say(f"{options.campaign}: {campaign.summary()}.")
+    return 0

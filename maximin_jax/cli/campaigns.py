@@ -1,0 +1,80 @@
+"""Opening the campaign that the options name, and taking a campaign's file for a model or runs."""
+
+import os
+import warnings
+from argparse import Namespace
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+
+import pandas as pd
+
+import maximin_jax as mx
+from maximin_jax.arguments import check_count
+from maximin_jax.campaign.store import is_campaign_file
+from maximin_jax.cli.console import show_warning
+from maximin_jax.cli.domain import build_domain
+from maximin_jax.io.columns import read_columns
+
+_DOMAIN_OPTIONS = "problem", "var", "where", "indicator", "polygon", "candidates", "labels"
+_FLAGS = {"replace=True": "--replace", "pending=True": "--pending"}
+
+
+def has_domain(options: Namespace) -> bool:
+    return any(getattr(options, name) for name in _DOMAIN_OPTIONS)
+
+
+def domain_of(options: Namespace) -> "mx.Domain":
+    """The domain in the options, or else the one in their campaign's file."""
+    if has_domain(options) or not os.path.isfile(options.campaign):
+        return build_domain(options)[0]
+    return mx.Campaign.load(options.campaign).domain
+
+
+def begin(options: Namespace, domain: "mx.Domain") -> "mx.Campaign":
+    return mx.Campaign(
+        domain, options.campaign, check_count("--seed", options.seed or 0, 0, 2**64 - 1)
+    )
+
+
+def open_campaign(path: str) -> "mx.Campaign":
+    """For a command that chooses no runs, and so needs no indicator."""
+    return mx.Campaign._from_file(path, None, must_be_whole=False)
+
+
+def load_model(path: str) -> "mx.Kriging | mx.Surrogate":
+    return open_campaign(path).surrogate if is_campaign_file(path) else mx.load_model(path)
+
+
+def read_existing(paths: str | Sequence[str], names: Sequence[str]) -> pd.DataFrame:
+    """The points in tables and campaigns. Failed and pending runs count."""
+    parts = []
+    for path in [paths] if isinstance(paths, str) else paths:
+        if not (Path(path).is_file() and is_campaign_file(path)):
+            parts.append(read_columns(path, names))
+            continue
+        campaign = open_campaign(path)
+        if missing := [name for name in names if name not in campaign.domain.names]:
+            raise ValueError(
+                f"The campaign {path} has no variable {missing[0]!r}; check the domain."
+            )
+        parts.append(campaign.runs[list(names)].astype(float))
+    return pd.concat(parts, ignore_index=True)
+
+
+@contextmanager
+def naming_flags() -> Iterator[None]:
+    """Advice names the command's options in place of the library's arguments."""
+
+    def translate(message: object) -> str:
+        text = str(message)
+        for argument, flag in _FLAGS.items():
+            text = text.replace(argument, flag)
+        return text
+
+    try:
+        with warnings.catch_warnings():
+            warnings.showwarning = lambda message, *_, **__: show_warning(translate(message))
+            yield
+    except ValueError as error:
+        raise ValueError(translate(error)) from None

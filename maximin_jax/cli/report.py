@@ -1,0 +1,20 @@
+"""`maximin-jax report`."""
+
+from argparse import Namespace
+
+from maximin_jax.cli.campaigns import open_campaign
+from maximin_jax.cli.console import say
+from maximin_jax.cli.outputs import check_outputs, emit_table, is_page
+
+
+def run(options: Namespace) -> int:
+    """Write the campaign's page, or its table of runs."""
+    check_outputs(options)
+    campaign = open_campaign(options.campaign)
+    if is_page(options.output):
+        campaign.report(options.output)
+        say(f"Wrote {options.output}")
+    else:
+        emit_table(options.output, campaign.runs, {})
+    say(f"{options.campaign}: {campaign.summary()}.")
+    return 0

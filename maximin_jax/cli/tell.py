@@ -1,0 +1,60 @@
+"""`maximin-jax tell`."""
+
+from argparse import Namespace
+from collections.abc import Sequence
+
+import pandas as pd
+
+from maximin_jax.campaign.runs import RESERVED
+from maximin_jax.cli.campaigns import begin, domain_of, has_domain, naming_flags, open_campaign
+from maximin_jax.cli.console import rows_of_file, say
+from maximin_jax.cli.settings import with_problem
+from maximin_jax.io.cells import is_blank
+from maximin_jax.io.names import column_name, matches
+from maximin_jax.io.reader import read_table
+from maximin_jax.io.table import Table
+
+
+def run(options: Namespace) -> int:
+    """Store the results in a table."""
+    options = with_problem(options)
+    if has_domain(options):
+        campaign = begin(options, domain_of(options))
+    else:
+        campaign = open_campaign(options.campaign)
+    variables = list(campaign.domain.names)
+    known = [name for name in campaign.runs if name not in (*RESERVED, *variables)]
+    table = read_table(options.results, ["run", *variables, *(options.response or known)])
+    frame = _frame(table, variables, options.response, known)
+    with naming_flags(), rows_of_file(table):
+        campaign.tell(frame, replace=options.replace)
+    say(f"{options.campaign}: {campaign.summary()}.")
+    return 0
+
+
+def _frame(
+    table: Table, variables: Sequence[str], responses: Sequence[str] | None, known: Sequence[str]
+) -> pd.DataFrame:
+    def present(names: Sequence[str]) -> list[str]:
+        return [name for name in names if matches(name, table.names)]
+
+    keys, notes = present(["run", *variables, "seconds"]), present(["status", "reason"])
+    roles = table.roles([*keys, *notes])
+    counters = [name for name, role in roles.items() if role == "counter"]
+    if "run" not in keys and len(keys) < len(variables):
+        remedy = f"rename {counters[0]!r} to run" if counters else "keep the columns that ask wrote"
+        raise ValueError(f"{table.path} has neither the column run nor every variable; {remedy}.")
+    if not responses:
+        numbers, empty = ([n for n in roles if roles[n] == role] for role in ("numbers", "empty"))
+        responses = present(known) or numbers or empty
+        cells = table.cells[:, [table.find(name) for name in responses]]
+        if all(map(is_blank, cells.flat)) and not notes:
+            raise ValueError(
+                f"{table.path} has no results; add a column of them. If every run failed, name the "
+                "empty column with --response."
+            )
+        others = [name for name in roles if table.find(name) not in map(table.find, responses)]
+        rest = f"; left out: {', '.join(others)}" if others else ""
+        say(f"Outputs: {', '.join(responses)} (choose others with --response){rest}")
+    frame = table.numbers([*keys, *dict.fromkeys(responses)], allow_gaps=True)
+    return frame.assign(**{n: list(map(column_name, table.cells[:, table.find(n)])) for n in notes})

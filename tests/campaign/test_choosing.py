@@ -1,0 +1,164 @@
+"""Which runs are chosen, and what is learned from them."""
+
+import warnings
+
+import jax
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy.spatial.distance import cdist, pdist
+
+import maximin_jax as mx
+from maximin_jax.campaign.chances import Chances
+from maximin_jax.domains.networks import QUICK
+from maximin_jax.surrogate.doubt import Doubt
+from maximin_jax.surrogate.process import joint_covariance
+
+NAMES = ["x1", "x2"]
+
+
+def told(domain, points, **outputs):
+    campaign = mx.Campaign(domain)
+    campaign.tell(pd.DataFrame(points, columns=domain.names).assign(**outputs))
+    return campaign
+
+
+def test_it_beats_as_many_sobol_points(hill, hill_campaign, square):
+    tests, sobol = square.sample(2000, key=9), mx.baselines.sobol(square, 44)
+    works, kept = ~np.isnan(hill(tests)), sobol[~np.isnan(hill(sobol))]
+    with warnings.catch_warnings(action="ignore"):
+        ours = hill_campaign.surrogate.predict(tests[works]) - hill(tests[works])
+    plain = mx.Kriging().fit(kept, hill(kept)).predict(tests[works]) - hill(tests[works])
+    assert np.linalg.norm(ours) < 0.5 * np.linalg.norm(plain)
+    assert (hill_campaign.runs.status == "ok").sum() > len(kept)
+    region = hill_campaign.working_domain
+    assert np.mean(region.contains(tests) != works) < 0.06
+    assert_array_equal(region.probability([[0.2, 0.2], [0.9, 0.9]]).round(1), [1, 0])
+    assert np.isnan(hill(region.sample(500))).mean() < 0.1
+
+
+def test_the_error_is_that_of_predictions_made_beforehand(hill_campaign):
+    runs = [run for run in hill_campaign._ledger().runs if run.status == "ok"]
+    misses = [run.predicted["y"] - run.outcome.outputs["y"] for run in runs if run.predicted][-10:]
+    assert hill_campaign.error == pytest.approx(
+        np.sqrt(np.mean(np.square(misses))) / hill_campaign.runs.y.std(ddof=0)
+    )
+    assert min(np.abs(misses)) > 1e-9
+
+
+def test_a_tolerance_stops_it(square, threads):
+    campaign = mx.Campaign(square).run(
+        lambda p: p["x1"] + p["x2"] ** 2, 100, tolerance=0.01, executor=threads
+    )
+    assert campaign.error < 0.01
+    assert len(campaign.runs) <= 30
+    assert (campaign.runs.status == "ok").all()
+    assert campaign.working_domain.volume == 1
+
+
+def test_the_gain_of_a_run_is_the_variance_that_it_removes(hill_campaign):
+    process = hill_campaign.surrogate._outputs.ensembles[0].processes[0]
+    rng = np.random.default_rng(0)
+    points, weights = 0.6 + 0.4 * rng.random((32, 2)), rng.random(30)
+    with jax.enable_x64(True):
+        spreads = np.asarray(process.envelope(points.T))
+        full = np.asarray(joint_covariance(process, points.T, 0.0)) / np.outer(spreads, spreads)
+        noise, full = float(process.nugget) + 1e-12, full / process.solution.variance
+
+    def left(rows):
+        inverse = np.linalg.inv(full[np.ix_(rows, rows)] + noise * np.eye(len(rows)))
+        return weights @ np.diag(full - full[:, rows] @ inverse @ full[rows])[:30]
+
+    doubt = Doubt(process, points[:30], weights, points[30:], weights @ np.diag(full)[:30])
+    doubt.add_run(4)
+    expected = [left([30, 31, 4]) - left([30, 31, 4, row]) for row in range(30)]
+    assert_allclose(np.delete(doubt.gains(), 4), np.delete(expected, 4), rtol=1e-2)
+
+
+def test_the_start_is_a_design_for_prediction_however_it_is_asked_for(square):
+    campaign = mx.Campaign(square, key=3)
+    asked = pd.concat([campaign.ask(5), campaign.ask(1), campaign.ask(12)])
+    design = mx.design(square, 14, criterion="predict", effort="quick", key=3)
+    assert_array_equal(asked[NAMES][:14], design.points)
+    assert list(asked.run) == list(range(1, 19))
+    assert pdist(asked[NAMES]).min() > 0.1
+
+
+def test_pending_runs_count_as_taken_and_a_key_gives_one_choice(hill_campaign, square):
+    first, second = mx.Campaign(square), mx.Campaign(square)
+    for campaign in (first, second):
+        campaign.tell(hill_campaign.runs[:24].drop(columns="run"))
+    batch = first.ask(4)
+    pd.testing.assert_frame_equal(batch, second.ask(4))
+    assert cdist(batch[NAMES], first.ask(4)[NAMES]).min() > 0.02
+
+
+def test_with_nothing_working_it_searches_the_holes(square):
+    points = square.sample(20) * [0.5, 1]
+    campaign = told(square, points, y=np.nan)
+    assert (campaign.ask(4).x1 > 0.55).all()
+    for name in ("surrogate", "working_domain"):
+        with pytest.raises(ValueError, match="needs runs that worked"):
+            getattr(campaign, name)
+
+
+def test_a_lone_working_run_is_explored_and_the_search_goes_on(square):
+    points = mx.baselines.sobol(square, 32)
+    batch = told(square, points, y=[1.0] + [np.nan] * 31).ask(12)
+    distances = cdist(batch[NAMES], points[:1])
+    assert np.sum(distances < 0.2) >= 4
+    assert np.sum(distances > 0.3) >= 3
+
+
+def test_random_failures_do_not_shrink_the_domain(square):
+    rng = np.random.default_rng(0)
+    for rate in (0.2, 0.6):
+        chances = Chances(square.sample(200), rng.random(200) > rate, 0, QUICK)
+        lesson = chances.lesson(square.space.chart)
+        assert lesson.test is None
+        assert lesson.chances(np.zeros((1, 2))) == pytest.approx(1 - rate, abs=0.1)
+
+
+def test_runs_go_where_any_output_is_hard(square):
+    points = np.vstack(
+        [mx.baselines.sobol(square, 20) * [0.5, 1], [[0.9, 0.2], [0.9, 0.8], [0.7, 0.5], [1, 0.5]]]
+    )
+    outputs = {"flat": 3.0, "wavy": np.sin(6 * points[:, 0]) * np.cos(3 * points[:, 1])}
+    campaign = told(square, points, **outputs)
+    assert np.sum(campaign.ask(4).x1 > 0.5) >= 3
+    assert campaign.surrogate.output_names_ == ["flat", "wavy"]
+
+
+DOMAINS = {
+    "mixture": lambda: mx.Domain([(0, 1)] * 3, ["x1 + x2 + x3 == 1"]),
+    "levels": lambda: mx.Domain({"k": mx.Integer(1, 9), "r": mx.Log(1e-3, 1)}, ["k * r < 4"]),
+    "polygon": lambda: mx.Domain.from_polygon([(0, 0), (400, 0), (400, 100), (100, 100), (0, 300)]),
+    "candidates": lambda: mx.Domain.from_candidates(np.random.default_rng(0).random((90, 2))),
+    "host": lambda: mx.Domain([(0, 1)] * 2, host_indicator=lambda x: x[:, 0] > x[:, 1] ** 2),
+}
+
+
+@pytest.mark.parametrize("kind", DOMAINS)
+def test_every_kind_of_domain(kind):
+    domain = DOMAINS[kind]()
+    points = mx.baselines.uniform(domain, 18)
+    edge = np.quantile(points[:, 0], 0.7)
+    campaign = told(domain, points, z=np.where(points[:, 0] <= edge, points[:, 1], np.nan))
+    asked = campaign.ask(8)[list(domain.names)]
+    assert domain.contains(asked).all()
+    assert len(np.unique(np.vstack([points, asked]), axis=0)) == 26
+    inside = campaign.working_domain.sample(200)
+    assert domain.contains(inside).all()
+    assert np.mean(inside[:, 0] <= edge) > np.mean(domain.sample(200)[:, 0] <= edge)
+
+
+def test_a_finite_domain_runs_out(unguided, threads):
+    domain = mx.Domain({"a": mx.Integer(1, 3), "b": mx.Levels([0.5, 2])})
+    campaign = told(domain, [[1, 0.5]], y=1.0)
+    with pytest.raises(ValueError, match="only 5 points left"):
+        campaign.ask(6)
+    with pytest.warns(UserWarning, match="All 6 points"):
+        campaign.run(lambda p: len(range(p["a"])), budget=9, executor=threads)
+    assert len(campaign.runs.drop_duplicates(["a", "b"])) == 6
+    assert_array_equal(campaign.runs.y, campaign.runs.a)

@@ -1,0 +1,82 @@
+"""The commands of a campaign, and the examples."""
+
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+
+import maximin_jax as mx
+
+SQUARE = "--var x1=0:1 --var x2=0:1"
+EXAMPLES = Path(__file__).parents[2] / "examples"
+
+
+def test_run_goes_on_and_other_commands_take_its_file(run):
+    Path("sim.py").write_text(
+        "import sys; a, b = map(float, sys.argv[1:]); print('z =', a + 2 * b)"
+    )
+    line = f"--command '{sys.executable} sim.py {{x1}} {{x2}}' --campaign c.db --workers 2"
+    assert "--keep-going" in run(f"run {SQUARE} {line} --budget 28", status=2).err
+    run(f"run {SQUARE} {line} --response z --budget 14")
+    assert "18 runs, 0 failed" in run(f"run {line} --response z --budget 18").err
+    assert "has the outputs ['z']" in run(f"run {line} --budget 30", status=2).err
+    assert (
+        "variable 'x2' is" in run(f"run --var x1=0:1 --var x2=0:2 {line} --budget 30", status=2).err
+    )
+    runs = run("report --campaign c.db").table
+    assert_allclose(runs.z, runs.x1 + 2 * runs.x2, rtol=1e-14)
+    assert Path("c.db.runs/0018/stdout.txt").read_text().startswith("z = ")
+
+    more = "--criterion imse --model c.db --existing c.db -n 3 --effort quick -o next.csv"
+    run(f"design {SQUARE} {more}")
+    predicted = run("predict c.db next.csv").table
+    assert_allclose(predicted.z_predicted, predicted.x1 + 2 * predicted.x2, atol=1e-3)
+    assert "would overwrite" in run("report --campaign c.db -o c.db", status=2).err
+
+
+def test_ask_and_tell_through_files(run):
+    run(f"ask {SQUARE} --campaign c.db -n 3 -o todo.xlsx")
+    assert "has no results" in run("tell todo.xlsx --campaign c.db", status=2).err
+    todo = pd.read_excel("todo.xlsx")
+    done = todo.round(2).assign(**{"yield": [1.5, "failed", 3], "operator": "A"}).astype(str)
+    Path("done.csv").write_text(done.to_csv(sep=";", index=False).replace(".", ","))
+    for _ in range(2):
+        assert "3 runs, 1 failed" in run("tell done.csv --campaign c.db").err
+    runs = mx.Campaign.load("c.db").runs
+    assert_array_equal(runs[["x1", "x2"]], todo[["x1", "x2"]])
+    assert_array_equal(runs["yield"], [1.5, np.nan, 3])
+
+    Path("again.csv").write_text("Run,Yield (g),status,reason\n2,2.5,ok,\n3,,failed,=cracked\n")
+    complaint = run("tell again.csv --campaign c.db", status=2).err
+    assert "row 2 of again.csv conflicts with run 2" in complaint
+    assert "--replace" in complaint
+    run("tell again.csv --campaign c.db --replace")
+    assert "'=cracked" in run("report --campaign c.db").out
+    assert list(run("ask --campaign c.db -n 2").table.run) == [4, 5]
+
+
+def test_a_problem_file_cannot_hold_a_command(run):
+    Path("p.toml").write_text('command = "touch x"\n[variables]\na = [0, 1]\n')
+    assert (
+        "'command' is not a setting"
+        in run("run p.toml --command true --budget 3 --campaign c.db", 2).err
+    )
+    assert os.listdir() == ["p.toml"]
+
+
+@pytest.mark.parametrize("example", ["ignition.py", "ring.sh"])
+def test_the_examples_run(example):
+    if example == "ring.sh" and not shutil.which("ngspice"):
+        pytest.skip("it needs ngspice")
+    path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
+    words = [sys.executable if example.endswith(".py") else "sh", EXAMPLES / example, "8"]
+    subprocess.run(words, env=os.environ | {"PATH": path}, check=True)
+    runs = mx.Campaign.load(Path(example).with_suffix(".db")).runs
+    assert (runs.status == "ok").sum() >= 4
+    assert Path(example).with_suffix(".html").stat().st_size > 10_000

@@ -1,27 +1,32 @@
 """Where runs work, as far as the finished ones show.
 
-The smooth classifier knows the large shapes. The nearest runs know what it overlooks: a small
+Two classifiers know the large shapes. The nearest runs know what those overlook: a small
 working region that only a run or two have hit, or a lone failure in a corner.
 """
 
 from dataclasses import dataclass
 from functools import partial
+from typing import Any, NamedTuple
 
+import jax.numpy as jnp
 import numpy as np
+from jax.tree_util import Partial
 from scipy.spatial.distance import cdist
 
+from maximin_jax.campaign import islands
 from maximin_jax.domains import networks
 from maximin_jax.domains.learned import Lesson, draw_folds
 from maximin_jax.geometry.chart import Chart
-from maximin_jax.geometry.distances import kd_tree
+from maximin_jax.geometry.indicators import TracedIndicator
 
 
 @dataclass(frozen=True)
 class Tuning:
     # The odds by the nearest runs are this power of the ratio of their distances.
     sharpness: float = 6.0
-    # The shares that the nearest runs may have in the chance. Held-out errors choose one.
-    blends: tuple[float, ...] = (0, 0.25, 0.5, 0.75, 1)
+    # Held-out errors choose the machine's share. It tries many settings, which flatters it.
+    machine_shares: tuple[float, ...] = (0.4, 0.75)
+    handicap: float = 1.03
     # Failures count as random if no blend beats a fixed chance by this factor in Brier's score,
     # once so many runs have worked that it could show.
     little_better: float = 0.9
@@ -33,7 +38,27 @@ class Tuning:
 
 
 TUNING = Tuning()
-_MIDPOINTS = 512
+_MIDPOINTS, _ROWS_AT_ONCE = 512, 4096
+# A guess, by which searches size their work.
+_SECONDS_A_TEST = 4e-6
+
+
+class Blend(NamedTuple):
+    """The two classifiers, and the machine's share in their chance."""
+
+    committee: networks.Committee
+    machine: islands.Machine | None
+    share: np.ndarray
+
+    def chances(self, features: np.ndarray) -> np.ndarray:
+        parts = np.array_split(features, 1 + len(features) // _ROWS_AT_ONCE)
+        return np.concatenate([self.mixed(part, np) for part in parts])
+
+    def mixed(self, features: Any, xp: Any) -> Any:
+        smooth = self.committee.mean_chances(features, xp)
+        if self.machine is None:
+            return smooth
+        return (1 - self.share) * smooth + self.share * self.machine.chances(features, xp)
 
 
 class Chances:
@@ -43,36 +68,29 @@ class Chances:
         self, features: np.ndarray, worked: np.ndarray, seed: int, effort: networks.Effort
     ) -> None:
         self._features, self._worked, self._share = features, worked, float(worked.mean())
-        self._committee, self._held_out, self._blend = None, np.full(len(worked), self._share), 1.0
-        self._plateau, self._overlooked = 1.0, np.zeros(len(worked), bool)
+        self._blend, self._overlooked = None, worked
         self.has_edge = 0 < self._share < 0.5
         if min(worked.sum(), (~worked).sum()) < 2:
             return
-        folds = draw_folds(worked, seed, effort.folds)
-        self._committee, self._held_out = networks.train(features, worked, folds, seed, effort)
-        nearby = self._held_out_by_nearest()
-        scores = {
-            blend: np.mean((blend * nearby + (1 - blend) * self._held_out - worked) ** 2)
-            for blend in TUNING.blends
-        }
-        self._blend = min(scores, key=scores.__getitem__)
-        is_skilled = scores[self._blend] < TUNING.little_better * worked.var()
+        self._blend, self._held_out = _learn(features, worked, seed, effort)
+        is_skilled = np.mean((self._held_out - worked) ** 2) < TUNING.little_better * worked.var()
         self.has_edge = is_skilled or (self.has_edge and worked.sum() < TUNING.enough_to_tell)
-        own = self._committee.chances(features)
+        own = self._blend.chances(features)
         self._plateau = float(np.quantile(own[worked], TUNING.plateau))
-        self._overlooked = worked & (own < self._plateau / 2)
+        self._is_guessing, self._overlooked = not is_skilled, worked & (own < self._plateau / 2)
 
     def inside(self, features: np.ndarray) -> np.ndarray:
         """The chance that each point lies in the working region, random failures aside."""
         if not self.has_edge:
             return np.full(len(features), float(self._share > 0))
         failed = self._distances(features, ~self._worked)
-        chances = _by_nearest(self._distances(features, self._worked), failed)
-        if self._committee is not None:
-            smooth = np.minimum(self._committee.chances(features) / self._plateau, 1)
-            chances = self._blend * chances + (1 - self._blend) * smooth
-        vouched = _by_nearest(self._distances(features, self._overlooked), failed)
-        return np.maximum(chances, TUNING.vouching * vouched)
+        if self._blend is None or self._is_guessing:
+            return _by_nearest(self._distances(features, self._worked), failed)
+        chances = np.minimum(self._blend.chances(features) / self._plateau, 1)
+        if self._overlooked.any():
+            vouched = _by_nearest(self._distances(features, self._overlooked), failed)
+            chances = np.maximum(chances, TUNING.vouching * vouched)
+        return chances
 
     def caution(self, features: np.ndarray) -> np.ndarray:
         """From 1 down to 0 at a failed run, so that no place is tried again and again."""
@@ -86,21 +104,34 @@ class Chances:
 
     def lesson(self, chart: Chart) -> Lesson:
         """For the working domain."""
-        if self._committee is None or not self.has_edge:
+        if self._blend is None or not self.has_edge:
             return Lesson(None, partial(_everywhere, self._share), ~self._worked)
         threshold = self._plateau / 2
-        test = self._committee.indicator(chart, threshold)
-        return Lesson(test, self._committee.chances, (self._held_out > threshold) != self._worked)
+        test = Partial(_is_likely, chart, self._blend, np.array(threshold))
+        mistakes = (self._held_out > threshold) != self._worked
+        return Lesson(TracedIndicator(test, cost=_SECONDS_A_TEST), self._blend.chances, mistakes)
 
     def _distances(self, features: np.ndarray, runs: np.ndarray) -> np.ndarray:
         return distances_to(self._features[runs], features)
 
-    def _held_out_by_nearest(self) -> np.ndarray:
-        sides = []
-        for runs in (self._worked, ~self._worked):
-            first, second = kd_tree(self._features[runs]).query(self._features, 2)[0].T
-            sides.append(np.where(runs, second, first))
-        return _by_nearest(*sides)
+
+def _learn(
+    features: np.ndarray, worked: np.ndarray, seed: int, effort: networks.Effort
+) -> tuple[Blend, np.ndarray]:
+    """The blend, and each run's chance by classifiers that never saw it."""
+    folds = draw_folds(worked, seed, effort.folds)
+    committee, smooth = networks.train(features, worked, folds, seed, effort)
+    trials = [(1.0, Blend(committee, None, np.array(0.0)), smooth)]
+    if len(worked) <= islands.TUNING.most_runs:
+        machine, held_out = islands.train(features, worked, folds)
+        for share in TUNING.machine_shares:
+            blend = Blend(committee, machine, np.array(share))
+            trials.append((TUNING.handicap, blend, (1 - share) * smooth + share * held_out))
+    return min(trials, key=lambda trial: trial[0] * np.mean((trial[2] - worked) ** 2))[1:]
+
+
+def _is_likely(chart: Chart, blend: Blend, needed: Any, point: Any) -> Any:
+    return blend.mixed(chart.scaled(point, jnp)[None], jnp)[0] > needed
 
 
 def distances_to(runs: np.ndarray, points: np.ndarray) -> np.ndarray:

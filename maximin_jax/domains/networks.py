@@ -85,10 +85,11 @@ class Committee(NamedTuple):
     def chances(self, features: np.ndarray) -> np.ndarray:
         """The chance that each run works."""
         parts = np.split(features, range(TUNING.block, len(features), TUNING.block))
-        return np.concatenate([np.exp(self.log_chances(part)).mean(axis=0) for part in parts])
+        return np.concatenate([self.mean_chances(part, np) for part in parts])
 
-    def log_chances(self, features: np.ndarray) -> Float[np.ndarray, "networks m"]:
-        return _log_chance(self.networks, (features - self.center) / self.scale, np)
+    def mean_chances(self, features: Any, xp: Any) -> Any:
+        inputs = (features - self.center) / self.scale
+        return xp.exp(_log_chance(self.networks, inputs, xp)).mean(axis=0)
 
     def indicator(self, chart: Chart, threshold: float) -> TracedIndicator:
         """The compiled test that the chance is above `threshold`."""
@@ -145,8 +146,7 @@ def _log_chance(network: Network, inputs: Any, xp: Any) -> Any:
 def _is_likely(
     chart: Chart, committee: Committee, needed: Float[Array, ""], point: Float[Array, " d"]
 ) -> Bool[Array, ""]:
-    inputs = (chart.scaled(point, jnp) - committee.center) / committee.scale
-    return jnp.exp(_log_chance(committee.networks, inputs[None], jnp)).mean() > needed
+    return committee.mean_chances(chart.scaled(point, jnp)[None], jnp)[0] > needed
 
 
 @jax.jit

@@ -8,8 +8,10 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.spatial.distance import cdist, pdist
+from sklearn.svm import SVC
 
 import maximin_jax as mx
+from maximin_jax.campaign import islands
 from maximin_jax.campaign.chances import Chances
 from maximin_jax.domains.networks import QUICK
 from maximin_jax.surrogate.doubt import Doubt
@@ -162,3 +164,21 @@ def test_a_finite_domain_runs_out(unguided, threads):
         campaign.run(lambda p: len(range(p["a"])), budget=9, executor=threads)
     assert len(campaign.runs.drop_duplicates(["a", "b"])) == 6
     assert_array_equal(campaign.runs.y, campaign.runs.a)
+
+
+def test_separate_regions_are_learned(square):
+    def works(points):
+        return cdist(points, [[0.2, 0.2], [0.8, 0.3], [0.5, 0.8]]).min(axis=1) < 0.17
+
+    points, tests = mx.baselines.sobol(square, 128), square.sample(2000, key=9)
+    region = told(square, points, y=np.where(works(points), 1, np.nan)).working_domain
+    assert np.mean(region.contains(tests) != works(tests)) < 0.4 * works(tests).mean()
+
+
+def test_the_machine_answers_as_scikit_learn_does(square):
+    points, tests = square.sample(80), square.sample(200, key=1)
+    labels = np.hypot(*(points - 0.5).T) < 0.3
+    machine, _ = islands.train(points, labels, np.arange(80) % 4)
+    peers = (SVC(C=price, gamma=machine.gamma.item()) for price in islands.TUNING.prices)
+    answers = [peer.fit(points, labels).predict(tests).tolist() for peer in peers]
+    assert (machine.chances(tests) > 0.5).tolist() in answers

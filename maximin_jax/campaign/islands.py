@@ -1,0 +1,60 @@
+"""A support vector machine with a Gaussian kernel, for working regions that lie apart.
+
+The smooth classifier is built for one region cut by several tests, and needs many runs to see more.
+"""
+
+from dataclasses import dataclass
+from itertools import product
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.special import expit
+from sklearn.linear_model import LogisticRegression
+from sklearn.model_selection import PredefinedSplit, cross_val_predict
+from sklearn.svm import SVC
+
+
+@dataclass(frozen=True)
+class Tuning:
+    # The kernel's γ times the runs' total variance, and the price of a run on the wrong side.
+    sharpnesses: tuple[float, ...] = (0.3, 1, 3, 10)
+    prices: tuple[float, ...] = (3, 30, 1000)
+    # Past so many runs it is slow, and the smooth classifier has enough.
+    most_runs: int = 1500
+
+
+TUNING = Tuning()
+
+
+class Machine(NamedTuple):
+    """log odds = offset + Σ weight · exp(−γ |x − center|²)."""
+
+    centers: np.ndarray
+    weights: np.ndarray
+    offset: np.ndarray
+    gamma: np.ndarray
+
+    def chances(self, features: Any, xp: Any = np) -> Any:
+        pairs = zip(features.T, self.centers.T, strict=True)
+        squares = sum((own[:, None] - centers) ** 2 for own, centers in pairs)
+        odds = self.offset + xp.sum(self.weights * xp.exp(-self.gamma * squares), axis=1)
+        return (1 + xp.tanh(odds / 2)) / 2
+
+
+def train(
+    features: np.ndarray, labels: np.ndarray, folds: np.ndarray
+) -> tuple[Machine, np.ndarray]:
+    """The machine with the best Brier score, and each run's chance by one that never saw it."""
+    trials, variance = [], features.var(axis=0).sum() + 1e-12
+    for sharpness, price in product(TUNING.sharpnesses, TUNING.prices):
+        model, splits = SVC(C=price, gamma=sharpness / variance), PredefinedSplit(folds)
+        margins = cross_val_predict(model, features, labels, cv=splits, method="decision_function")
+        # Platt's scaling through the origin.
+        size = margins.std() + 1e-12
+        fitted = LogisticRegression(C=10, fit_intercept=False).fit(margins[:, None] / size, labels)
+        slope = max(fitted.coef_.item(), 0.1) / size
+        trials.append((model, slope, expit(slope * margins)))
+    model, slope, held_out = min(trials, key=lambda trial: np.mean((trial[2] - labels) ** 2))
+    model.fit(features, labels)
+    weights, offset = slope * model.dual_coef_[0], slope * model.intercept_
+    return Machine(model.support_vectors_, weights, offset, np.array(model.gamma)), held_out

@@ -4,6 +4,7 @@ Two classifiers know the large shapes. The nearest runs know what those overlook
 working region that only a run or two have hit, or a lone failure in a corner.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, NamedTuple
@@ -24,9 +25,9 @@ from maximin_jax.geometry.indicators import TracedIndicator
 class Tuning:
     # The odds by the nearest runs are this power of the ratio of their distances.
     sharpness: float = 6.0
-    # Held-out errors choose the machine's share. It tries many settings, which flatters it.
+    # Held-out errors choose the machine's share, if it sees at least this `scatter`.
     machine_shares: tuple[float, ...] = (0.4, 0.75)
-    handicap: float = 1.03
+    least_scatter: float = 0.15
     # Failures count as random if no blend beats a fixed chance by this factor in Brier's score,
     # once so many runs have worked that it could show.
     little_better: float = 0.9
@@ -38,9 +39,13 @@ class Tuning:
 
 
 TUNING = Tuning()
-_MIDPOINTS, _ROWS_AT_ONCE = 512, 4096
+# Runs that were sought out near the edge make cross-validation noisy, so several priors are kept.
+THOROUGH = networks.USUAL._replace(kept=3)
+# For a classifier that only steers one batch.
+QUICK = networks.Effort(folds=4, priors=(1, 3, 4), steps=0.6, kept=2)
+_MIDPOINTS, _ROWS_AT_ONCE = 512, 2048
 # A guess, by which searches size their work.
-_SECONDS_A_TEST = 4e-6
+_SECONDS_A_TEST = 1e-5
 
 
 class Blend(NamedTuple):
@@ -97,10 +102,9 @@ class Chances:
         failed, worked = (self._distances(features, each) for each in (~self._worked, self._worked))
         return np.minimum(2 * failed / (worked + 1e-12), 1) ** 2
 
-    def scatter(self, rng: np.random.Generator) -> float:
+    def scatter(self) -> float:
         """How often the midpoint of two working runs is outside. It is 0 for a convex region."""
-        ends = rng.choice(self._features[self._worked], (2, _MIDPOINTS))
-        return float(np.mean(self.inside(ends.mean(axis=0)) < 0.5))
+        return _scatter(self.inside, self._features[self._worked])
 
     def lesson(self, chart: Chart) -> Lesson:
         """For the working domain."""
@@ -121,13 +125,19 @@ def _learn(
     """The blend, and each run's chance by classifiers that never saw it."""
     folds = draw_folds(worked, seed, effort.folds)
     committee, smooth = networks.train(features, worked, folds, seed, effort)
-    trials = [(1.0, Blend(committee, None, np.array(0.0)), smooth)]
+    trials = [(Blend(committee, None, np.array(0.0)), smooth)]
     if len(worked) <= islands.TUNING.most_runs:
         machine, held_out = islands.train(features, worked, folds)
-        for share in TUNING.machine_shares:
-            blend = Blend(committee, machine, np.array(share))
-            trials.append((TUNING.handicap, blend, (1 - share) * smooth + share * held_out))
-    return min(trials, key=lambda trial: trial[0] * np.mean((trial[2] - worked) ** 2))[1:]
+        if _scatter(machine.chances, features[worked]) >= TUNING.least_scatter:
+            for share in TUNING.machine_shares:
+                blend = Blend(committee, machine, np.array(share))
+                trials.append((blend, (1 - share) * smooth + share * held_out))
+    return min(trials, key=lambda trial: np.mean((trial[1] - worked) ** 2))
+
+
+def _scatter(chances: Callable[[np.ndarray], np.ndarray], runs: np.ndarray) -> float:
+    ends = np.random.default_rng(0).choice(runs, (2, _MIDPOINTS))
+    return float(np.mean(chances(ends.mean(axis=0)) < 0.5))
 
 
 def _is_likely(chart: Chart, blend: Blend, needed: Any, point: Any) -> Any:

@@ -31,7 +31,7 @@ class Tuning:
     largest_start: int = 512
     # The shares of the aims, once there is an edge. The search gets the greater share while only
     # a few runs have worked, or if so many of the paths between them lead through failure.
-    edge: float = 0.2
+    edge: float = 0.25
     search: tuple[float, float] = (0.08, 0.35)
     few_worked: int = 10
     full_scatter: float = 0.4
@@ -101,7 +101,7 @@ def _round(
     features, likely = places.features, places.likely
     room = distances_to(ledger.domain.space.chart.scaled(taken), features)
     doubts, chosen = _doubts(ledger, guide, places, earlier), list[int]()
-    for aim in _aims(ledger, guide, len(taken), min(count, len(room)), rng):
+    for aim in _aims(ledger, guide, len(taken), min(count, len(room))):
         merits = np.zeros(len(room))
         if aim == "search":
             merits = _coverage(places, room, rng)
@@ -132,16 +132,14 @@ def _doubts(ledger: Ledger, guide: Guide, places: Places, earlier: np.ndarray) -
     return guide.surrogate._doubts(places.points[places.likely], places.weights, awaited)
 
 
-def _aims(
-    ledger: Ledger, guide: Guide, first: int, count: int, rng: np.random.Generator
-) -> list[str]:
+def _aims(ledger: Ledger, guide: Guide, first: int, count: int) -> list[str]:
     """The aim of each run follows from its number, so small batches get the same mix as large."""
     chances, worked = guide.chances, ledger.has("ok").sum()
     if chances is None or not worked or (guide.surrogate is None and not chances.has_edge):
         return ["search"] * count
     if not chances.has_edge:
         return ["error"] * count
-    doubt = 1 if worked < TUNING.few_worked else chances.scatter(rng) / TUNING.full_scatter
+    doubt = 1 if worked < TUNING.few_worked else chances.scatter() / TUNING.full_scatter
     probed = ledger.has("failed").sum() / (
         TUNING.probes_per_dimension * ledger.domain.space.dimension
     )

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 import pandas as pd
 
-from maximin_jax.campaign.chances import Chances
+from maximin_jax.campaign.chances import QUICK, THOROUGH, Chances
 from maximin_jax.campaign.ledger import Ledger
 from maximin_jax.domains import networks
 from maximin_jax.domains.domain import Domain
@@ -53,9 +53,7 @@ class Models:
         self._kept: dict[str, tuple[Any, Any]] = {}
 
     def guide(self, ledger: Ledger) -> Guide:
-        chances = (
-            self._chances(ledger, networks.QUICK) if ledger.has("ok", "failed").any() else None
-        )
+        chances = self._chances(ledger, QUICK) if ledger.has("ok", "failed").any() else None
         points, values = ledger.results(TUNING.fewest_values + len(ledger.domain.names) // 2)
         if not len(points):
             return Guide(chances, None)
@@ -95,7 +93,7 @@ class Models:
         points, worked = _labels(ledger)
 
         def learn() -> Domain:
-            lesson = self._chances(ledger, networks.FULL).lesson(ledger.domain.space.chart)
+            lesson = self._chances(ledger, THOROUGH).lesson(ledger.domain.space.chart)
             with warnings.catch_warnings(action="ignore"):  # Its bounds may well be too wide.
                 return ledger.domain._where_working(lesson, points, worked)
 

@@ -25,8 +25,6 @@ class Tuning:
     # A batch adds this share to the runs: small enough to learn from, and worth a new model.
     growth: float = 0.15
     smallest_batch: int = 4
-    # The start takes no more of the budget than this.
-    start_share: float = 0.5
     seconds_between_looks: float = 0.25
 
 
@@ -104,7 +102,7 @@ class Session:
         ledger = self._ledger()
         if order.tolerance is not None and ledger.error < order.tolerance:
             return False
-        start = min(start_size(self._domain), int(TUNING.start_share * order.budget)) - len(ledger)
+        start = start_size(self._domain) - len(ledger)
         size = max(start, order.workers, TUNING.smallest_batch, int(TUNING.growth * len(ledger)))
         if not self._plan(min(size, left)) and self._store.count() == len(ledger):
             self._has_planned_all = True

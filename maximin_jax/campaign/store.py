@@ -91,6 +91,8 @@ class Store:
     def runs(self) -> list[Run]:
         rows = self._ask("SELECT * FROM runs ORDER BY run")
         with self.decoding():
+            if rows and (rows[0][0], rows[-1][0]) != (1, len(rows)):
+                raise ValueError("some runs are missing")
             return [_run(*row) for row in rows]
 
     def count(self) -> int:
@@ -120,7 +122,7 @@ class Store:
         self, owner: str, budget: int, pending: bool, is_alive: Callable[[str, float], bool]
     ) -> Run | None:
         """The first run that waits for a worker, or whose owner is gone. It is now `owner`'s."""
-        waiting = "outputs IS NULL AND run <= ? AND (origin = 'run' OR ?)"
+        waiting = "outputs IS NULL AND run <= ? AND (origin = 'run' OR owner NOT NULL OR ?)"
         with self.changing():
             query = f"SELECT run, owner, heard FROM runs WHERE {waiting} ORDER BY run"
             for number, other, heard in self._ask(query, budget, pending):

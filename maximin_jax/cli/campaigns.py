@@ -16,7 +16,10 @@ from maximin_jax.cli.console import show_warning
 from maximin_jax.cli.domain import build_domain
 from maximin_jax.io.columns import read_columns
 
-_DOMAIN_OPTIONS = "problem", "var", "where", "indicator", "polygon", "candidates", "labels"
+_DOMAIN_OPTIONS = (
+    *("problem", "var", "where", "indicator", "known_points", "polygon", "candidates", "labels"),
+    *("label_column", "classifier", "threshold", "inputs", "scale"),
+)
 _FLAGS = {"replace=True": "--replace", "pending=True": "--pending"}
 
 

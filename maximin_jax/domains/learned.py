@@ -88,7 +88,7 @@ def learn(
     return lesson
 
 
-def draw_folds(labels: np.ndarray, seed: int, most: int = networks.FULL.folds) -> np.ndarray:
+def draw_folds(labels: np.ndarray, seed: int, most: int = networks.USUAL.folds) -> np.ndarray:
     """The fold of each run. Every fold has runs of both classes."""
     count, folds = min(most, labels.sum(), (~labels).sum()), np.empty(len(labels), int)
     splits = StratifiedKFold(count, shuffle=True, random_state=seed).split(folds, labels)

@@ -56,12 +56,11 @@ class Effort(NamedTuple):
     folds: int
     priors: tuple[int, ...]  # Positions in `Tuning.priors`.
     steps: float  # A share of the usual number.
+    kept: int  # So many of the best priors' networks are averaged.
 
 
 TUNING = Tuning()
-FULL = Effort(5, (0, 1, 2, 3, 4), 1.0)
-# For a classifier that only steers the next runs, and is learned again after them.
-QUICK = Effort(4, (1, 3, 4), 0.6)
+USUAL = Effort(5, (0, 1, 2, 3, 4), 1.0, 1)
 
 
 class Network(NamedTuple):
@@ -98,7 +97,7 @@ class Committee(NamedTuple):
 
 
 def train(
-    features: np.ndarray, labels: np.ndarray, folds: np.ndarray, seed: int, effort: Effort = FULL
+    features: np.ndarray, labels: np.ndarray, folds: np.ndarray, seed: int, effort: Effort = USUAL
 ) -> tuple[Committee, np.ndarray]:
     """The best committee, and each run's chance by the one member that never saw it."""
     center, spread = features.mean(axis=0), features.std(axis=0)
@@ -122,14 +121,19 @@ def train(
     for prior in priors:
         with ThreadPoolExecutor(cores()) as pool:
             networks = list(pool.map(partial(descend, prior), members))
-        stacked = Network(*(np.array(part, float) for part in zip(*networks, strict=True)))
         held_out = np.empty(count)
-        for member in members:
-            alone = Committee(Network(*(part[[member]] for part in stacked)), center, scale)
+        for member, network in enumerate(networks):
+            alone = Committee(_stacked([network]), center, scale)
             held_out[folds == member] = alone.chances(features[folds == member])
-        trials.append((Committee(stacked, center, scale), held_out))
+        trials.append((networks, held_out))
     # Brier's score, since the logarithm would let one confident mistake decide.
-    return min(trials, key=lambda trial: np.mean((trial[1] - labels) ** 2))
+    best = sorted(trials, key=lambda trial: np.mean((trial[1] - labels) ** 2))[: effort.kept]
+    committee = Committee(_stacked([each for trial in best for each in trial[0]]), center, scale)
+    return committee, np.mean([trial[1] for trial in best], axis=0)
+
+
+def _stacked(networks: list[Network]) -> Network:
+    return Network(*(np.array(part, float) for part in zip(*networks, strict=True)))
 
 
 def _log_chance(network: Network, inputs: Any, xp: Any) -> Any:

@@ -12,8 +12,7 @@ from sklearn.svm import SVC
 
 import maximin_jax as mx
 from maximin_jax.campaign import islands
-from maximin_jax.campaign.chances import Chances
-from maximin_jax.domains.networks import QUICK
+from maximin_jax.campaign.chances import QUICK, Chances
 from maximin_jax.surrogate.doubt import Doubt
 from maximin_jax.surrogate.process import joint_covariance
 

@@ -241,3 +241,10 @@ def test_mistakes_are_refused_before_any_run(seeded):
         with pytest.raises(ValueError, match=complaint):
             seeded.run(*arguments)
     assert len(seeded.runs) == 1
+
+
+def test_an_asked_run_whose_maker_died_is_made(seeded, threads):
+    seeded.ask(1)
+    seeded._store.claim('["elsewhere", 1, "a"]', 2, True, owners.is_alive)
+    seeded._store._change("heard = 0")
+    assert list(seeded.run(lambda _: 1, budget=2, executor=threads).runs.status) == ["ok", "ok"]

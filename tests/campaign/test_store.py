@@ -81,6 +81,7 @@ def test_version_1_still_opens(tmp_path):
         ("PRAGMA user_version = 2", "has campaign format 2.*upgrade"),
         ("PRAGMA application_id = 7", "is not a campaign file"),
         ("DROP TABLE runs", "is damaged"),
+        ("DELETE FROM runs WHERE run = 3", "some runs are missing"),
         ("UPDATE runs SET point = '[1'", "is damaged"),
         ("UPDATE campaign SET value = '{}'", "is damaged"),
     ],

@@ -1,7 +1,6 @@
 """Problems that people who fit surrogates have, each with its right outcome."""
 
 import dataclasses
-
 import warnings
 
 import numpy as np

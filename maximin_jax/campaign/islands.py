@@ -19,6 +19,9 @@ class Tuning:
     # The kernel's γ times the runs' total variance, and the price of a run on the wrong side.
     sharpnesses: tuple[float, ...] = (0.3, 1, 3, 10)
     prices: tuple[float, ...] = (3, 30, 1000)
+    # The log odds for one standard deviation of the margin: its prior's width, and its least value.
+    slope_doubt: float = 10**0.5
+    least_slope: float = 0.1
     # Past so many runs it is slow, and the smooth classifier has enough.
     most_runs: int = 1500
 
@@ -49,10 +52,10 @@ def train(
     for sharpness, price in product(TUNING.sharpnesses, TUNING.prices):
         model, splits = SVC(C=price, gamma=sharpness / variance), PredefinedSplit(folds)
         margins = cross_val_predict(model, features, labels, cv=splits, method="decision_function")
-        # Platt's scaling through the origin.
-        size = margins.std() + 1e-12
-        fitted = LogisticRegression(C=10, fit_intercept=False).fit(margins[:, None] / size, labels)
-        slope = max(fitted.coef_.item(), 0.1) / size
+        # Platt's scaling through the origin. The unit sets how firmly the slope is held near 0.
+        unit = (margins.std() + 1e-12) / TUNING.slope_doubt
+        fitted = LogisticRegression(fit_intercept=False).fit(margins[:, None] / unit, labels)
+        slope = max(fitted.coef_.item(), TUNING.least_slope / TUNING.slope_doubt) / unit
         trials.append((model, slope, expit(slope * margins)))
     model, slope, held_out = min(trials, key=lambda trial: np.mean((trial[2] - labels) ** 2))
     model.fit(features, labels)

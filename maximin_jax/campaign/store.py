@@ -41,7 +41,7 @@ class Store:
         self.path, self._lock = path, threading.RLock()
         with self._explained():
             self._database = sqlite3.connect(
-                path or ":memory:", _PATIENCE, isolation_level=None, check_same_thread=False
+                path or ":memory:", timeout=_PATIENCE, isolation_level=None, check_same_thread=False
             )
             weakref.finalize(self, self._database.close)
             self._database.execute("PRAGMA trusted_schema = OFF")

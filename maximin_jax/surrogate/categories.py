@@ -1,5 +1,6 @@
 """Inputs that are names, not numbers. In an array a category is its position in the list."""
 
+import unicodedata
 from collections.abc import Iterator
 from numbers import Real
 from typing import Any
@@ -8,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from maximin_jax.domains.points import as_table
+from maximin_jax.io.cells import fold
 from maximin_jax.kriging.data import TrainingData, is_numeric, named_columns
 
 # The names of the categories, by the position of their column.
@@ -53,6 +55,15 @@ def with_new_names(X: Any, categories: Categories, fitted: TrainingData) -> Cate
         position: list(dict.fromkeys([*categories[position], *cells.dropna()]))
         for position, _, cells in found
     }
+
+
+def lookalikes(categories: Categories) -> list[str]:
+    """Groups of names that differ only in case, spacing or a full stop, and may be one category."""
+    groups: dict[tuple[int, str], list[str]] = {}
+    for position, names in categories.items():
+        for name in names:
+            groups.setdefault((position, fold(name).rstrip(".")), []).append(repr(name))
+    return [" and ".join(group) for group in groups.values() if len(group) > 1]
 
 
 def check_positions(points: np.ndarray, categories: Categories, labels: list[str]) -> None:
@@ -104,4 +115,4 @@ def _check_text(name: Any, cells: pd.Series) -> None:
 
 def _label(cell: Any) -> str:
     is_whole = isinstance(cell, Real) and not isinstance(cell, bool) and float(cell).is_integer()
-    return str(int(cell) if is_whole else cell)
+    return unicodedata.normalize("NFC", str(int(cell) if is_whole else cell))

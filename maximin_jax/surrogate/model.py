@@ -25,6 +25,7 @@ from maximin_jax.kriging.report import REACH_95
 from maximin_jax.plots.predictions import plot_predictions
 from maximin_jax.surrogate import report, sensitivity, storage
 from maximin_jax.surrogate.box import is_constant
+from maximin_jax.surrogate.categories import lookalikes
 from maximin_jax.surrogate.data import Dataset, read_dataset
 from maximin_jax.surrogate.doubt import Doubt, doubts
 from maximin_jax.surrogate.ensemble import USUAL_LEVEL
@@ -76,6 +77,10 @@ class Surrogate(MultiOutputMixin, RegressorMixin, BaseEstimator):
         steady = is_constant(data.table.points)
         if constant := np.array(data.table.labels)[steady].tolist():
             _warn(f"Left out of the model, because constant: {', '.join(constant)}.")
+        if twins := lookalikes(data.categories):
+            _warn(
+                f"These count as different categories: {'; '.join(twins)}. Respell any that are one."
+            )
         self._adopt(data, fit_outputs(data.runs, probes, self.key, self.progress))
         self._advise(data.table.skipped_rows)
         return self

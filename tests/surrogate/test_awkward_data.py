@@ -102,3 +102,11 @@ def test_any_small_table_gives_finite_ordered_intervals(runs):
     assert np.isfinite(ends).all()
     assert (np.diff(ends, axis=0) >= 0).all()
     assert "nan" not in model.summary()
+
+
+def test_categories_that_look_alike():
+    kinds = ["\u00e9", "e\u0301", "tin", "TIN."] * 2
+    frame = pd.DataFrame({"x": np.arange(8.0), "kind": kinds})
+    with pytest.warns(UserWarning, match="different categories: 'TIN.' and 'tin'"):
+        model = mx.Surrogate().fit(frame, frame["x"])
+    assert model.categories_ == {"kind": ["TIN.", "tin", "\u00e9"]}

@@ -13,8 +13,10 @@ from maximin_jax.campaign.chances import QUICK, THOROUGH, Chances
 from maximin_jax.campaign.ledger import Ledger
 from maximin_jax.domains import networks
 from maximin_jax.domains.domain import Domain
+from maximin_jax.kriging.tiles import padded_size
 from maximin_jax.runtime.checkpoints import digest
 from maximin_jax.surrogate.model import Surrogate
+from maximin_jax.surrogate.process import forget_sizes
 
 Model = TypeVar("Model")
 
@@ -26,6 +28,8 @@ class Tuning:
     # The guide searches for its structure on the first so many runs, and only adds the later ones.
     # That keeps a choice quick, and the number of compiled sizes small.
     searched: tuple[int, ...] = (8, 12, 16, 24, 32, 48, 64, 96, 128, 192, 256, 384, 640, 1280, 2560)
+    # Past this many runs, code for the sizes that a campaign has outgrown would fill the memory.
+    most_kept_size: int = 384
 
 
 TUNING = Tuning()
@@ -49,7 +53,7 @@ class Models:
     """Each is a function of the runs and the key alone, whatever was asked for before."""
 
     def __init__(self, key: int) -> None:
-        self._key = key
+        self._key, self._size = key, 0
         self._kept: dict[str, tuple[Any, Any]] = {}
 
     def guide(self, ledger: Ledger) -> Guide:
@@ -67,6 +71,7 @@ class Models:
             return model.fit(points[:count], values[:count])
 
         def extend() -> Surrogate:
+            self._outgrow(len(points))
             model = self._keep("search", _stamp(points[:count], values[:count]), search)
             more = points[count:], values[count:]
             return copy.copy(model).update(*more) if count < len(points) else model
@@ -98,6 +103,12 @@ class Models:
                 return ledger.domain._where_working(lesson, points, worked)
 
         return self._keep("working domain", (digest(points), digest(worked)), learn)
+
+    def _outgrow(self, count: int) -> None:
+        size = padded_size(count)
+        if size > max(self._size, TUNING.most_kept_size) and self._size:
+            forget_sizes()
+        self._size = size
 
     def _chances(self, ledger: Ledger, effort: networks.Effort) -> Chances:
         points, worked = _labels(ledger)

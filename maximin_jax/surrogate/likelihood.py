@@ -226,3 +226,15 @@ def _information(vector: Vector, problem: Problem, solution: Solution, by_kernel
 
 def _sweep(visit: Callable[..., Any], found: Float[Array, "features n"], start: Any) -> Any:
     return fold_tiles(visit, found, start, _WIDEST_ON_CPU if on_cpu() else _WIDEST_ON_DEVICE)
+
+
+# Each is compiled anew for each padded size.
+SIZED = (
+    correlations,
+    solve,
+    precision,
+    _pull_terms,
+    _pull_correlations,
+    _moved_correlations,
+    _information,
+)

@@ -1,5 +1,6 @@
 """One model conditioned on the runs, and what it says of the transformed output."""
 
+import gc
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
@@ -123,6 +124,13 @@ def left_out(kernel: str, vector: np.ndarray, problem: Problem, sites: np.ndarra
     spreads = np.exp(log_envelope(parameters, problem.columns[:, :count], np))
     latent, _ = forward(problem.levels[:count], parameters, problem.least, np)
     return Latent(latent - spreads * errors, spreads * np.sqrt(variance * variances))
+
+
+def forget_sizes() -> None:
+    """Free the code that was compiled for each number of runs, which takes megabytes a size."""
+    for function in (*likelihood.SIZED, predict):
+        function.clear_cache()
+    gc.collect()
 
 
 def _whiten(solution: Solution, across: Array, spreads: Array) -> tuple[Array, Array]:

@@ -11,7 +11,7 @@ from scipy.spatial.distance import cdist, pdist
 from sklearn.svm import SVC
 
 import maximin_jax as mx
-from maximin_jax.campaign import islands
+from maximin_jax.campaign import islands, models
 from maximin_jax.campaign.chances import QUICK, Chances
 from maximin_jax.surrogate.doubt import Doubt
 from maximin_jax.surrogate.process import joint_covariance
@@ -181,3 +181,12 @@ def test_the_machine_answers_as_scikit_learn_does(square):
     peers = (SVC(C=price, gamma=machine.gamma.item()) for price in islands.TUNING.prices)
     answers = [peer.fit(points, labels).predict(tests).tolist() for peer in peers]
     assert (machine.chances(tests) > 0.5).tolist() in answers
+
+
+def test_code_is_freed_only_when_a_large_size_is_outgrown(monkeypatch):
+    kept, calls, counts = models.Models(0), [], []
+    monkeypatch.setattr(models, "forget_sizes", lambda: calls.append(counts[-1]))
+    for count in (100, 300, 400, 410, 700):
+        counts.append(count)
+        kept._outgrow(count)
+    assert calls == [400, 700]

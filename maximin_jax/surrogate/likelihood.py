@@ -229,7 +229,7 @@ def _sweep(visit: Callable[..., Any], found: Float[Array, "features n"], start: 
 
 
 # Each is compiled anew for each padded size.
-SIZED = (
+SIZED: tuple[Any, ...] = (
     correlations,
     solve,
     precision,

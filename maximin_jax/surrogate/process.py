@@ -128,7 +128,8 @@ def left_out(kernel: str, vector: np.ndarray, problem: Problem, sites: np.ndarra
 
 def forget_sizes() -> None:
     """Free the code that was compiled for each number of runs, which takes megabytes a size."""
-    for function in (*likelihood.SIZED, predict):
+    functions: tuple[Any, ...] = (*likelihood.SIZED, predict)
+    for function in functions:
         function.clear_cache()
     gc.collect()
 

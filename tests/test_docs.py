@@ -13,14 +13,19 @@ import pytest
 
 from maximin_jax.cli import main
 from maximin_jax.search.design import EFFORTS
+from maximin_jax.surrogate import outputs
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 BLOCK = re.compile(r"^```(python|sh|toml|csv)\n(.*?)^```", re.MULTILINE | re.DOTALL)
 
 
-# The samples are run to see that they work. How good a default design is, is tested elsewhere.
-LESS_EFFORT = "from maximin_jax.search.design import EFFORTS; EFFORTS['default'] = EFFORTS['quick']"
+# The samples are run to see that they work. How good designs and models are is tested elsewhere.
+LESS_EFFORT = """
+from maximin_jax.search.design import EFFORTS
+from maximin_jax.surrogate import outputs
+EFFORTS["default"], outputs.ALL = EFFORTS["quick"], outputs.FEW[:1]
+"""
 
 
 def run_shell(code):
@@ -43,6 +48,7 @@ def test_samples_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(sys, "path", list(sys.path))
     monkeypatch.setitem(EFFORTS, "default", EFFORTS["quick"])
+    monkeypatch.setattr(outputs, "ALL", outputs.FEW[:1])
     namespace = {}
     for language, code in BLOCK.findall(page.read_text("utf-8")):
         if named := re.match(r"# (\S+\.(?:toml|csv|py))\n", code):

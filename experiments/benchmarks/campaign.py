@@ -76,7 +76,7 @@ def main(arguments=None):
     print(common.machine())
     simulators = {name: (JUDGED | SLOW | TUNING)[name] for name in options.only}
     if options.quick:
-        simulators = {"half ishigami": TUNING["half ishigami"]._replace(budget=24, tests=500)}
+        simulators = {"three discs": TUNING["three discs"]._replace(budget=22, tests=500)}
     rows, keys = [], options.keys[: 1 if options.quick else None]
     store = partial(common.record, keys=["simulator", "key"], name="campaign", digits=4)
     with warnings.catch_warnings(action="ignore"):

@@ -110,9 +110,8 @@ def _round(
         else:
             gains = sum(each.gains() for each in doubts) if doubts else room[likely]
             spacing = TUNING.least_spacing * np.median(room[likely]) if len(likely) else 1
-            merits[likely] = (
-                places.success * gains * np.minimum(room[likely] / (spacing + 1e-12), 1) ** 2
-            )
+            apart = np.minimum(room[likely] / (spacing + 1e-12), 1) ** 2
+            merits[likely] = places.success * gains * apart
         merits = merits if merits[room > 0].any() else room.copy()
         merits[chosen] = -1
         chosen.append(best := int(np.argmax(merits)))
@@ -139,12 +138,12 @@ def _aims(ledger: Ledger, guide: Guide, first: int, count: int) -> list[str]:
         return ["search"] * count
     if not chances.has_edge:
         return ["error"] * count
-    doubt = 1 if worked < TUNING.few_worked else chances.scatter() / TUNING.full_scatter
-    probed = ledger.has("failed").sum() / (
-        TUNING.probes_per_dimension * ledger.domain.space.dimension
-    )
-    doubt = min(doubt, 1) / (max(probed, 1) ** 2 if worked >= TUNING.few_worked else 1)
-    search = np.interp(doubt, (0, 1), TUNING.search)
+    suspicion = 1.0  # That some working region is still unknown.
+    if worked >= TUNING.few_worked:
+        enough = TUNING.probes_per_dimension * ledger.domain.space.dimension
+        probed = max(ledger.has("failed").sum() / enough, 1)
+        suspicion = min(chances.scatter() / TUNING.full_scatter, 1) / probed**2
+    search = np.interp(suspicion, (0, 1), TUNING.search)
     turns = np.arange(first, first + count) * _GOLDEN % 1
     aims = np.select([turns < search, turns < search + TUNING.edge], ["search", "edge"], "error")
     # The others go first, so that the runs for the error can allow for them.

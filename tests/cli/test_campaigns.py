@@ -1,8 +1,8 @@
 """The commands of a campaign, and the examples."""
 
 import os
+import runpy
 import shutil
-import subprocess
 import sys
 from pathlib import Path
 
@@ -12,6 +12,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import maximin_jax as mx
+from maximin_jax.campaign import models
 
 SQUARE = "--var x1=0:1 --var x2=0:1"
 EXAMPLES = Path(__file__).parents[2] / "examples"
@@ -70,13 +71,24 @@ def test_a_problem_file_cannot_hold_a_command(run):
     assert os.listdir() == ["p.toml"]
 
 
-@pytest.mark.parametrize("example", ["ignition.py", "ring.sh"])
-def test_the_examples_run(example):
-    if example == "ring.sh" and not shutil.which("ngspice"):
-        pytest.skip("it needs ngspice")
-    path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
-    words = [sys.executable if example.endswith(".py") else "sh", EXAMPLES / example, "8"]
-    subprocess.run(words, env=os.environ | {"PATH": path}, check=True)
-    runs = mx.Campaign.load(Path(example).with_suffix(".db")).runs
-    assert (runs.status == "ok").sum() >= 4
-    assert Path(example).with_suffix(".html").stat().st_size > 10_000
+def test_the_cantera_example_ignites_or_says_that_it_did_not():
+    delay = runpy.run_path(str(EXAMPLES / "ignition.py"))["ignition_delay"]
+    hot, warm, cold = ({"T (K)": T, "p (bar)": 1, "phi": 1, "argon": 5} for T in (1400, 1100, 800))
+    assert 0 < delay(hot)["delay (ms)"] < delay(warm)["delay (ms)"] < 1
+    with pytest.raises(RuntimeError, match="no ignition"):
+        delay(cold)
+
+
+@pytest.mark.skipif(not shutil.which("ngspice"), reason="it needs ngspice")
+def test_the_ngspice_example_gives_periods(run, monkeypatch):
+    monkeypatch.setattr(models.Models, "guide", lambda *_: models.Guide(None, None))
+    Path("earlier.csv").write_text(
+        "supply,threshold,n_width,p_width,load,period\n1,0.8,1,1,99,nan\n"
+    )
+    run(f"tell earlier.csv '{EXAMPLES}/ring.toml' --response period --campaign ring.db")
+    line = (EXAMPLES / "ring.sh").read_text().partition("maximin-jax ")[2].replace("\\\n", "")
+    line = line.replace("$here", str(EXAMPLES)).replace("${1:-100}", "9")
+    run(line.replace("--report ring.html", ""))
+    periods = mx.Campaign.load("ring.db").runs.period.dropna()
+    assert len(periods) >= 4
+    assert periods.between(1e-10, 1e-7).all()

@@ -104,6 +104,7 @@ class Contrary(ExtraTreesClassifier):
     ],
     ids=lambda value: type(value).__name__,
 )
+@pytest.mark.filterwarnings("ignore:The classifier does little")
 def test_any_classifier_gives_its_own_domain(model, is_compiled):
     runs, trials = POINTS[:400], POINTS[400:]
     domain = mx.Domain.from_labels(runs, runs[:, 0] < 0.5, bounds=[(0, 1)] * 2, classifier=model)

@@ -20,7 +20,7 @@ from experiments.benchmarks.records import beats_exactly
         ("benchmarks.peers", "maximin_jax"),
         ("benchmarks.sizes", "square/4"),
         ("benchmarks.surrogate", "branin"),
-        ("benchmarks.campaign", "half ishigami"),
+        ("benchmarks.campaign", "three discs"),
     ],
 )
 def test_quick_form(name, expected, capsys):

@@ -65,7 +65,7 @@ def _progress(ledger: Ledger) -> Parts:
 def _accuracy(surrogate: Surrogate) -> Parts:
     yield tag("h2", "Predicted against observed")
     names = surrogate.output_names_[:_MOST_OUTPUTS]
-    figure, axes = panels(len(names), 2, (4.8, 4.8))
+    figure, axes = panels(len(names), 2, (4.8, 5.2))
     for output, ax in enumerate(axes):
         surrogate.plot(ax, output=output)
     yield picture(figure, "Each run as predicted from the others, against its result")
@@ -90,7 +90,7 @@ def _failures(ledger: Ledger, models: Models) -> Parts:
             "p",
             f"Runs are expected to work in {share:.0%} of the domain. Without seeing them, the "
             f"classifier misjudges {errors['failed']:.0%} of the failed runs and "
-            f"{errors['worked']:.0%} of the others, many of which lie near the edge on purpose.",
+            f"{errors['worked']:.0%} of the others. Runs are often chosen near the edge.",
         )
     columns = _most_telling(points, worked)
     figure = plot_failures(domain, columns, points, worked, region.contains if region else None)

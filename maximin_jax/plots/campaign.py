@@ -47,7 +47,7 @@ def plot_progress(
             text.set(**PLAIN)
     else:
         left.text(
-            0.5, 0.5, "too few runs so far", color=GREY, ha="center", transform=left.transAxes
+            0.5, 0.5, "too few predicted runs", color=GREY, ha="center", transform=left.transAxes
         )
         left.set_yticks([])
     left.set(xlabel="runs", ylabel="error, % of the spread", xlim=(0, max(len(failed), 1)))

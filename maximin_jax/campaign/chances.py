@@ -9,7 +9,6 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any, NamedTuple
 
-import jax.numpy as jnp
 import numpy as np
 from jax.tree_util import Partial
 from scipy.spatial.distance import cdist
@@ -57,9 +56,9 @@ class Blend(NamedTuple):
 
     def chances(self, features: np.ndarray) -> np.ndarray:
         parts = np.array_split(features, 1 + len(features) // _ROWS_AT_ONCE)
-        return np.concatenate([self.mixed(part, np) for part in parts])
+        return np.concatenate([self.mean_chances(part, np) for part in parts])
 
-    def mixed(self, features: Any, xp: Any) -> Any:
+    def mean_chances(self, features: Any, xp: Any) -> Any:
         smooth = self.committee.mean_chances(features, xp)
         if self.machine is None:
             return smooth
@@ -73,7 +72,7 @@ class Chances:
         self, features: np.ndarray, worked: np.ndarray, seed: int, effort: networks.Effort
     ) -> None:
         self._features, self._worked, self._share = features, worked, float(worked.mean())
-        self._blend, self._overlooked = None, worked
+        self._blend = None
         self.has_edge = 0 < self._share < 0.5
         if min(worked.sum(), (~worked).sum()) < 2:
             return
@@ -111,7 +110,7 @@ class Chances:
         if self._blend is None or not self.has_edge:
             return Lesson(None, partial(_everywhere, self._share), ~self._worked)
         threshold = self._plateau / 2
-        test = Partial(_is_likely, chart, self._blend, np.array(threshold))
+        test = Partial(networks.is_likely, chart, self._blend, np.array(threshold))
         mistakes = (self._held_out > threshold) != self._worked
         return Lesson(TracedIndicator(test, cost=_SECONDS_A_TEST), self._blend.chances, mistakes)
 
@@ -138,10 +137,6 @@ def _learn(
 def _scatter(chances: Callable[[np.ndarray], np.ndarray], runs: np.ndarray) -> float:
     ends = np.random.default_rng(0).choice(runs, (2, _MIDPOINTS))
     return float(np.mean(chances(ends.mean(axis=0)) < 0.5))
-
-
-def _is_likely(chart: Chart, blend: Blend, needed: Any, point: Any) -> Any:
-    return blend.mixed(chart.scaled(point, jnp)[None], jnp)[0] > needed
 
 
 def distances_to(runs: np.ndarray, points: np.ndarray) -> np.ndarray:

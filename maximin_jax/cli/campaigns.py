@@ -10,10 +10,10 @@ from pathlib import Path
 import pandas as pd
 
 import maximin_jax as mx
-from maximin_jax.arguments import check_count
 from maximin_jax.campaign.store import is_campaign_file
 from maximin_jax.cli.console import show_warning
 from maximin_jax.cli.domain import build_domain
+from maximin_jax.cli.settings import key_of
 from maximin_jax.io.columns import read_columns
 
 _DOMAIN_OPTIONS = (
@@ -35,9 +35,7 @@ def domain_of(options: Namespace) -> "mx.Domain":
 
 
 def begin(options: Namespace, domain: "mx.Domain") -> "mx.Campaign":
-    return mx.Campaign(
-        domain, options.campaign, check_count("--seed", options.seed or 0, 0, 2**64 - 1)
-    )
+    return mx.Campaign(domain, options.campaign, key_of(options))
 
 
 def open_campaign(path: str) -> "mx.Campaign":

@@ -4,10 +4,9 @@ from argparse import Namespace
 from collections.abc import Callable
 from typing import Any
 
-from maximin_jax.arguments import check_count
 from maximin_jax.cli.console import say
 from maximin_jax.cli.outputs import emit_plot
-from maximin_jax.cli.settings import flag
+from maximin_jax.cli.settings import flag, key_of
 from maximin_jax.runtime.checkpoints import ForeignCheckpointError
 
 _STATUS = {"SIGINT": 130, "SIGTERM": 143}
@@ -24,7 +23,7 @@ def run_and_save(
     draw: Callable[[Any], Any],
 ) -> int:
     """Make the `call` with the shared options, save what it found and return the exit status."""
-    key = check_count("--seed", options.seed or 0, 0, 2**64 - 1)
+    key = key_of(options)
     try:
         result = call(n=options.n, key=key, checkpoint=options.checkpoint)
     except ForeignCheckpointError as error:

@@ -6,6 +6,7 @@ from argparse import Namespace
 from difflib import SequenceMatcher
 from typing import Any
 
+from maximin_jax.arguments import check_count
 from maximin_jax.cli.parser import number
 from maximin_jax.domains.problem_file import ProblemFile, Variable, read_problem
 from maximin_jax.io.names import bare
@@ -43,6 +44,10 @@ def flag(name: str) -> str:
 def given(options: Namespace, *names: str) -> dict[str, Any]:
     """Those of the named options that were set. The library's defaults stand for the others."""
     return {name: value for name in names if (value := getattr(options, name, None)) is not None}
+
+
+def key_of(options: Namespace) -> int:
+    return check_count("--seed", options.seed or 0, 0, 2**64 - 1)
 
 
 def parse_variable(text: str) -> tuple[str, Variable]:

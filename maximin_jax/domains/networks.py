@@ -92,7 +92,7 @@ class Committee(NamedTuple):
 
     def indicator(self, chart: Chart, threshold: float) -> TracedIndicator:
         """The compiled test that the chance is above `threshold`."""
-        test = Partial(_is_likely, chart, self, np.array(threshold))
+        test = Partial(is_likely, chart, self, np.array(threshold))
         return TracedIndicator(test, cost=2e-8 * self.networks.inner_offset.size)
 
 
@@ -147,10 +147,11 @@ def _log_chance(network: Network, inputs: Any, xp: Any) -> Any:
     return -xp.logaddexp(0, -xp.concatenate([logits, TUNING.fence_slope * room], -1)).sum(axis=-1)
 
 
-def _is_likely(
-    chart: Chart, committee: Committee, needed: Float[Array, ""], point: Float[Array, " d"]
+def is_likely(
+    chart: Chart, model: Any, needed: Float[Array, ""], point: Float[Array, " d"]
 ) -> Bool[Array, ""]:
-    return committee.mean_chances(chart.scaled(point, jnp)[None], jnp)[0] > needed
+    """The compiled test of a `Committee`, or of any model with its `mean_chances`."""
+    return model.mean_chances(chart.scaled(point, jnp)[None], jnp)[0] > needed
 
 
 @jax.jit

@@ -9,7 +9,7 @@ if TYPE_CHECKING:
     from maximin_jax.campaign.loop import Campaign
     from maximin_jax.criteria import Score, score
     from maximin_jax.domains.domain import Domain
-    from maximin_jax.domains.variables import Integer, Levels, Log
+    from maximin_jax.domains.variables import Categories, Integer, Levels, Log, Periodic, Steps
     from maximin_jax.kriging.model import Kriging
     from maximin_jax.results import Design, Study
     from maximin_jax.search.design import design
@@ -18,13 +18,16 @@ if TYPE_CHECKING:
 __version__ = "0.1.0"
 __all__ = [
     "Campaign",
+    "Categories",
     "Design",
     "Domain",
     "Integer",
     "Kriging",
     "Levels",
     "Log",
+    "Periodic",
     "Score",
+    "Steps",
     "Study",
     "Surrogate",
     "anneal",
@@ -40,13 +43,16 @@ __all__ = [
 # Names load on first use, so that the command's --help does not wait for JAX.
 _HOMES = {
     "Campaign": "campaign.loop",
+    "Categories": "domains.variables",
     "Design": "results",
     "Domain": "domains.domain",
     "Integer": "domains.variables",
     "Kriging": "kriging.model",
     "Levels": "domains.variables",
     "Log": "domains.variables",
+    "Periodic": "domains.variables",
     "Score": "criteria",
+    "Steps": "domains.variables",
     "Study": "results",
     "Surrogate": "surrogate.model",
     "anneal": "annealing.study",

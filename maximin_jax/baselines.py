@@ -7,6 +7,7 @@ from jaxtyping import Array, Float
 
 from maximin_jax.arguments import MAX_POINTS, Key, check_count, generator
 from maximin_jax.domains.domain import Domain, check_domain
+from maximin_jax.domains.solids import solid_part
 from maximin_jax.geometry.sampling import Cells
 from maximin_jax.geometry.space import SearchSpace
 
@@ -33,7 +34,8 @@ def sobol(domain: Domain, n: int, key: Key = 0, *, scramble: bool = True) -> np.
     """
     from scipy.stats import qmc
 
-    n, cells = _check(domain, n), Cells(domain.space.feasible)
+    n, domain = _check(domain, n), _solid(domain)
+    cells = Cells(domain.space.feasible)
     engine = qmc.Sobol(domain.space.dimension, scramble=scramble, rng=generator(key))
     found = np.zeros((0, len(domain.names)))
     expected = n * cells.volume / domain.space.sampler.volume
@@ -51,7 +53,8 @@ def truncated_lhs(domain: Domain, n: int, key: Key = 0, *, steps: int = 20_000) 
 
     The hypercube is improved by `steps` swaps of the annealing of Morris and Mitchell (1995).
     """
-    n, cells, rng = _check(domain, n), Cells(domain.space.feasible), generator(key)
+    n, domain = _check(domain, n), _solid(domain)
+    cells, rng = Cells(domain.space.feasible), generator(key)
     steps = check_count("steps", steps, 0, 10**7)
     size = n * cells.volume / domain.space.sampler.volume
     if size > MAX_POINTS:
@@ -97,6 +100,12 @@ def _anneal_swaps(
 def _check(domain: Domain, n: int) -> int:
     check_domain(domain)
     return check_count("n", n, 1, MAX_POINTS)
+
+
+def _solid(domain: Domain) -> Domain:
+    if (solid := solid_part(domain)) is None:
+        raise TooThinError("No point of a box lands on flat pieces or a surface; use uniform.")
+    return solid
 
 
 def _cut(space: SearchSpace, cells: Cells, unit_points: np.ndarray) -> np.ndarray:

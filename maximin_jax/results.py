@@ -9,8 +9,8 @@ import numpy as np
 from maximin_jax import baselines
 from maximin_jax.criteria import Score
 from maximin_jax.domains.domain import Domain
-from maximin_jax.domains.variables import Integer
 from maximin_jax.geometry.candidates import CandidateSpace
+from maximin_jax.geometry.piecewise import PiecewiseSpace
 from maximin_jax.io.atomic import PathLike
 from maximin_jax.io.output import write_table
 from maximin_jax.plots import plot_boxes, plot_design
@@ -42,6 +42,8 @@ class Design(Score):
     def sobol_gain(self) -> float | None:
         """δ over the median δ of three Sobol' designs; None where those cannot be had."""
         space = self.domain.space
+        if isinstance(space, PiecewiseSpace):
+            return None
         draws = len(self.points) * np.prod(space.upper - space.lower) / space.sampler.volume
         if not np.isfinite(self.delta) or draws > 2e6:
             return None
@@ -56,11 +58,15 @@ class Design(Score):
     def boundary_share(self) -> float:
         """The share of the points that lie on the boundary, to within 1% of δ."""
         space = self.domain.space
-        if not space.continuous.any() or not np.isfinite(self.delta):
+        if space.is_finite or not np.isfinite(self.delta):
             return 0.0
         points, near = space.chart.encode(self.points), np.zeros(len(self.points), bool)
         for step in 0.01 * self.delta / space.unit * np.eye(space.dimension)[space.continuous]:
-            near |= ~space.contains(points + step) | ~space.contains(points - step)
+            for moved in (points + step, points - step):
+                moved = space.wrap(moved)
+                if isinstance(space, PiecewiseSpace):
+                    moved = space.along_piece(points, moved)
+                near |= ~space.contains(moved)
         return float(near.mean())
 
     def summary(self) -> str:
@@ -73,11 +79,7 @@ class Design(Score):
         return "\n".join(lines + _unfinished(self.stopped_by))
 
     def to_frame(self) -> "pd.DataFrame":
-        import pandas as pd
-
-        pairs = zip(self.domain.names, self.domain.variables, strict=True)
-        whole = {name: np.int64 for name, variable in pairs if isinstance(variable, Integer)}
-        return pd.DataFrame(self.points, columns=list(self.domain.names)).astype(whole)
+        return self.domain.to_frame(self.points)
 
     def save(self, path: PathLike) -> None:
         """Write the points as CSV, TSV, xlsx, JSON or npz, by the extension."""

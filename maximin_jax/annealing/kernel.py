@@ -15,6 +15,7 @@ from maximin_jax.annealing.schedules import Schedule, Schedules, build_schedules
 from maximin_jax.annealing.state import State, start, total_mass
 from maximin_jax.arguments import MAX_POINTS, check_choice, check_count, check_positive, key_words
 from maximin_jax.domains.domain import Domain, check_domain
+from maximin_jax.domains.solids import for_annealing
 from maximin_jax.geometry.region import Region
 from maximin_jax.runtime.chains import attempt_widths
 from maximin_jax.runtime.noise import Noise, Stream, as_key
@@ -126,7 +127,7 @@ def build_kernel(
     1
     """
     check_domain(domain)
-    space, n = domain.space, check_count("n", n, 2, MAX_POINTS)
+    space, n = for_annealing(domain).space, check_count("n", n, 2, MAX_POINTS)
     check_choice("algorithm", algorithm, ALGORITHMS)
     dtype = getattr(dtype, "__name__", str(dtype))
     check_choice("dtype", dtype, ("float32", "float64"))

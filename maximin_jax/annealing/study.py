@@ -13,8 +13,9 @@ from maximin_jax.annealing.kernel import MAX_STEPS, Kernel, build_kernel
 from maximin_jax.annealing.schedules import Schedule, schedule_values
 from maximin_jax.annealing.state import State
 from maximin_jax.arguments import Key, check_count, key_words
-from maximin_jax.domains.domain import Domain
+from maximin_jax.domains.domain import Domain, check_domain
 from maximin_jax.domains.identity import identify
+from maximin_jax.domains.solids import for_annealing
 from maximin_jax.geometry.repair import nearest_feasible
 from maximin_jax.io.atomic import PathLike
 from maximin_jax.results import Study, Trace
@@ -73,7 +74,8 @@ def anneal(
         **{"algorithm": algorithm, "steps": steps, "cooling": cooling, "variance": variance},
         **{"t0": t0, "tau0": tau0, "tau_min": tau_min, "gamma": gamma, "retries": retries},
     }
-    words = key_words(key)
+    check_domain(domain)
+    words, domain = key_words(key), for_annealing(domain)
     kernel = build_kernel(domain, n, dtype=dtype, **options)
     if chains * n * len(domain.names) > _MOST_COORDINATES:
         raise ValueError(f"chains × n × d must be at most {_MOST_COORDINATES:,}; run fewer chains.")

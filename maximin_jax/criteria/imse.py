@@ -1,6 +1,5 @@
 """IMSE: lower the mean kriging variance, under a fitted model or a plain default."""
 
-from dataclasses import replace
 from typing import Any
 
 import jax.numpy as jnp
@@ -39,7 +38,7 @@ class MeanVariance(VarianceObjective):
 def _process_of(space: SearchSpace, model: Any) -> Partial:
     """The model's process or, without one, an isotropic Matérn 5/2 process of constant mean."""
     if model is None:
-        return Partial(matern_process, radius(space))
+        return Partial(matern_process, space.chart.metric, radius(space))
     if not hasattr(model, "_design_process") or not hasattr(model, "n_features_in_"):
         raise ValueError("model must be a fitted Kriging or Surrogate; call its fit method first.")
     matrices = model._design_process()
@@ -49,7 +48,7 @@ def _process_of(space: SearchSpace, model: Any) -> Partial:
             f"model must be fitted to the domain's variables {list(space.names)}, in any order."
         )
     # Scaled coordinates are all that the process sees, so the chart's basis has no part here.
-    chart = replace(space.chart, origin=None, basis=None)
+    chart = space.chart.without_basis()
     order = np.array([space.names.index(name) for name in names])
     return Partial(_fitted_process, chart, order, matrices)
 
@@ -57,4 +56,7 @@ def _process_of(space: SearchSpace, model: Any) -> Partial:
 def _fitted_process(
     chart: Chart, order: Array, matrices: Partial, _: PRNGKeyArray, design: Array, sites: Array
 ) -> Matrices:
-    return Matrices(*matrices(*(chart.unrounded(each, jnp)[:, order] for each in (design, sites))))
+    # A model tells two categories apart by any difference, even one of rounding.
+    is_category = np.isin(np.arange(len(chart.low)), list(dict(chart.metric.categories)))
+    values = (chart.unrounded(each, jnp) for each in (design, sites))
+    return Matrices(*matrices(*(jnp.where(is_category, x.round(), x)[:, order] for x in values)))

@@ -9,20 +9,21 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from maximin_jax.geometry.distances import kd_tree, separation
+from maximin_jax.geometry.distances import separation
+from maximin_jax.geometry.metric import Metric
 
 _TIE_TOLERANCE = 1e-9
 
 
-def delta(scaled: np.ndarray, n: int) -> float:
+def delta(metric: Metric, scaled: np.ndarray, n: int) -> float:
     """The distance of the closest pair with an end among the first n points."""
-    return separation(scaled[:n], scaled[n:])
+    return separation(scaled[:n], scaled[n:], metric)
 
 
-def closest_pairs(scaled: np.ndarray, n: int) -> np.ndarray:
+def closest_pairs(metric: Metric, scaled: np.ndarray, n: int) -> np.ndarray:
     """The rows of those pairs, in order."""
-    radius = delta(scaled, n) * (1 + _TIE_TOLERANCE)
-    pairs = kd_tree(scaled).query_pairs(radius, output_type="ndarray")
+    radius = delta(metric, scaled, n) * (1 + _TIE_TOLERANCE)
+    pairs = metric.tree(scaled).query_pairs(radius, output_type="ndarray")
     pairs = pairs[pairs[:, 0] < n]
     return pairs[np.lexsort(pairs.T[::-1])]
 

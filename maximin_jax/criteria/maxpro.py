@@ -37,10 +37,9 @@ TUNING = Tuning()
 def maxpro(chart: Chart, scaled: np.ndarray, n: int) -> float:
     """ψ = (mean over pairs of 1 / Π gap²)^(1/d), one row of pairs at a time."""
     varying = np.ptp(scaled, axis=0) > 0
-    design, extra = (scaled / chart.extent)[:, varying], _level_gaps(chart)[varying]
     total, pairs = -np.inf, 0
-    for row in range(min(n, len(design) - 1)):
-        gaps = np.abs(design[row + 1 :] - design[row]) + extra
+    for row in range(min(n, len(scaled) - 1)):
+        gaps = _gaps(chart, scaled[row + 1 :] - scaled[row], np)[:, varying]
         if not gaps.size or not gaps.all():
             return np.inf
         logs = -2 * np.log(gaps).sum(axis=1)
@@ -66,8 +65,8 @@ class MaxPro(Objective):
         """Anneal one coordinate at a time: descent cannot carry a point past another's pole."""
         problem, space = self.problem, self.problem.space
         points = uniform_start(problem, rng)
-        unit, extra = problem.scaled(points) / space.chart.extent, _level_gaps(space.chart) + 1e-9
-        move_seconds = 1.5e-4 + 1e-8 * TUNING.places * unit.size
+        scaled = problem.scaled(points)
+        move_seconds = 1.5e-4 + 1e-8 * TUNING.places * scaled.size + space.snapping_seconds
         moves = int(min(seconds / move_seconds, TUNING.most_sweeps * points.size))
         warmth = min(moves / points.size / TUNING.sweeps_to_cool, 1)
         for move in range(moves):
@@ -80,34 +79,39 @@ class MaxPro(Objective):
             places[-TUNING.far_places :] = donors[-TUNING.far_places :]
             places = space.snap(places)
             places = places[space.contains(places) | (np.arange(TUNING.places) == 0)]
-            trials = space.chart.embed(places) / space.chart.extent
-            gaps = np.abs(trials[:, None] - np.delete(unit, row, axis=0)) + extra
+            trials = space.chart.embed(places)
+            gaps = _gaps(space.chart, trials[:, None] - np.delete(scaled, row, axis=0), np) + 1e-9
             with np.errstate(over="ignore", divide="ignore"):
                 crowding = np.log(((4 * gaps).prod(axis=-1) ** -2).sum(axis=1))
             temperature = TUNING.first_temperature * (1 - move / moves) ** 2 * warmth
             best = np.argmin(crowding - temperature * rng.gumbel(size=len(places)))
-            points[row], unit[row] = places[best], trials[best]
+            points[row], scaled[row] = places[best], trials[best]
         return points
 
     def loss(self, points: np.ndarray, rng: np.random.Generator) -> Partial:
-        chart = self.problem.space.chart
-        return Partial(_log_sum, chart, self.problem.earlier, _level_gaps(chart))
+        return Partial(_log_sum, self.problem.space.chart, self.problem.earlier)
 
     def value(self, points: np.ndarray) -> float:
         return maxpro(self.problem.space.chart, self.problem.scaled(points), len(points))
 
 
 def _log_sum(
-    chart: Chart, earlier: Array, level_gaps: Array, points: Array, _: Array, __: PRNGKeyArray
+    chart: Chart, earlier: Array, points: Array, _: Array, __: PRNGKeyArray
 ) -> Float[Array, ""]:
-    n, design = len(points), jnp.vstack([chart.embed(points, jnp), earlier]) / chart.extent
-    gaps = jnp.abs(design.T[:, :n, None] - design.T[:, None, :]) + level_gaps[:, None, None]
+    n, design = len(points), jnp.vstack([chart.embed(points, jnp), earlier])
+    gaps = _gaps(chart, design.T[:, :n, None] - design.T[:, None, :], jnp, axis=0)
     logs = -jnp.log(gaps**2 + 1e-18).sum(axis=0)
     return jax.nn.logsumexp(logs, where=jnp.arange(n)[:, None] < jnp.arange(len(design)))
 
 
-def _level_gaps(chart: Chart) -> np.ndarray:
-    """What Joseph, Gul and Ba (2020) add to a discrete gap, so that levels may repeat."""
-    gaps = np.zeros(len(chart.extent))
-    gaps[chart.discrete_columns] = [1 / variable.count for _, variable in chart.discrete]
-    return gaps
+def _gaps(chart: Chart, differences: Any, xp: Any, axis: int = -1) -> Any:
+    """In shares of each range, with what Joseph, Gul and Ba (2020) add so that levels may repeat.
+
+    A pin repeats too, and counts as one of two levels.
+    """
+    extra = np.zeros(len(chart.extent))
+    extra[chart.discrete_columns] = [1 / variable.count for _, variable in chart.discrete]
+    extra[list(chart.flattened)] = 1 / 2
+    shape = (-1, *[1] * (differences.ndim - 1)) if axis == 0 else (-1,)
+    gaps = abs(chart.metric.gaps(differences, xp, axis))
+    return gaps / chart.extent.reshape(shape) + extra.reshape(shape)

@@ -50,9 +50,10 @@ class Minimax(Objective):
         inner = problem.cloud[:count]
         # Throwing points outward and bringing them back lands them on faces, edges and corners.
         throws = problem.spacing * rng.normal(size=inner.shape) * rng.random((len(inner), 1))
-        boundary = Boundary(space, problem.spacing, np.ones(space.dimension, bool))
-        outer = np.clip(inner + throws, space.lower, space.upper)
-        outer = boundary.settle(outer, boundary.around(inner, rng), TUNING.wall_tolerance)[0]
+        boundary, limits = Boundary(space, problem.spacing, space.sliding), space.limits(inner, rng)
+        walls = boundary.around(inner, limits, rng)
+        outer = np.clip(inner + throws, *limits)
+        outer = boundary.settle(outer, walls, limits, TUNING.wall_tolerance)[0]
         self._witnesses = np.vstack([inner, nearest_feasible(space, outer)])
 
     @property
@@ -74,7 +75,7 @@ def _soft_fill_distance(
     chart: Chart, earlier: Array, witnesses: Array, points: Array, progress: Array, _: PRNGKeyArray
 ) -> Float[Array, ""]:
     design = jnp.vstack([chart.embed(points, jnp), earlier])
-    owners = squared_gaps(witnesses, jax.lax.stop_gradient(design)).argmin(axis=1)
-    logs = jnp.log(((witnesses - design[owners]) ** 2).sum(axis=1) + 1e-30) / 2
+    owners = squared_gaps(witnesses, jax.lax.stop_gradient(design), chart.metric).argmin(axis=1)
+    logs = jnp.log(chart.metric.squared(witnesses, design[owners], jnp) + 1e-30) / 2
     power = TUNING.first_power * TUNING.sharpening**progress
     return jax.nn.logsumexp(power * logs) / power

@@ -19,6 +19,7 @@ from maximin_jax.criteria.variance import (
     radius,
     variances,
 )
+from maximin_jax.geometry.metric import Metric
 from maximin_jax.geometry.problem import Problem
 
 
@@ -35,7 +36,8 @@ class TypicalVariance(VarianceObjective):
 
     def __init__(self, problem: Problem, model: Any = None) -> None:
         length, scatter = self.prior.length * radius(problem.space), np.array(self.prior.scatter)
-        super().__init__(problem, Partial(_random_process, length, scatter))
+        metric = problem.space.chart.metric
+        super().__init__(problem, Partial(_random_process, metric, length, scatter))
 
     def value(self, points: np.ndarray) -> float:
         """The geometric mean over the draws of the process, whose variances differ widely."""
@@ -44,7 +46,7 @@ class TypicalVariance(VarianceObjective):
 
 
 def _random_process(
-    length: Array, scatter: Array, key: PRNGKeyArray, design: Array, sites: Array
+    metric: Metric, length: Array, scatter: Array, key: PRNGKeyArray, design: Array, sites: Array
 ) -> Matrices:
     lengths = length * jnp.exp(scatter * jax.random.normal(key, design.shape[1:], design.dtype))
-    return matern_process(lengths, key, design, sites)
+    return matern_process(metric, lengths, key, design, sites)

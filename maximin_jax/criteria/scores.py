@@ -27,12 +27,13 @@ class Score:
     @cached_property
     def delta(self) -> float:
         """The distance of the closest pair; infinite for a lone point."""
-        return maximin.delta(self._scaled, len(self.points)) * self.domain.space.unit
+        space = self.domain.space
+        return maximin.delta(space.chart.metric, self._scaled, len(self.points)) * space.unit
 
     @cached_property
     def closest_pairs(self) -> np.ndarray:
         """The pairs of rows at distance δ, as a (pairs, 2) array."""
-        return maximin.closest_pairs(self._scaled, len(self.points))
+        return maximin.closest_pairs(self.domain.space.chart.metric, self._scaled, len(self.points))
 
     @cached_property
     def fill_distance(self) -> float:

@@ -16,6 +16,7 @@ from jaxtyping import Array, Float, PRNGKeyArray
 from maximin_jax.criteria.objective import Objective
 from maximin_jax.geometry.chart import Chart
 from maximin_jax.geometry.distances import squared_gaps
+from maximin_jax.geometry.metric import Metric
 from maximin_jax.geometry.problem import Problem
 from maximin_jax.geometry.space import SearchSpace
 from maximin_jax.kriging.kernels import profile
@@ -76,11 +77,18 @@ def variances(space: SearchSpace, scaled: np.ndarray, process: Partial) -> list[
 
 def radius(space: SearchSpace) -> np.floating:
     """The root mean square distance from the centre."""
-    return np.sqrt(np.trace(space.covariance))
+    if space.metric.is_plain:
+        return np.sqrt(np.trace(space.covariance))
+    return np.sqrt(space.metric.unfolded(space.pool).var(axis=0).sum())
 
 
-def matern_process(lengths: Array, _: PRNGKeyArray, design: Array, sites: Array) -> Matrices:
-    design, sites = design / lengths, sites / lengths
+def matern_process(
+    metric: Metric, lengths: Array, _: PRNGKeyArray, design: Array, sites: Array
+) -> Matrices:
+    """`lengths` is one number, or one for each variable."""
+    if lengths.ndim:
+        lengths = lengths[metric.owners(len(lengths))]
+    design, sites = (metric.unfolded(points, jnp) / lengths for points in (design, sites))
     among, across = (profile("matern52", squared_gaps(design, other)) for other in (design, sites))
     return Matrices(among, across, jnp.ones((len(design), 1)), jnp.ones((len(sites), 1)))
 

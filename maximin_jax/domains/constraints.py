@@ -1,15 +1,16 @@
 """Parsed constraints, sorted by what can be done with them."""
 
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
-from maximin_jax.domains import expressions
+from maximin_jax.domains import expressions, flats
 from maximin_jax.domains.expressions import Node
 from maximin_jax.domains.parsing import parse, quote
-from maximin_jax.domains.variables import Discrete, Log, Variable
+from maximin_jax.domains.variables import Categories, Discrete, Log, Periodic, Variable
+from maximin_jax.geometry.chart import on_log_scale
 
 MAX_CONSTRAINTS = 1000
 
@@ -36,8 +37,20 @@ class Constraint:
         return self.node.operation == "=="
 
     @property
-    def is_eliminated(self) -> bool:
-        return self.is_equality and expressions.columns(self.node) != self.discrete_columns
+    def is_equation(self) -> bool:
+        return self.is_equality and bool(self.sloping - self.discrete_columns)
+
+    @property
+    def columns(self) -> frozenset[int]:
+        return frozenset(expressions.columns(self.node))
+
+    @property
+    def sloping(self) -> frozenset[int]:
+        return frozenset(expressions.sloping_columns(self.node))
+
+    @property
+    def counts_pins(self) -> bool:
+        return any(part.operation in ("at", "nonzero") for part in expressions.walk(self.node))
 
     @property
     def jumps(self) -> bool:
@@ -53,34 +66,69 @@ class Constraint:
     def margin(self, values: Any, xp: Any) -> Any:
         return expressions.margin(self.node, values, xp)
 
+    def residual(self, values: np.ndarray) -> np.ndarray:
+        return expressions.difference(self.node, values)
 
-def read_constraints(texts: Any, variables: Mapping[str, Variable]) -> tuple[Constraint, ...]:
+
+def read_constraints(
+    texts: Any, variables: Mapping[str, Variable], find_pins: bool = True
+) -> tuple[Constraint, ...]:
+    """Without `find_pins`, a constraint is taken as it is written."""
     texts = list(texts) if isinstance(texts, Iterable) and not isinstance(texts, str) else [texts]
     if len(texts) > MAX_CONSTRAINTS:
         raise ValueError(f"Give at most {MAX_CONSTRAINTS} constraints, or use an indicator.")
     kinds = list(variables.values())
+    categories = {j: kind.names for j, kind in enumerate(kinds) if isinstance(kind, Categories)}
     return tuple(
-        _classify(text, node, kinds)
+        _classify(text, flats.with_pins(node, kinds) if find_pins else node, kinds)
         for text in texts
         if text is not None
-        for node in parse(text, list(variables))
+        for node in parse(text, list(variables), categories)
     )
 
 
-def _classify(text: str, node: Node, kinds: list[Variable]) -> Constraint:
-    def discrete(part: Node) -> list[bool]:
-        return [isinstance(kinds[column], Discrete) for column in expressions.columns(part)]
+def needs_pieces(constraint: Constraint, kinds: Sequence[Variable]) -> bool:
+    """Whether a constraint makes flat pieces or a surface, which no chart turns into a solid."""
+    if constraint.is_equation:
+        is_periodic = any(isinstance(kinds[column], Periodic) for column in constraint.columns)
+        return constraint.form is None or is_periodic
+    if constraint.form is not None:
+        return flats.is_switch(constraint.form, kinds)
+    return bool(flats.pins(constraint.node, kinds))
 
+
+def on_pieces(constraint: Constraint, kinds: Sequence[Variable]) -> Constraint:
+    return replace(constraint, node=flats.with_verdicts(constraint.node, kinds))
+
+
+def _classify(text: str, node: Node, kinds: list[Variable]) -> Constraint:
+    def is_equation(part: Node) -> bool:
+        sloping = (kinds[column] for column in expressions.sloping_columns(part))
+        return part.operation == "==" and not all(isinstance(kind, Discrete) for kind in sloping)
+
+    if any(is_equation(part) for part in expressions.walk(node) if part is not node):
+        raise ValueError(
+            f"Constraint {quote(text)}: an equality that holds only sometimes must set one "
+            "variable to a number, as in 'a == 0 or a >= 0.1'. Make a domain for each case, or "
+            "allow a band such as abs(left - right) <= 0.01."
+        )
     form = _linear_form(node, kinds)
-    for part in expressions.walk(node):
-        if part.operation == "==" and form is None and not all(discrete(part)):
-            raise ValueError(
-                f"Constraint {quote(text)}: a nonlinear equality is not supported, nor one on a "
-                "Log variable or inside 'or'. Solve it for one variable, or allow a band such as "
-                "abs(left - right) <= 0.01."
-            )
+    if form is None and is_equation(node):
+        node = node._replace(leaf=_tolerance(node, kinds))
     on_levels = (j for j in expressions.columns(node) if isinstance(kinds[j], Discrete))
     return Constraint(text, node, form, frozenset(on_levels))
+
+
+def _tolerance(equality: Node, kinds: list[Variable]) -> float:
+    """The error that a nonlinear equality allows, which is less if its sides are small."""
+    logs = np.array([isinstance(kind, Log) for kind in kinds])
+    low, high = on_log_scale(np.array([(kind.low, kind.high) for kind in kinds], float).T, logs)
+    trials = np.random.default_rng(0).uniform(low, high, (256, len(kinds)))
+    trials[:, logs] = 10 ** trials[:, logs]
+    with np.errstate(all="ignore"):
+        misses = np.abs(expressions.difference(equality, trials))
+    misses = misses[misses > 0]
+    return expressions.EQUALITY_TOLERANCE * min(np.median(misses) if len(misses) else 1, 1)
 
 
 def _linear_form(node: Node, kinds: list[Variable]) -> np.ndarray | None:

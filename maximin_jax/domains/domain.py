@@ -9,16 +9,19 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from maximin_jax.arguments import Key, check_count, generator, key_number
-from maximin_jax.domains.constraints import read_constraints
+from maximin_jax.domains.constraints import needs_pieces, on_pieces, read_constraints
 from maximin_jax.domains.indicators import read_indicators
+from maximin_jax.domains.naming import as_frame, categories_of, check_positions, with_positions
 from maximin_jax.domains.parsing import quote
 from maximin_jax.domains.points import as_table, bounds_of, column_names, read_points
 from maximin_jax.domains.problem_file import read_problem
-from maximin_jax.domains.scales import Scale, describe_scale, scaled_chart
+from maximin_jax.domains.scales import Scale, describe_scale, pinned_chart, scaled_chart
 from maximin_jax.domains.variables import read_bounds
 from maximin_jax.geometry.candidates import CandidateSpace
 from maximin_jax.geometry.feasible import FeasibleSet, all_admit
 from maximin_jax.geometry.indicators import Indicator
+from maximin_jax.geometry.pieces import Pieces
+from maximin_jax.geometry.piecewise import PiecewiseSpace
 from maximin_jax.geometry.sampling import build_sampler
 from maximin_jax.geometry.space import SearchSpace
 from maximin_jax.geometry.triangles import Triangles
@@ -32,8 +35,8 @@ class Domain:
 
     Args:
         bounds: a dict by name, or a list (named x1, x2, ...), of (low, high) pairs, `Integer`,
-            `Levels` or `Log`.
-        constraints: texts such as "x1 > x2" or "a + b + c == 1".
+            `Levels`, `Steps`, `Categories`, `Log` or `Periodic`.
+        constraints: texts such as "x1 > x2", "a + b + c == 1" or "nonzero(a, b, c) <= 2".
         indicator: a function from one point to a bool, traceable by JAX.
         host_indicator: any Python function from an (m, d) array to m bools.
         scale: how distance is measured. "unit" scales each variable by its bounds to [0, 1], a list
@@ -164,26 +167,31 @@ class Domain:
 
     def contains(self, points: Any) -> np.ndarray:
         """Whether each row of `points` lies in the domain, tested in float64."""
-        return self.space.admits(read_points("points", points, self.names, finite=False))
+        return self.space.admits(self._numbers("points", points, finite=False))
 
     def probability(self, points: Any) -> np.ndarray:
         """The chance that a run works at each row of `points`, by a learned domain's classifier."""
         if self._chances is None:
             raise ValueError("Only a domain made by from_labels has probabilities; use contains.")
         values = self.read("points", points)
-        return self._chances(self._chart.scaled(values)) if len(values) else np.empty(0)
+        return self._chances(self._chart.features(values)) if len(values) else np.empty(0)
 
     def sample(self, n: int, key: Key = 0) -> np.ndarray:
-        """`n` independent uniform points, as an (n, d) array."""
+        """`n` independent uniform points of the pieces of highest dimension, as an (n, d) array."""
         count = check_count("n", n, 0, 100_000_000 // len(self.names))
         return self.space.to_user(self.space.sample(count, generator(key)))
+
+    def to_frame(self, points: Any) -> Any:
+        """The points as a data frame, in which a category is its name."""
+        variables = dict(zip(self.names, self.variables, strict=True))
+        return as_frame(self.read("points", points), variables)
 
     @property
     def volume(self) -> float:
         """The estimated volume, in the coordinates in which distance is measured."""
         if self.polygon is not None and not self._constraints:
             return float(self.polygon.area * np.prod(self._unit / self._chart.slope))
-        return float(self.space.sampler.volume * self._unit**self.space.dimension)
+        return float(self.space.sampler.volume * self._unit**self.space.measured_dimension)
 
     @property
     def covariance(self) -> np.ndarray:
@@ -198,7 +206,9 @@ class Domain:
 
     def read(self, argument: str, points: Any) -> np.ndarray:
         """`points` as a float64 array to which distances can be measured, or a clear error."""
-        values = read_points(argument, points, self.names)
+        values = self._numbers(argument, points)
+        for name, known in self._categories.items():
+            check_positions(values[:, self.names.index(name)], name, known)
         for column in np.flatnonzero(self._chart.logarithmic):
             if (values[:, column] <= 0).any():
                 name = self.names[column]
@@ -208,6 +218,10 @@ class Domain:
     def __repr__(self) -> str:
         where = f" where {' and '.join(self.constraints)}" if self.constraints else ""
         return f"<Domain of {', '.join(self.names)}{where}; {self.scale_note}>"
+
+    def _numbers(self, argument: str, points: Any, finite: bool = True) -> np.ndarray:
+        points = with_positions(argument, points, self.names, self._categories)
+        return read_points(argument, points, self.names, finite=finite)
 
     def _where_working(self, lesson: Any, runs: np.ndarray, labels: np.ndarray) -> "Domain":
         """The part of this domain that passes the test of a `learned.Lesson`, if it has one."""
@@ -227,14 +241,21 @@ class Domain:
         self.label_error, self._chances = float(lesson.mistakes.mean()), lesson.chances
         self.class_errors, self.failed_runs = lesson.class_errors(labels), runs[~labels]
 
-    def _describe(self, bounds: Any, constraints: Any, scale: Scale, flat: bool = False) -> None:
+    def _describe(
+        self, bounds: Any, constraints: Any, scale: Scale, flat: bool = False, solid: bool = False
+    ) -> None:
+        """A `flat` chart keeps every variable, and a `solid` domain overlooks flat pieces."""
         variables = read_bounds(bounds)
         self.names, self.variables = tuple(variables), tuple(variables.values())
-        self._constraints = read_constraints(constraints, variables)
-        self.constraints = tuple(dict.fromkeys(each.text for each in self._constraints))
-        self._chart, self._unit = scaled_chart(
-            self.variables, () if flat else self._constraints, scale
-        )
+        self._categories = categories_of(variables)
+        self._constraints = rules = read_constraints(constraints, variables, find_pins=not solid)
+        self.constraints = tuple(dict.fromkeys(each.text for each in rules))
+        self._is_piecewise = not solid and any(needs_pieces(each, self.variables) for each in rules)
+        eliminated = () if flat or self._is_piecewise else rules
+        self._chart, self._unit = scaled_chart(self.variables, eliminated, scale)
+        if self._is_piecewise and not flat:
+            self._constraints = tuple(on_pieces(each, self.variables) for each in rules)
+            self._chart = pinned_chart(self._chart, self.variables, rules)
         self.bounds = np.column_stack([self._chart.low, self._chart.high])
         self.scale = scale if isinstance(scale, str) else tuple(map(float, scale))
         self.scale_note = describe_scale(self.scale)
@@ -248,7 +269,8 @@ class Domain:
     ) -> None:
         """Build the search space and sample it at once, so that an empty domain fails early."""
         known = self.read("known_points", [] if known_points is None else known_points)
-        feasible, self._cover = FeasibleSet(self._chart, self._constraints, tests), cover
+        kind = Pieces if self._is_piecewise else FeasibleSet
+        feasible, self._cover = kind(self._chart, self._constraints, tests), cover
         inside = feasible.admits(known)
         if strict and not inside.all():
             row = np.flatnonzero(~inside)[0]
@@ -256,11 +278,15 @@ class Domain:
                 f"Row {row} of known_points is outside the domain; correct or drop it."
             )
         with threadpool_limits(1, "blas"):  # walks make thousands of tiny products
-            sampler = build_sampler(feasible, known[inside], cover)
-            self.space = SearchSpace(feasible, sampler, self.names, self._unit)
+            if isinstance(feasible, Pieces):
+                self.space = PiecewiseSpace(feasible, known[inside], self.names, self._unit)
+            else:
+                sampler = build_sampler(feasible, known[inside], cover)
+                self.space = SearchSpace(feasible, sampler, self.names, self._unit)
             pool = self.space.pool
         shares = np.ptp(self._chart.embed(pool), axis=0) / self._chart.extent
         narrow = [name for name, share in zip(self.names, shares, strict=True) if share < 0.05]
+        narrow = [name for name in narrow if name not in self._categories]
         if narrow and self.scale != "raw":
             warnings.warn(
                 f"The bounds of {', '.join(narrow)} are far wider than the domain. Bounds set the "

@@ -22,11 +22,18 @@ FUNCTIONS: dict[str, tuple[str, int | None]] = {
     "hypot": ("hypot", None),
     "min": ("minimum", None),
     "max": ("maximum", None),
+    "nonzero": ("nonzero", None),
 }
+# Conditions that hold or fail outright, with no slope to follow: a variable that is exactly "at" a
+# value, and the "verdict" of a condition on levels.
+OUTRIGHT = ("at", "verdict")
 
 
 class Node(NamedTuple):
-    """An operation on `operands`, or a leaf: a "number", or the column of a "variable"."""
+    """An operation on `operands`, or a leaf: a "number", or the column of a "variable".
+
+    The `leaf` of "at" is its value, and that of a nonlinear "==" is the error that it allows.
+    """
 
     operation: str
     operands: tuple["Node", ...] = ()
@@ -43,6 +50,14 @@ def columns(node: Node) -> set[int]:
     return {int(part.leaf) for part in walk(node) if part.operation == "variable"}
 
 
+def sloping_columns(node: Node) -> set[int]:
+    """The variables with which a value or a margin changes gradually."""
+    if node.operation in (*OUTRIGHT, "nonzero"):
+        return set()
+    own = {int(node.leaf)} if node.operation == "variable" else set()
+    return own.union(*map(sloping_columns, node.operands))
+
+
 def value(node: Node, points: Any, xp: Any) -> Any:
     """The value of an arithmetic tree at `points`, whose last axis holds the variables."""
     if node.operation == "number":
@@ -52,6 +67,8 @@ def value(node: Node, points: Any, xp: Any) -> Any:
     if node.operation == "power" and node.operands[1] == Node("number", leaf=2):
         return xp.square(value(node.operands[0], points, xp))
     operands = [value(operand, points, xp) for operand in node.operands]
+    if node.operation == "nonzero":
+        return sum((operand != 0).astype(points.dtype) for operand in operands)
     function = getattr(xp, node.operation)
     return function(*operands) if len(operands) == 1 else reduce(function, operands)
 
@@ -68,6 +85,10 @@ def holds(
     if node.operation in ("and", "or"):
         join = operator.and_ if node.operation == "and" else operator.or_
         return reduce(join, (holds(part, points, xp, levels, typed) for part in node.operands))
+    if node.operation == "at":
+        return value(node.operands[0], points, xp) == node.leaf
+    if node.operation == "verdict":
+        return holds(node.operands[0], points, xp, levels, typed)
     if node.operation == "==":
         return margin(node, points, xp) >= 0
     if node.operation == "!=":
@@ -109,14 +130,24 @@ def margin(node: Node, points: Any, xp: Any) -> Any:
     if node.operation in ("and", "or"):
         join = xp.minimum if node.operation == "and" else xp.fmax
         return reduce(join, (margin(operand, points, xp) for operand in node.operands))
+    if node.operation in OUTRIGHT:
+        return xp.where(holds(node, points, xp, frozenset(columns(node))), np.inf, -np.inf)
     left, right = (value(operand, points, xp) for operand in node.operands)
     if node.operation in ("<", "<="):
         return right - left
+    if node.leaf:
+        size = sum(_size(side, points, xp) for side in node.operands)
+        return node.leaf + 4 * xp.finfo(points.dtype).eps * size - abs(right - left)
     # Rounding grows with the size of the terms, even where they cancel.
     size = sum(abs(value(term, points, xp)) for side in node.operands for term in _terms(side))
     tolerance = EQUALITY_TOLERANCE * xp.minimum(size, 1) + 16 * xp.finfo(points.dtype).eps * size
     slack = tolerance - abs(right - left)
     return slack if node.operation == "==" else -slack
+
+
+def difference(comparison: Node, points: np.ndarray) -> np.ndarray:
+    left, right = (value(side, points, np) for side in comparison.operands)
+    return right - left
 
 
 def _terms(node: Node) -> tuple[Node, ...]:

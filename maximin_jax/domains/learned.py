@@ -2,7 +2,6 @@
 
 import warnings
 from collections.abc import Callable
-from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -75,7 +74,7 @@ def learn(
     if (points == points[0]).all():
         raise ValueError("All the runs are at one location; a boundary needs runs on both sides.")
     # scikit-learn rounds inputs to float32, which only scaled ones survive.
-    features, folds = chart.scaled(points), draw_folds(labels, seed)
+    features, folds = chart.features(points), draw_folds(labels, seed)
     if isinstance(classifier, str) and classifier == "smooth":
         committee, held_out = networks.train(features, labels, folds, seed)
         test = committee.indicator(chart, threshold)
@@ -140,15 +139,15 @@ def _indicator(chart: Chart, model: Any, threshold: float) -> Indicator:
     """The model in JAX, if it can be translated and then answers as it does itself."""
     if translated := trees.translate(chart, model, threshold):
         unit = np.random.default_rng(0).random((_CHECKED_POINTS, len(chart.low)))
-        features = (unit * chart.extent).astype(np.float32).astype(float)
-        values = replace(chart, origin=None, basis=None).unrounded(features)
+        scaled = (unit * chart.extent).astype(np.float32).astype(float)
+        values, features = chart.without_basis().unrounded(scaled), chart.metric.unfolded(scaled)
         if np.array_equal(translated(values), _accepts(model, threshold, features)):
             return translated
     return HostIndicator(partial(_on_host, chart, model, threshold), cost=_HOST_SECONDS)
 
 
 def _on_host(chart: Chart, model: Any, threshold: float, values: np.ndarray) -> np.ndarray:
-    return _accepts(model, threshold, chart.scaled(values))
+    return _accepts(model, threshold, chart.features(values))
 
 
 def _accepts(model: Any, threshold: float, features: np.ndarray) -> np.ndarray:

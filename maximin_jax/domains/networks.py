@@ -151,7 +151,7 @@ def is_likely(
     chart: Chart, model: Any, needed: Float[Array, ""], point: Float[Array, " d"]
 ) -> Bool[Array, ""]:
     """The compiled test of a `Committee`, or of any model with its `mean_chances`."""
-    return model.mean_chances(chart.scaled(point, jnp)[None], jnp)[0] > needed
+    return model.mean_chances(chart.features(point, jnp)[None], jnp)[0] > needed
 
 
 @jax.jit

@@ -5,16 +5,18 @@ import math
 import re
 import unicodedata
 import warnings
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from itertools import pairwise
 
 from maximin_jax.domains.expressions import FUNCTIONS, Node
+from maximin_jax.domains.quoting import compares_categories, number_categories
 
 MAX_LENGTH = 10_000
 MAX_DEPTH = 50
 
 _TOKEN = re.compile(
     r"`(?P<quoted>[^`]*)`"
+    r"|(?P<text>\"[^\"]*\"|'[^']*'|“[^”]*”)"
     r"|(?P<number>(?:[0-9][0-9_]*\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)"
     r"|(?P<word>[^\W\d]\w*)(?P<call>(?=\s*\())?"
     r"|(?P<symbol>[<>=!]=|\*\*|\S)"
@@ -39,8 +41,11 @@ _ALLOWED = "use numbers, variables, + - * / % ^, functions, comparisons, and, or
 _TOO_DEEP = f"it nests deeper than {MAX_DEPTH} levels; split it into several constraints"
 
 
-def parse(text: str, names: Sequence[str]) -> list[Node]:
-    """The conditions that must all hold for the constraint `text` to hold."""
+def parse(text: str, names: Sequence[str], categories: Mapping[int, Sequence[str]]) -> list[Node]:
+    """The conditions that must all hold for the constraint `text` to hold.
+
+    `categories` has the names that each categorical variable takes, by its column.
+    """
     if not isinstance(text, str):
         raise ValueError(
             f"A constraint must be text such as 'x1 > x2', not {text!r}; "
@@ -49,7 +54,8 @@ def parse(text: str, names: Sequence[str]) -> list[Node]:
     try:
         if len(text) > MAX_LENGTH:
             raise ValueError(f"it is over {MAX_LENGTH:,} characters long; split it into several")
-        return _conjuncts(_condition(_syntax_tree(text, names), negate=False, depth=0))
+        tree = _syntax_tree(text, names, categories)
+        return conjuncts(_condition(tree, negate=False, depth=0))
     except ValueError as error:
         raise ValueError(f"Constraint {quote(text)}: {error}.") from None
 
@@ -58,14 +64,16 @@ def quote(text: str) -> str:
     return repr(text if len(text) <= 100 else text[:97] + "...")
 
 
-def _syntax_tree(text: str, names: Sequence[str]) -> ast.expr:
+def _syntax_tree(
+    text: str, names: Sequence[str], categories: Mapping[int, Sequence[str]]
+) -> ast.expr:
     known = {unicodedata.normalize("NFC", name): column for column, name in enumerate(names)}
     tokens = _TOKEN.finditer(unicodedata.normalize("NFC", text))
-    source = " ".join(_translate(token, known) for token in tokens)
+    source = " ".join(_translate(token, known, categories) for token in tokens)
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", SyntaxWarning)
-            return ast.parse(source, mode="eval").body
+            tree = ast.parse(source, mode="eval").body
     except (RecursionError, MemoryError):
         raise ValueError(_TOO_DEEP) from None
     except SyntaxError as error:
@@ -74,10 +82,16 @@ def _syntax_tree(text: str, names: Sequence[str]) -> ast.expr:
         raise ValueError(
             "its syntax is not valid; check the brackets, and write products as 2*x"
         ) from None
+    number_categories(tree, names, categories)
+    return tree
 
 
-def _translate(token: re.Match[str], known: dict[str, int]) -> str:
-    """One token as Python source, in which variable j is called v<j>."""
+def _translate(
+    token: re.Match[str], known: dict[str, int], categories: Mapping[int, Sequence[str]]
+) -> str:
+    """One token as Python source, in which variable j is called v<j>, or c<j> if categorical."""
+    if token["text"]:
+        return f"({token['text'][1:-1]!r})"  # The brackets keep two texts from joining.
     if token["number"]:
         return token["number"]
     if token["symbol"]:
@@ -91,11 +105,13 @@ def _translate(token: re.Match[str], known: dict[str, int]) -> str:
     if token["call"] is not None and word in FUNCTIONS:
         return word
     if name in known:
-        return f"v{known[name]}"
+        return f"{'c' if known[name] in categories else 'v'}{known[name]}"
     if word in _CONSTANTS:
         return repr(_CONSTANTS[word])
     if token["call"] is not None:
         raise ValueError(f"unknown function {name!r}; the functions are {', '.join(FUNCTIONS)}")
+    if any(name in each for each in categories.values()):
+        raise ValueError(f'{name} is a category; put it in quotes, as "{name}"')
     raise ValueError(
         f"unknown name {name!r}; the variables are {', '.join(known)} "
         "(put a name with spaces or symbols between backticks)"
@@ -118,7 +134,8 @@ def _condition(tree: ast.expr, negate: bool, depth: int) -> Node:
     for comparison, (left, right) in zip(tree.ops, pairwise(sides), strict=True):
         kind = _COMPARISONS[type(comparison)][2] if negate else type(comparison)
         operation, swap, _ = _COMPARISONS[kind]
-        parts.append(Node(operation, (right, left) if swap else (left, right)))
+        part = Node(operation, (right, left) if swap else (left, right))
+        parts.append(Node("verdict", (part,)) if compares_categories(tree) else part)
     return parts[0] if len(parts) == 1 else Node("or" if negate else "and", tuple(parts))
 
 
@@ -130,7 +147,7 @@ def _arithmetic(tree: ast.expr, depth: int) -> Node:
             if abs(number) > 1e308:
                 raise ValueError("a number in it is too large for float64; rescale it")
             return Node("number", leaf=float(number))
-        case ast.Name(id=name):
+        case ast.Name(id=name) if name not in FUNCTIONS:
             return Node("variable", leaf=int(name[1:]))
         case ast.UnaryOp(op=ast.UAdd(), operand=operand):
             return _arithmetic(operand, depth + 1)
@@ -143,6 +160,8 @@ def _arithmetic(tree: ast.expr, depth: int) -> Node:
             return Node(_ARITHMETIC[type(op)], operands)
         case ast.Call(func=ast.Name(id=name), args=arguments, keywords=[]) if name in FUNCTIONS:
             operation, count = FUNCTIONS[name]
+            if name == "nonzero":
+                return _count(arguments)
             if len(arguments) < 2 if count is None else len(arguments) != count:
                 raise ValueError(f"{name} takes {count or 'two or more'} argument(s)")
             return Node(operation, tuple(_arithmetic(part, depth + 1) for part in arguments))
@@ -159,7 +178,14 @@ def _sum(tree: ast.expr, depth: int) -> Node:
     return Node("add", (_arithmetic(tree, depth), *reversed(terms)))
 
 
-def _conjuncts(node: Node) -> list[Node]:
+def _count(arguments: list[ast.expr]) -> Node:
+    names = [each.id for each in arguments if isinstance(each, ast.Name)]
+    if not arguments or len(set(names)) < len(arguments):
+        raise ValueError("nonzero takes different variables, as in nonzero(a, b, c) <= 2")
+    return Node("nonzero", tuple(Node("variable", leaf=int(name[1:])) for name in names))
+
+
+def conjuncts(node: Node) -> list[Node]:
     if node.operation != "and":
         return [node]
-    return [part for operand in node.operands for part in _conjuncts(operand)]
+    return [part for operand in node.operands for part in conjuncts(operand)]

@@ -1,26 +1,51 @@
 """How a domain measures distance."""
 
 from collections.abc import Sequence
+from dataclasses import replace
+from itertools import zip_longest
 from typing import Any
 
 import numpy as np
 
+from maximin_jax.domains import flats
 from maximin_jax.domains.constraints import Constraint
-from maximin_jax.domains.variables import Discrete, Log, Variable
+from maximin_jax.domains.variables import Categories, Discrete, Log, Periodic, Variable
 from maximin_jax.geometry.chart import Chart, build_chart, on_log_scale
+from maximin_jax.geometry.metric import Metric
 
 Scale = str | Sequence[float]
 
 
 def scaled_chart(
-    variables: Sequence[Variable], constraints: Sequence[Constraint], scale: Scale
+    variables: Sequence[Variable], eliminated: Sequence[Constraint], scale: Scale
 ) -> tuple[Chart, float]:
-    """The chart, and the reported length of one search unit."""
+    """The chart without the equalities in `eliminated`, and the length of one search unit."""
+
+    def of_kind(kind: Any) -> dict[int, Any]:
+        return {j: variable for j, variable in enumerate(variables) if isinstance(variable, kind)}
+
     low, high = np.array([(variable.low, variable.high) for variable in variables], float).T
     logs = np.array([isinstance(variable, Log) for variable in variables])
-    sides = _side_lengths(scale, on_log_scale(high, logs) - on_log_scale(low, logs))
-    discrete = {j: kind for j, kind in enumerate(variables) if isinstance(kind, Discrete)}
-    return build_chart(low, high, logs, discrete, sides, constraints), float(sides.max())
+    widths = on_log_scale(high, logs) - on_log_scale(low, logs)
+    widths[list(of_kind(Categories))] = 1
+    categories = tuple((j, variable.count) for j, variable in of_kind(Categories).items())
+    sides, metric = _side_lengths(scale, widths), Metric(None, (*of_kind(Periodic),), categories)
+    chart = build_chart(low, high, logs, of_kind(Discrete), sides, metric, eliminated)
+    return chart, float(sides.max())
+
+
+def pinned_chart(
+    chart: Chart, variables: Sequence[Variable], constraints: Sequence[Constraint]
+) -> Chart:
+    """The chart with the values at which the constraints' flat pieces hold the variables."""
+    found = sorted(set().union(*(flats.pins(each.node, variables) for each in constraints)))
+    columns = [[value for j, value in found if j == column] for column in range(len(variables))]
+    pins = np.array(list(zip_longest(*columns, fillvalue=np.nan)), float)
+    held = {column for column, _ in found}
+    for each in constraints:
+        if each.form is not None and not each.is_equation and flats.is_switch(each.form, variables):
+            held |= each.columns - each.discrete_columns
+    return replace(chart, pins=pins if found else None, flattened=tuple(sorted(held)))
 
 
 def describe_scale(scale: Scale) -> str:

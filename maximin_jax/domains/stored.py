@@ -2,15 +2,15 @@
 
 import warnings
 from dataclasses import astuple
-from typing import Any
+from typing import Any, get_args
 
 import numpy as np
 
 from maximin_jax.domains.domain import Domain
 from maximin_jax.domains.identity import identify
-from maximin_jax.domains.variables import Continuous, Integer, Levels, Log
+from maximin_jax.domains.variables import Log, Periodic, Variable
 
-_VARIABLES: dict[str, Any] = {kind.__name__: kind for kind in (Continuous, Integer, Levels, Log)}
+_VARIABLES: dict[str, Any] = {kind.__name__: kind for kind in (*get_args(Variable), Log, Periodic)}
 # Points of the domain, from which even a thin one can be explored again.
 _KNOWN_POINTS = 64
 _SOURCES = {"outline": "polygon", "candidates": "candidates", "runs": "labels", "labels": "labels"}

@@ -48,7 +48,7 @@ def translate(chart: Chart, model: Any, threshold: float) -> TracedIndicator | N
     trees = Trees._make(map(np.stack, zip(*padded, strict=True)))
     if isinstance(model, GradientBoostingClassifier | HistGradientBoostingClassifier):
         # Boosted votes are log odds, which start from a constant.
-        origin = np.zeros((1, len(chart.low)))
+        origin = np.zeros((1, model.n_features_in_))
         prior = model.decision_function(origin)[0] - sum(_vote_at_zero(t) for t, _ in members)
         odds = np.log(threshold / (1 - threshold))
         threshold = (odds / 2 if model.loss == "exponential" else odds) - prior
@@ -100,7 +100,7 @@ def _vote_at_zero(tree: Trees) -> float:
 def _is_confident(
     chart: Chart, trees: Trees, needed: Float[Array, ""], point: Float[Array, " d"], *, depth: int
 ) -> Bool[Array, ""]:
-    features = chart.scaled(point, jnp)
+    features = chart.features(point, jnp)
 
     def vote(tree: Trees) -> Array:
         def descend(_: int, node: Array) -> Array:

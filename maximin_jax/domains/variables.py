@@ -1,13 +1,16 @@
-"""The kinds of variable: continuous, logarithmic, integer, or one of a list of levels."""
+"""The kinds of variable: ranges, which may be logarithmic or periodic, and sets of levels."""
 
 import math
+import unicodedata
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from fractions import Fraction
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
-MAX_VARIABLES = 200
+MAX_VARIABLES, MAX_CATEGORIES, MAX_STEPS = 200, 200, 10**9
 
 
 @dataclass(frozen=True)
@@ -38,6 +41,11 @@ class Log(Continuous):
         super().__post_init__()
         if self.low <= 0:
             raise ValueError(f"Log needs a lower bound above 0, not {self.low:g}.")
+
+
+@dataclass(frozen=True)
+class Periodic(Continuous):
+    """A variable whose `high` is its `low` again, such as an angle: `Periodic(0, 360)`."""
 
 
 @dataclass(frozen=True)
@@ -106,7 +114,114 @@ class Levels:
         return values[(value[..., None] > (values[1:] + values[:-1]) / 2).sum(-1)]
 
 
-Discrete = Integer | Levels
+@dataclass(frozen=True)
+class Steps:
+    """The levels `low`, `low + step`, ... up to `high`, as exact decimals: `Steps(0, 1, 0.1)`."""
+
+    low: float
+    high: float
+    step: float
+
+    def __post_init__(self) -> None:
+        span, step = Continuous(self.low, self.high), _number(self.step)
+        for name, value in (("low", span.low), ("high", span.high), ("step", step)):
+            object.__setattr__(self, name, value)
+        finest = max((span.high - span.low) / MAX_STEPS, 1e3 * math.ulp(max(-span.low, span.high)))
+        if not finest <= step < math.inf:
+            raise ValueError(
+                f"The step must be a number of at least {finest:.3g}, not {step:g}; for finer "
+                "ones, give a plain range."
+            )
+        low, high, exact = (Fraction(repr(value)) for value in (span.low, span.high, step))
+        steps = (high - low) / exact
+        if abs(steps - round(steps)) > 1e-14 * steps + 4 * math.ulp(max(-low, high)) / step:
+            ends = (low + exact * count for count in (math.floor(steps), math.ceil(steps)) if count)
+            raise ValueError(
+                f"Steps of {step:g} from {span.low:g} miss {span.high:g}; end them at "
+                f"{' or '.join(repr(float(end)) for end in ends)}, or change the step."
+            )
+
+    @property
+    def count(self) -> int:
+        return round((self.high - self.low) / self.step) + 1
+
+    def level(self, index: Any, xp: Any = np) -> Any:
+        # One division of two whole numbers rounds correctly, where a sum of steps would not.
+        first, stride, divisor = _whole_numbers(self.low, self.high, self.count - 1)
+        inner = xp.where(index <= 0, self.low, (first + stride * index) / divisor)
+        return xp.where(index >= self.count - 1, self.high, inner)
+
+    def index(self, level: Any, xp: Any = np) -> Any:
+        return xp.round((level - self.low) / self.step)
+
+    def nearest(self, value: Any, xp: Any) -> Any:
+        return self.level(self.index(value, xp), xp)
+
+
+@lru_cache
+def _whole_numbers(low: float, high: float, steps: int) -> tuple[float, float, float]:
+    """The lower bound and the step as multiples of 1 / the third number."""
+    first = Fraction(repr(low))
+    stride = (Fraction(repr(high)) - first) / steps
+    divisor = math.lcm(first.denominator, stride.denominator)
+    if divisor > 1e22:
+        return low, float(stride), 1.0
+    return float(first * divisor), float(stride * divisor), float(divisor)
+
+
+@dataclass(frozen=True, init=False)
+class Categories:
+    """One of some names, in no order: `Categories(["steel", "brass"])`.
+
+    In an array a category is its position in `names`. In frames and files it is its name.
+    """
+
+    names: tuple[str, ...]
+
+    def __init__(self, names: Iterable[str]) -> None:
+        is_listed = isinstance(names, Iterable) and not isinstance(names, str | set | frozenset)
+        given = list(names) if is_listed else [None]
+        if not all(isinstance(name, str) for name in given):
+            raise ValueError(
+                f'Categories takes a list of names, such as ["steel", "brass"], not {names!r:.80}; '
+                "put codes in quotes, or use Levels for numbers."
+            )
+        tidy = tuple(unicodedata.normalize("NFC", name) for name in map(str, given))
+        if not 2 <= len(tidy) <= MAX_CATEGORIES:
+            raise ValueError(f"Categories takes 2 to {MAX_CATEGORIES} names, not {len(tidy)}.")
+        for name in tidy:
+            if not name or name != name.strip() or not name.isprintable():
+                raise ValueError(
+                    f"The category {name!r} would not survive a table; give printable text with no "
+                    "space at its ends."
+                )
+            if tidy.count(name) > 1:
+                raise ValueError(f"The category {name!r} is listed twice; list each once.")
+        object.__setattr__(self, "names", tidy)
+
+    @property
+    def low(self) -> int:
+        return 0
+
+    @property
+    def high(self) -> int:
+        return self.count - 1
+
+    @property
+    def count(self) -> int:
+        return len(self.names)
+
+    def level(self, index: np.ndarray) -> np.ndarray:
+        return index
+
+    def index(self, level: np.ndarray) -> np.ndarray:
+        return level
+
+    def nearest(self, value: Any, xp: Any) -> Any:
+        return xp.round(value) + 0.0
+
+
+Discrete = Integer | Levels | Steps | Categories
 Variable = Continuous | Discrete
 
 
@@ -128,7 +243,8 @@ def _read_variable(name: Any, entry: Any) -> Variable:
         return entry
     if not isinstance(entry, tuple | list | np.ndarray) or len(entry) != 2:
         raise ValueError(
-            f"Variable {name!r} must be (low, high), Integer, Levels or Log, not {entry!r}."
+            f"Variable {name!r} must be (low, high), Integer, Levels, Steps, Categories, Log or "
+            f"Periodic, not {entry!r}."
         )
     try:
         return Continuous(*entry)

@@ -2,7 +2,8 @@
 
 Constraints give walls by their gradients. Where only a yes/no test is known, a wall is found by
 bisection when a point crosses it, and is kept until it proves false. Either way the optimiser sees
-half-spaces alone, so its compiled loop is the same for every domain.
+half-spaces alone, and an equation as two that face each other. So its compiled loop is the same for
+every domain.
 """
 
 from typing import Any, NamedTuple
@@ -10,6 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from maximin_jax.geometry.candidates import CandidateSpace
+from maximin_jax.geometry.polytope import Limits
 from maximin_jax.geometry.probing import CandidateProbe, Probe
 from maximin_jax.geometry.space import SearchSpace
 
@@ -50,12 +52,15 @@ class Boundary:
         elif space.feasible.has_opaque_tests:
             self._probe = Probe(space, spacing, mobile)
         self._probed = min(space.dimension + 1, 5) if self._probe else 0
-        self.count = self._stated + self._probed
-        self.is_constant = self.count == self._stated == flat == stated
+        self._known = self._stated + 2 * len(space.surface or ())
+        self.count = self._known + self._probed
+        # A wall stays behind when its point crosses a seam.
+        has_seam = bool(space.metric.periodic and self.count)
+        self.is_constant = self.count == self._stated == flat == stated and not has_seam
         self.is_probed = self._probe is not None
 
-    def around(self, points: np.ndarray, rng: np.random.Generator) -> Walls:
-        """First walls for feasible `points` of shape (..., m)."""
+    def around(self, points: np.ndarray, limits: Limits, rng: np.random.Generator) -> Walls:
+        """First walls for feasible `points` of shape (..., m), which move within the `limits`."""
         flat = points.reshape(-1, points.shape[-1])
         found = _blank(len(flat), self._probed, flat.shape[1])
         if self._probe:
@@ -63,22 +68,29 @@ class Boundary:
                 scouts = self._probe.scouts(flat, found.normals, rng)
                 self._discover(scouts, found, 1e-2)
             self._clear(flat, found, self._probe.passes(flat))
-        return self._join(flat, found, points.shape)
+        return self._join(flat, found, _flat(limits, points.shape), points.shape)
 
     def settle(
-        self, points: np.ndarray, walls: Walls, tolerance: float, before: np.ndarray | None = None
+        self,
+        points: np.ndarray,
+        walls: Walls,
+        limits: Limits,
+        tolerance: float,
+        before: np.ndarray | None = None,
     ) -> tuple[np.ndarray, Walls]:
         """Points that have moved, brought back to the boundary, with their walls renewed.
 
         The boundary is followed to within `tolerance` times the spacing. A point for which the
         walls find no better place returns to where it was `before`, if that is given.
         """
+        points = self.space.wrap(points)
         if self.is_constant:
             return points, walls
-        flat = points.reshape(-1, points.shape[-1]).copy()
+        limits = _flat(limits, points.shape)
+        flat = self.space.confine(points.reshape(-1, points.shape[-1]).copy(), limits)
         found = Walls(
-            walls.normals.reshape(len(flat), self.count, -1)[:, self._stated :].copy(),
-            walls.offsets.reshape(len(flat), self.count)[:, self._stated :].copy(),
+            walls.normals.reshape(len(flat), self.count, -1)[:, self._known :].copy(),
+            walls.offsets.reshape(len(flat), self.count)[:, self._known :].copy(),
         )
         if self.space.feasible.curved:
             self._follow_curves(flat, tolerance)
@@ -97,10 +109,19 @@ class Boundary:
                 )
             if before is not None:
                 self._retreat(flat, arrived, before.reshape(flat.shape), found, pending)
-        return flat.reshape(points.shape), self._join(flat, found, points.shape)
+        if self.space.feasible.curved or self._probe:
+            flat = self.space.confine(flat, limits)
+        return flat.reshape(points.shape), self._join(flat, found, limits, points.shape)
 
-    def _join(self, flat: np.ndarray, found: Walls, shape: tuple[int, ...]) -> Walls:
-        parts = zip(self._stated_walls(flat), found, strict=True)
+    def _join(
+        self, flat: np.ndarray, found: Walls, limits: Limits, shape: tuple[int, ...]
+    ) -> Walls:
+        kinds = [self._stated_walls(flat), found]
+        if surface := self.space.surface:
+            across = surface.normals(flat, limits.upper > limits.lower)
+            across = np.concatenate([across, -across], axis=1)
+            kinds.insert(1, Walls(across, np.einsum("pwm,pm->pw", across, flat)))
+        parts = zip(*kinds, strict=True)
         normals, offsets = (np.concatenate(pair, axis=1) for pair in parts)
         return Walls(
             normals.reshape(*shape[:-1], self.count, shape[-1]),
@@ -125,6 +146,7 @@ class Boundary:
         space, step = self.space, max(1e-6 * self.spacing, 100 * self.space.feasible.resolution)
         margins = space.feasible.curved_margins(points)
         slopes = np.zeros((*margins.shape, space.dimension))
+        pinned = space.chart.is_pinned(points)
         with np.errstate(all="ignore"):
             for axis in np.flatnonzero(self.mobile):
                 # Differences lean into the box, outside which a constraint may be undefined.
@@ -132,7 +154,8 @@ class Boundary:
                 shifted = points.copy()
                 shifted[:, axis] += steps
                 changes = space.feasible.curved_margins(shifted) - margins
-                slopes[..., axis] = changes / steps[:, None]
+                # A step off a pin changes which constraints apply, and says nothing of their slope.
+                slopes[..., axis] = np.where(pinned[:, axis, None], 0, changes / steps[:, None])
             lengths = np.sqrt(np.einsum("pwm,pwm->pw", slopes, slopes))
             distances = margins / lengths
             usable = np.isfinite(distances) & np.isfinite(lengths) & (distances < _NO_WALL)
@@ -215,6 +238,10 @@ class Boundary:
         walls.offsets[rows, slots] += 8 * reach[rows, slots]
         open_space = self._probe.passes(points[rows] + 0.1 / tolerance * steps)
         _remove(walls, (rows[open_space], slots[open_space]))
+
+
+def _flat(limits: Limits, shape: tuple[int, ...]) -> Limits:
+    return Limits(*(np.broadcast_to(side, shape).reshape(-1, shape[-1]) for side in limits))
 
 
 def _remove(walls: Walls, chosen: Any) -> None:

@@ -1,7 +1,7 @@
 """The map between a user's units and search coordinates.
 
-Each variable is shifted and scaled so that distance is Euclidean and the longest side of the box is
-1. Linear equalities are then removed by an orthonormal basis, which keeps every distance.
+Each variable is shifted and scaled so that the metric needs no weights, and the longest side of the
+box is 1. Linear equalities are then removed by an orthonormal basis, which keeps every distance.
 """
 
 from collections.abc import Mapping, Sequence
@@ -11,13 +11,23 @@ from typing import Any
 import jax
 import numpy as np
 
+from maximin_jax.geometry.metric import EUCLIDEAN, Metric
 from maximin_jax.geometry.protocols import Condition, Discrete
+
+# A scaled coordinate this close to a pin is on it.
+ON_PIN = 1e-12
 
 
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True, eq=False)
 class Chart:
-    """scaled = origin + basis · search, and value (or its log10) = start + slope · scaled."""
+    """scaled = origin + basis · search, and value (or its log10) = start + slope · scaled.
+
+    Attributes:
+        metric, search_metric: distance in scaled and in search coordinates.
+        pins: values at which a flat piece holds each variable (a column), filled up with NaN.
+        flattened: the columns that a pin or a switch can hold.
+    """
 
     low: np.ndarray
     high: np.ndarray
@@ -29,6 +39,10 @@ class Chart:
     logarithmic: tuple[bool, ...] = field(metadata={"static": True})
     discrete: tuple[tuple[int, Discrete], ...] = field(metadata={"static": True})
     discrete_axes: tuple[int, ...] = field(metadata={"static": True})
+    metric: Metric = EUCLIDEAN
+    search_metric: Metric = EUCLIDEAN
+    pins: np.ndarray | None = None
+    flattened: tuple[int, ...] = field(default=(), metadata={"static": True})
 
     @property
     def discrete_columns(self) -> list[int]:
@@ -39,6 +53,15 @@ class Chart:
         if any(self.logarithmic):
             points = on_log_scale(points, xp.asarray(self.logarithmic), xp)
         return (points - self.start) / self.slope
+
+    def features(self, points: Any, xp: Any = np) -> Any:
+        """Points in the user's units as the inputs of a classifier."""
+        return self.metric.unfolded(self.scaled(points, xp), xp)
+
+    def without_basis(self) -> "Chart":
+        """The chart whose search coordinates are the scaled ones."""
+        axes, metric = tuple(self.discrete_columns), self.metric
+        return replace(self, origin=None, basis=None, discrete_axes=axes, search_metric=metric)
 
     def encode(self, points: Any, xp: Any = np) -> Any:
         """The search coordinates of points in the user's units."""
@@ -66,10 +89,21 @@ class Chart:
         values = xp.clip(self.unrounded(points, xp), self.low, self.high)
         # A point on a face gets the bound itself, not its neighbour in floating point.
         values = xp.where(scaled <= 0, self.low, xp.where(scaled >= self.extent, self.high, values))
+        for pins in () if self.pins is None else self.pins:
+            values = xp.where(abs(scaled - self.scaled(pins, xp)) < ON_PIN, pins, values)
         for column, variable in self.discrete:
             level = variable.nearest(values[..., column], xp)
+            if xp is np:
+                values[..., column] = level
+                continue
             values = xp.where(xp.arange(len(self.low)) == column, level[..., None], values)
         return values
+
+    def is_pinned(self, points: np.ndarray) -> np.ndarray:
+        """Whether each search coordinate is on a pin. A chart with pins has no basis."""
+        if self.pins is None:
+            return np.zeros(points.shape, bool)
+        return (np.abs(points[..., None, :] - self.scaled(self.pins)) < ON_PIN).any(axis=-2)
 
     def snap(self, points: Any, xp: Any = np) -> Any:
         """The points with each discrete variable on its nearest level."""
@@ -111,18 +145,22 @@ def build_chart(
     logarithmic: np.ndarray,
     discrete: Mapping[int, Discrete],
     sides: np.ndarray,
+    metric: Metric,
     conditions: Sequence[Condition],
 ) -> Chart:
     """The chart of a box whose `sides` have the given lengths. `discrete` is by column."""
     start, end = (on_log_scale(side, logarithmic) for side in (low, high))
     extent = sides / sides.max()
+    metric = metric if metric.is_plain else replace(metric, sizes=extent)
     chart = Chart(
         *(low, high, start, (end - start) / extent, extent, None, None),
         logarithmic=tuple(logarithmic.tolist()),
         discrete=tuple(discrete.items()),
         discrete_axes=tuple(discrete),
+        metric=metric,
+        search_metric=metric,
     )
-    equalities = [condition for condition in conditions if condition.is_eliminated]
+    equalities = [condition for condition in conditions if condition.is_equation]
     return _eliminate(chart, equalities) if equalities else chart
 
 
@@ -163,4 +201,13 @@ def _eliminate(chart: Chart, equalities: Sequence[Condition]) -> Chart:
             )
         basis[:, len(free) :] = basis[:, len(free) :] @ rotation
     axes = tuple([*free, *tied_levels].index(column) for column in chart.discrete_columns)
-    return replace(chart, origin=origin, basis=basis, discrete_axes=axes)
+    metric = _on_axes(chart.metric, free)
+    return replace(chart, origin=origin, basis=basis, discrete_axes=axes, search_metric=metric)
+
+
+def _on_axes(metric: Metric, columns: list[int]) -> Metric:
+    """The metric for axes that are these columns, which include all of its special ones."""
+    if metric.is_plain:
+        return metric
+    categories = tuple((columns.index(column), count) for column, count in metric.categories)
+    return Metric(metric.sizes[columns], tuple(map(columns.index, metric.periodic)), categories)

@@ -6,26 +6,30 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
+from maximin_jax.geometry.metric import EUCLIDEAN, Metric
+
 
 def kd_tree(points: np.ndarray, **options: Any) -> Any:
-    from scipy.spatial import KDTree
-
-    return KDTree(points, **options)
+    return EUCLIDEAN.tree(points, **options)
 
 
-def separation(points: np.ndarray, fixed: np.ndarray | None = None) -> float:
+def separation(
+    points: np.ndarray, fixed: np.ndarray | None = None, metric: Metric = EUCLIDEAN
+) -> float:
     """δ: the shortest distance between two of `points`, or from one of them to a `fixed` point."""
     everything = points if fixed is None else np.vstack([points, fixed])
-    return float(kd_tree(everything).query(points, k=[2])[0].min())
+    return float(metric.tree(everything).query(points, k=[2])[0].min())
 
 
-def farthest_first(points: np.ndarray, count: int, clearance: np.ndarray, first: int) -> np.ndarray:
+def farthest_first(
+    points: np.ndarray, count: int, clearance: np.ndarray, first: int, metric: Metric
+) -> np.ndarray:
     """`count` rows, each the farthest from those before it.
 
     `clearance` is each point's distance to earlier runs. If there are none, row `first` leads.
     """
     columns, squared = np.ascontiguousarray(points.T), clearance**2
-    tree = kd_tree(points) if len(points) > 10_000 and points.shape[1] <= 4 else None
+    tree = metric.tree(points) if len(points) > 10_000 and points.shape[1] <= 4 else None
     rows = np.empty(count, int)
     for turn in range(count):
         row = rows[turn] = first if np.isinf(squared[0]) else squared.argmax()
@@ -33,14 +37,23 @@ def farthest_first(points: np.ndarray, count: int, clearance: np.ndarray, first:
         if tree is not None and turn > 50:
             # Only points within the present largest gap can be affected.
             near = np.array(tree.query_ball_point(points[row], np.sqrt(squared[row])), int)
-        gaps = columns[:, near] - points[row, :, None]
+        gaps = metric.gaps(columns[:, near] - points[row, :, None], axis=0)
         squared[near] = np.minimum(squared[near], np.einsum("mp,mp->p", gaps, gaps))
         squared[row] = -1
     return rows
 
 
-def squared_gaps(left: Float[Array, "a d"], right: Float[Array, "b d"]) -> Float[Array, "a b"]:
-    """All squared distances between two sets, by one matrix product."""
+def squared_gaps(
+    left: Float[Array, "a d"], right: Float[Array, "b d"], metric: Metric = EUCLIDEAN
+) -> Float[Array, "a b"]:
+    """All squared distances between two sets, by one matrix product if they are Euclidean."""
+    if not metric.is_plain:
+        return metric.squared(left[:, None], right, jnp)
     left, right = left - right[0], right - right[0]
     products = jnp.matmul(left, right.T, precision="highest")
     return (left**2).sum(axis=1)[:, None] + (right**2).sum(axis=1) - 2 * products
+
+
+def unit(vectors: np.ndarray) -> np.ndarray:
+    """The vectors with length 1, or 0 if they have none."""
+    return vectors / (np.linalg.norm(vectors, axis=-1, keepdims=True) + 1e-300)

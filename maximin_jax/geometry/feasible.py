@@ -18,7 +18,7 @@ class FeasibleSet:
     """Tests in float64. `points` are in search coordinates, and `values` in the user's units.
 
     Attributes:
-        conditions: those that the chart does not satisfy by construction.
+        conditions, equations: those that leave a volume, and those that take a dimension away.
         curved: the nonlinear ones whose gradients point to their boundary.
         continuous: whether each axis is.
         resolution: the smallest move in search coordinates that float64 shows in the user's units.
@@ -32,11 +32,12 @@ class FeasibleSet:
     ) -> None:
         self.chart, self.indicators = chart, tuple(indicators)
         self.polytope = build_polytope(chart, conditions)
-        self.conditions = tuple(each for each in conditions if not each.is_eliminated)
-        self._equalities = tuple(each for each in conditions if each.is_eliminated)
+        self.conditions = tuple(each for each in conditions if not each.is_equation)
+        self.equations = tuple(each for each in conditions if each.is_equation)
         self._nonlinear = tuple(each for each in self.conditions if each.form is None)
-        self._rough = tuple(filter(self._is_rough, self._nonlinear))
-        self.curved = tuple(each for each in self._nonlinear if each not in self._rough)
+        sloping = list(filter(self._makes_a_wall, self._nonlinear))
+        self._rough = tuple(filter(self._is_rough, sloping))
+        self.curved = tuple(each for each in sloping if each not in self._rough)
         self.has_opaque_tests = bool(self._rough or indicators)
         self.continuous = ~np.isin(np.arange(len(self.polytope.lower)), chart.discrete_axes)
         sizes = np.maximum(np.abs(chart.start), np.abs(chart.start + chart.slope * chart.extent))
@@ -55,7 +56,7 @@ class FeasibleSet:
         inside = np.asarray(((self.chart.low <= values) & (values <= self.chart.high)).all(axis=1))
         for column, variable in self.chart.discrete:
             inside &= variable.nearest(values[:, column], np) == values[:, column]
-        conditions = *self._equalities, *self.conditions
+        conditions = *self.equations, *self.conditions
         return self._passes_indicators(values, inside & all_admit(conditions, values))
 
     def contains(self, points: np.ndarray) -> np.ndarray:
@@ -63,7 +64,7 @@ class FeasibleSet:
         scaled = self.chart.embed(points)
         inside = ((scaled >= -1e-14) & (scaled <= self.chart.extent + 1e-14)).all(axis=1)
         values = self.chart.decode(points)
-        inside = self._passes_indicators(values, inside & _all_hold(self.conditions, values))
+        inside = self._passes_indicators(values, inside & all_hold(self.conditions, values))
         for shift in self._safety_shifts:
             shifted = np.clip(values + shift, self.chart.low, self.chart.high)
             inside = self._passes_indicators(shifted, inside)
@@ -72,23 +73,32 @@ class FeasibleSet:
     def passes_opaque_tests(self, points: np.ndarray) -> np.ndarray:
         """The verdict of the tests that have no useful gradient, taken within the bounds."""
         values = self.chart.decode(points)
-        return self._passes_indicators(values, _all_hold(self._rough, values))
+        return self._passes_indicators(values, all_hold(self._rough, values))
 
     def verdicts(self, points: np.ndarray) -> np.ndarray:
-        """Whether each point (row) satisfies each condition (column)."""
-        tests = [each.holds for each in self.conditions]
-        return _tabulate(tests, self.chart.decode(points)).astype(bool)
+        """Whether each point (row) satisfies each condition, then each equation (column)."""
+        tests = [each.holds for each in (*self.conditions, *self.equations)]
+        return tabulate(tests, self.chart.decode(points)).astype(bool)
 
     def margins(self, points: np.ndarray) -> np.ndarray:
         """The values of the flat and nonlinear conditions, negative where they fail."""
         flat = self.polytope.offsets - points @ self.polytope.normals.T + 1e-14
         if not self._nonlinear:
             return flat
-        others = _tabulate([each.margin for each in self._nonlinear], self.chart.unrounded(points))
+        others = tabulate([each.margin for each in self._nonlinear], self._sliding_values(points))
         return np.hstack([flat, others])
 
     def curved_margins(self, points: np.ndarray) -> np.ndarray:
-        return _tabulate([each.margin for each in self.curved], self.chart.unrounded(points))
+        return tabulate([each.margin for each in self.curved], self._sliding_values(points))
+
+    def _sliding_values(self, points: np.ndarray) -> np.ndarray:
+        """In the user's units: between ordered levels, but exactly on pins and categories."""
+        values = self.chart.unrounded(points)
+        if self.chart.pins is not None:
+            values = np.where(self.chart.is_pinned(points), self.chart.decode(points), values)
+        for column, _ in self.chart.metric.categories:
+            values[:, column] = np.round(values[:, column])
+        return values
 
     @cached_property
     def _safety_shifts(self) -> np.ndarray:
@@ -117,13 +127,16 @@ class FeasibleSet:
                 wanted[wanted.copy()] = indicator(values[wanted])
         return wanted
 
+    def _makes_a_wall(self, condition: Condition) -> bool:
+        return bool(condition.sloping)
+
     def _is_rough(self, condition: Condition) -> bool:
         """Whether a condition jumps, or is undefined in part of the box."""
         if condition.jumps:
             return True
         lower, upper = self.polytope.lower, self.polytope.upper
         trials = np.random.default_rng(0).uniform(lower, upper, (1024, len(lower)))
-        return bool(np.isnan(_tabulate([condition.margin], self.chart.decode(trials))).any())
+        return bool(np.isnan(tabulate([condition.margin], self.chart.decode(trials))).any())
 
 
 def all_admit(conditions: Iterable[Condition], values: np.ndarray) -> np.ndarray:
@@ -131,7 +144,7 @@ def all_admit(conditions: Iterable[Condition], values: np.ndarray) -> np.ndarray
     return _all_true((each.admits(values) for each in conditions), len(values))
 
 
-def _all_hold(conditions: Iterable[Condition], values: np.ndarray) -> np.ndarray:
+def all_hold(conditions: Iterable[Condition], values: np.ndarray) -> np.ndarray:
     return _all_true((each.holds(values, np) for each in conditions), len(values))
 
 
@@ -144,7 +157,7 @@ def _all_true(verdicts: Iterator[np.ndarray], count: int) -> np.ndarray:
     return inside
 
 
-def _tabulate(functions: Sequence[Callable[..., np.ndarray]], values: np.ndarray) -> np.ndarray:
+def tabulate(functions: Sequence[Callable[..., np.ndarray]], values: np.ndarray) -> np.ndarray:
     table = np.empty((len(values), len(functions)))
     with np.errstate(all="ignore"):
         for column, function in enumerate(functions):

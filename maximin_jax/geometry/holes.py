@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from maximin_jax.geometry.distances import kd_tree
 from maximin_jax.geometry.space import SearchSpace
 
 _CLIMBERS = 64
@@ -20,7 +19,7 @@ def largest_holes(
     The design is in scaled coordinates, because its points may lie off the space's subspace. A
     given `cloud` of starting places makes for a rough and quick search.
     """
-    tree = kd_tree(scaled)
+    tree = space.chart.metric.tree(scaled)
 
     def clearance(points: np.ndarray) -> np.ndarray:
         return tree.query(space.chart.embed(points))[0]

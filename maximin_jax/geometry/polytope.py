@@ -9,7 +9,16 @@ from maximin_jax.geometry.chart import Chart
 from maximin_jax.geometry.protocols import Condition
 
 _THINNEST = 1e-10
+# A period's end is its start, so the box stops this share short of it.
+SEAM = 1e-9
 _EXACT = {"primal_feasibility_tolerance": 1e-10, "dual_feasibility_tolerance": 1e-10}
+
+
+class Limits(NamedTuple):
+    """Where points may go. Each side broadcasts against them."""
+
+    lower: np.ndarray
+    upper: np.ndarray
 
 
 class Polytope(NamedTuple):
@@ -31,8 +40,10 @@ def build_polytope(chart: Chart, constraints: Sequence[Condition]) -> Polytope:
         lower, upper = ends.min(0).sum(0), ends.max(0).sum(0)
         for normal, origin, extent in zip(chart.basis, chart.origin, chart.extent, strict=True):
             rows += [(-normal, origin, None), (normal, extent - origin, None)]
+    is_periodic = np.isin(np.arange(len(upper)), chart.search_metric.periodic)
+    upper = np.where(is_periodic, upper * (1 - SEAM), upper)
     for each in constraints:
-        if each.form is not None and not each.is_eliminated:
+        if each.form is not None and not each.is_equation:
             signs = (1, -1) if each.is_equality else (1,)
             rows += [(*chart.halfspace(sign * each.form), each.label) for sign in signs]
     if not rows:
@@ -79,7 +90,7 @@ def _explain(
         rest = polytope._replace(normals=polytope.normals[fewer], offsets=polytope.offsets[fewer])
         if _room(rest, continuous) < _THINNEST:
             kept = fewer
-    blamed = [*labels[kept].tolist(), *(each.label for each in constraints if each.is_eliminated)]
+    blamed = [*labels[kept].tolist(), *(each.label for each in constraints if each.is_equation)]
     names = " and ".join(filter(None, dict.fromkeys(blamed)))
     if _room(polytope, continuous) < 0:
         return (

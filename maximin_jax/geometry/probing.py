@@ -3,6 +3,7 @@
 import numpy as np
 
 from maximin_jax.geometry.candidates import CandidateSpace
+from maximin_jax.geometry.distances import unit
 from maximin_jax.geometry.space import SearchSpace
 
 
@@ -48,7 +49,7 @@ class Probe:
             inside = self.passes(outside + middle * inward)[:, None]
             low, high = np.where(inside, low, middle), np.where(inside, middle, high)
         touches = outside + high * inward
-        normals = self._normals(touches, _unit(inward @ self._stretch), radius, precision)
+        normals = self._normals(touches, unit(inward @ self._stretch), radius, precision)
         return touches - 0.05 * tolerance * self.length(normals)[:, None] * normals, normals
 
     def _anchors(self, outside: np.ndarray) -> np.ndarray:
@@ -68,7 +69,7 @@ class Probe:
         count, dimension = touches.shape
         mirror = inward.copy()
         mirror[:, 0] += np.where(inward[:, 0] < 0, -1, 1)
-        mirror = _unit(mirror)
+        mirror = unit(mirror)
         across = np.eye(dimension)[1:] - 2 * mirror[:, 1:, None] * mirror[:, None, :]
         angles, step = np.full((count, dimension - 1, 1), np.pi / 2), np.pi / 4
         while dimension > 1 and step > precision / 2:
@@ -78,7 +79,7 @@ class Probe:
             )
             angles += np.where(inside.reshape(angles.shape), step, -step)
             step /= 2
-        return _unit(((across / np.tan(angles)).sum(axis=1) - inward) @ self._stretch)
+        return unit(((across / np.tan(angles)).sum(axis=1) - inward) @ self._stretch)
 
 
 class CandidateProbe(Probe):
@@ -92,8 +93,4 @@ class CandidateProbe(Probe):
 
     def wall(self, outside: np.ndarray, tolerance: float) -> tuple[np.ndarray, np.ndarray]:
         touches = self.space.snap(outside)
-        return touches, _unit(outside - touches)
-
-
-def _unit(vectors: np.ndarray) -> np.ndarray:
-    return vectors / (np.linalg.norm(vectors, axis=-1, keepdims=True) + 1e-300)
+        return touches, unit(outside - touches)

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from maximin_jax.arguments import Key, generator
-from maximin_jax.geometry.distances import farthest_first, kd_tree, separation
+from maximin_jax.geometry.distances import farthest_first, separation
 from maximin_jax.geometry.space import SearchSpace
 
 # Points closer than this, in search coordinates, differ by rounding alone.
@@ -60,13 +60,19 @@ class Problem:
         return np.vstack([self.space.chart.embed(points), self.earlier])
 
     def delta(self, points: np.ndarray) -> float:
-        return separation(lift(points), self.lifted)
+        return separation(lift(points), self.lifted, self.space.metric)
 
     def clearance(self, points: np.ndarray) -> np.ndarray:
         """The distance from each point to the nearest earlier run."""
         if not len(self.fixed):
             return np.full(len(points), np.inf)
-        return kd_tree(self.lifted).query(lift(points))[0]
+        return self.space.metric.tree(self.lifted).query(lift(points))[0]
+
+    def farthest(
+        self, points: np.ndarray, count: int, room: np.ndarray, first: int = 0
+    ) -> np.ndarray:
+        """`count` of the points, each the farthest from those before. `room` is each one's own."""
+        return points[farthest_first(points, count, room, first, self.space.metric)]
 
 
 def pose(
@@ -78,10 +84,7 @@ def pose(
     heights = ((scaled - space.chart.embed(fixed)) ** 2).sum(axis=1)
     heights[heights < 1e-24] = 0
     size, rng = max(_SMALLEST_CLOUD, _CLOUD_PER_POINT * (n + len(fixed))), generator(key)
-    if space.continuous.any():
-        cloud = space.scatter(size, rng)
-    else:
-        cloud = space.distinct_sample(size, n, rng)
+    cloud = space.distinct_sample(size, n, rng) if space.is_finite else space.scatter(size, rng)
     problem = Problem(space, n, scaled, fixed, heights, cloud, cloud[:n], 1.0, key, pause)
     clearance = problem.clearance(cloud)
     if (unused := int((clearance > SAME_PLACE).sum())) < n:
@@ -89,7 +92,7 @@ def pose(
             f"Only {unused:,} points of the domain are not among the existing ones, and n is "
             f"{n:,}; ask for fewer or add levels."
         )
-    greedy = cloud[farthest_first(cloud, n, clearance, 0)]
+    greedy = problem.farthest(cloud, n, clearance)
     spacing = min(problem.delta(greedy), float(np.linalg.norm(space.upper - space.lower)))
     return replace(problem, greedy=greedy, spacing=spacing)
 

@@ -37,12 +37,24 @@ class Condition(Protocol):
     def is_equality(self) -> bool: ...
 
     @property
-    def is_eliminated(self) -> bool:
-        """Whether the chart satisfies it by construction."""
+    def is_equation(self) -> bool:
+        """Whether it is an equality on continuous variables, which takes a dimension away."""
+
+    @property
+    def columns(self) -> frozenset[int]:
+        """The variables that it involves."""
+
+    @property
+    def sloping(self) -> frozenset[int]:
+        """Those with which its margin changes gradually."""
 
     @property
     def on_levels(self) -> bool:
         """Whether it involves a discrete variable."""
+
+    @property
+    def counts_pins(self) -> bool:
+        """Whether it asks if a variable has exactly some value."""
 
     @property
     def jumps(self) -> bool:
@@ -56,3 +68,6 @@ class Condition(Protocol):
 
     def margin(self, values: Any, xp: Any) -> Any:
         """Positive where it holds, and negative where it fails."""
+
+    def residual(self, values: np.ndarray) -> np.ndarray:
+        """Of an equality, the difference of its two sides."""

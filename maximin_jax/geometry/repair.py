@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from maximin_jax.geometry.distances import kd_tree
 from maximin_jax.geometry.space import SearchSpace
 
 _TRIES = 8
@@ -17,7 +16,7 @@ def nearest_feasible(space: SearchSpace, points: np.ndarray) -> np.ndarray:
         return repaired.reshape(points.shape)
     rng, outside = np.random.default_rng(0), repaired.copy()
     # Heading for the interior gets out of corners, where random directions all fail.
-    anchors = space.pool[kd_tree(space.pool).query(outside[pending], k=_TRIES)[1]]
+    anchors = space.pool[space.metric.tree(space.pool).query(outside[pending], k=_TRIES)[1]]
     anchors[:, 2:] = space.pool[rng.integers(len(space.pool), size=(len(pending), _TRIES - 2))]
     repaired[pending] = anchors[:, 0]
     for radius in _RADII:
@@ -25,11 +24,11 @@ def nearest_feasible(space: SearchSpace, points: np.ndarray) -> np.ndarray:
         inward = (anchors - origins) * radius
         along_levels = inward * space.continuous
         random = rng.normal(size=inward.shape) * np.linalg.norm(inward, axis=-1, keepdims=True)
-        moves = [inward, random] if space.continuous.all() else [inward, random, along_levels]
+        moves = [inward, random, along_levels] if space.has_pieces else [inward, random]
         trials = origins + np.concatenate(moves, axis=1)
         trials = space.snap(trials.reshape(-1, space.dimension)).reshape(trials.shape)
         inside = space.contains(trials.reshape(-1, space.dimension)).reshape(trials.shape[:2])
-        lengths = np.where(inside, np.linalg.norm(trials - origins, axis=-1), np.inf)
+        lengths = np.where(inside, space.metric.squared(trials, origins), np.inf)
         found = inside.any(axis=1)
         repaired[pending[found]] = trials[found, lengths[found].argmin(axis=1)]
         pending, anchors = pending[~found], anchors[~found]

@@ -18,7 +18,8 @@ _FEWEST_HITS = 20
 
 
 class Sampler(Protocol):
-    volume: float
+    @property
+    def volume(self) -> float: ...
 
     def draw(self, count: int, rng: np.random.Generator) -> np.ndarray: ...
 
@@ -182,7 +183,7 @@ def build_sampler(
         grid = cells.place(cells.locate(values))
         inside = feasible.contains(grid)
         if not inside.any():
-            raise ValueError(_why_empty(feasible, grid))
+            raise ValueError(why_empty(feasible, grid))
         return Listed(grid[inside], inside.mean() * cells.volume)
 
     for source in [cells] if cover is None else [CoveredCells(feasible, cover), cells]:
@@ -199,7 +200,7 @@ def build_sampler(
     if not len(known) and feasible.indicators:
         hits = np.concatenate([hits, _probe(cells, 2**22, rng)[0]])
     if not len(known) and not len(hits):
-        raise ValueError(_why_empty(feasible, cells.place(closest)))
+        raise ValueError(why_empty(feasible, cells.place(closest)))
     return Walk(cells, np.concatenate([cells.locate(known), hits]), None)
 
 
@@ -230,7 +231,7 @@ def _descend(cells: Cells, draws: np.ndarray, rng: np.random.Generator) -> tuple
     return walks.descend(draws, violation, rng)
 
 
-def _why_empty(feasible: FeasibleSet, closest: np.ndarray) -> str:
+def why_empty(feasible: FeasibleSet, closest: np.ndarray) -> str:
     verdicts = feasible.verdicts(closest)
     if verdicts.all(axis=1).any():
         return (
@@ -239,8 +240,9 @@ def _why_empty(feasible: FeasibleSet, closest: np.ndarray) -> str:
         )
     never = ~verdicts.any(axis=0)
     blamed = np.flatnonzero(never if never.any() else ~verdicts.all(axis=0))
-    labels = " and ".join(dict.fromkeys(feasible.conditions[index].label for index in blamed))
-    others = " along with the other constraints" if len(blamed) < len(feasible.conditions) else ""
+    stated = *feasible.conditions, *feasible.equations
+    labels = " and ".join(dict.fromkeys(stated[index].label for index in blamed))
+    others = " along with the other constraints" if len(blamed) < len(stated) else ""
     return (
         f"The domain is empty: no point within the bounds was found to satisfy {labels}{others}. "
         "Loosen it or widen the bounds, or give a feasible point as known_points."

@@ -1,7 +1,7 @@
 """The search space: all that an optimiser knows about a domain.
 
-Distance here is Euclidean, linear equalities are gone, and arrays are float64 NumPy with one row a
-point. `region` gives the same space to compiled loops.
+Distance here needs no weights, linear equalities are gone, and arrays are float64 NumPy with one
+row a point. `region` gives the same space to compiled loops.
 """
 
 from collections.abc import Sequence
@@ -14,17 +14,30 @@ import jax
 import numpy as np
 from jax.tree_util import Partial
 
-from maximin_jax.geometry.distances import kd_tree
+from maximin_jax.geometry.equations import Equations
 from maximin_jax.geometry.feasible import FeasibleSet
 from maximin_jax.geometry.indicators import HostIndicator, TracedIndicator, cast_floats
+from maximin_jax.geometry.polytope import SEAM, Limits
 from maximin_jax.geometry.region import Region
 from maximin_jax.geometry.sampling import Listed, Sampler
 
-_POOL_SIZE = 4096
+POOL_SIZE = 4096
+_MANY_TURNS = 100.0
 
 
 class SearchSpace:
-    """A feasible set with a way to sample it. `unit` is the reported length of one search unit."""
+    """A feasible set with a way to sample it.
+
+    Attributes:
+        unit: the reported length of one search unit.
+        freedom: the number of axes, less those that equations and pins take away.
+        sliding: the axes along which an optimiser may slide a point. Ordered levels are among them.
+        surface: the equations that the chart leaves to the optimiser, if there are any.
+        snapping_seconds: a guess at what a call of `snap` costs beyond that of a box.
+    """
+
+    surface: Equations | None = None
+    snapping_seconds = 0.0
 
     def __init__(
         self, feasible: FeasibleSet, sampler: Sampler, names: Sequence[str], unit: float
@@ -33,6 +46,8 @@ class SearchSpace:
         self.chart, self.polytope = feasible.chart, feasible.polytope
         self.lower, self.upper = self.polytope.lower, self.polytope.upper
         self.dimension, self.continuous = len(self.lower), feasible.continuous
+        self.metric, self.freedom = self.chart.search_metric, self.dimension
+        self.sliding = ~np.isin(np.arange(self.dimension), list(dict(self.metric.categories)))
         hosts = (each for each in feasible.indicators if isinstance(each, HostIndicator))
         self.host = next(hosts, None)
 
@@ -40,10 +55,28 @@ class SearchSpace:
     def is_box(self) -> bool:
         return bool(self.continuous.all()) and self.feasible.is_box
 
+    @property
+    def is_finite(self) -> bool:
+        return not self.continuous.any()
+
+    @property
+    def has_pieces(self) -> bool:
+        """Whether some points can be reached from others by a jump only."""
+        return not self.continuous.all()
+
+    @property
+    def has_flat_pieces(self) -> bool:
+        return bool(self.chart.flattened)
+
+    @property
+    def measured_dimension(self) -> int:
+        """The power of a length that the sampler's volume is."""
+        return self.dimension
+
     @cached_property
     def pool(self) -> np.ndarray:
         """A fixed uniform sample."""
-        return self.sample(_POOL_SIZE, np.random.default_rng(0))
+        return self.sample(POOL_SIZE, np.random.default_rng(0))
 
     @cached_property
     def covariance(self) -> np.ndarray:
@@ -64,7 +97,34 @@ class SearchSpace:
 
     def snap(self, points: np.ndarray) -> np.ndarray:
         """The closest points within the box that the variables' levels allow."""
-        return self.chart.snap(np.clip(points, self.lower, self.upper))
+        return self.chart.snap(self.clip(points))
+
+    def clip(self, points: np.ndarray) -> np.ndarray:
+        """The same, but between ordered levels too."""
+        return np.clip(self.wrap(points), self.lower, self.upper)
+
+    def wrap(self, points: np.ndarray) -> np.ndarray:
+        """The same places, with each periodic axis within its period."""
+        if not self.metric.periodic:
+            return points
+        points = points.copy()
+        for axis in self.metric.periodic:
+            period = self.metric.sizes[axis]
+            # What lies in the sliver between the box and the period's end belongs to its start.
+            turned = points[..., axis] % period
+            points[..., axis] = np.where(turned > period * (1 - SEAM / 2), 0, turned)
+        return points
+
+    def limits(self, points: np.ndarray, rng: np.random.Generator) -> Limits:
+        """Where points of shape (..., m) may slide to."""
+        if self.metric.is_plain:
+            return Limits(self.lower, self.upper)
+        sides = (np.where(self.sliding, side, points) for side in (self.lower, self.upper))
+        return self._across_seams(points, Limits(*sides))
+
+    def confine(self, points: np.ndarray, limits: Limits) -> np.ndarray:
+        """Points that have slid, back on the equations that the chart leaves to the optimiser."""
+        return points
 
     def sample(self, count: int, rng: np.random.Generator) -> np.ndarray:
         return self.sampler.draw(count, rng)
@@ -80,9 +140,9 @@ class SearchSpace:
             points = members[rng.permutation(len(members))[:count]]
             shortage = f"The domain holds only {len(members):,} different points"
         else:
-            points = self.sample(count if self.continuous.any() else max(count, 8 * fewest), rng)
-            if not self.continuous.any():
-                first = np.unique(self.to_user(points), axis=0, return_index=True)[1]
+            points = self.sample(max(count, 8 * fewest) if self.is_finite else count, rng)
+            if self.is_finite:
+                first = np.unique(self._names_of(points), axis=0, return_index=True)[1]
                 points = points[np.sort(first)[:count]]
             shortage = f"Only {len(points):,} different points were found in the domain"
         if len(points) < fewest:
@@ -107,7 +167,7 @@ class SearchSpace:
 
     @cached_property
     def _pool_tree(self) -> Any:
-        return kd_tree(self.pool)
+        return self.metric.tree(self.pool)
 
     def host_errors(self) -> AbstractContextManager[None]:
         """A block of compiled calls after which the host indicator's exception is raised."""
@@ -133,6 +193,24 @@ class SearchSpace:
         with jax.enable_x64(False):
             inside = jax.jit(Region.contains)(region, self.pool.astype(np.float32))
         return bool(np.asarray(inside).mean() < 0.999)
+
+    def _across_seams(self, points: np.ndarray, limits: Limits) -> Limits:
+        """The limits, lifted on each periodic axis for the points that may go round it."""
+        flat = points.reshape(-1, self.dimension)
+        for axis in self.metric.periodic:
+            along = np.arange(self.dimension) == axis
+            ends = (np.where(along, side, flat) for side in (self.lower, self.upper))
+            # The seam is a wall only where it parts the inside from the outside.
+            is_open = np.equal(*map(self.contains, ends)).reshape(points.shape[:-1])
+            is_open &= (
+                self.upper[axis] - self.lower[axis] > (1 - 2 * SEAM) * self.metric.sizes[axis]
+            )
+            limits.lower[is_open, axis], limits.upper[is_open, axis] = -_MANY_TURNS, _MANY_TURNS
+        return limits
+
+    def _names_of(self, points: np.ndarray) -> np.ndarray:
+        """Rows that are equal only for the same point of a finite space."""
+        return self.to_user(points)
 
     def _nearest_member(self) -> Partial | None:
         return None

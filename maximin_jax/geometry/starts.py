@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from maximin_jax.geometry.distances import farthest_first
 from maximin_jax.geometry.problem import Problem
 
 # Enough places for the greedy choice to be good, and few enough for starts to differ.
@@ -16,7 +15,7 @@ def uniform_start(problem: Problem, rng: np.random.Generator) -> np.ndarray:
 def farthest_start(problem: Problem, rng: np.random.Generator) -> np.ndarray:
     """Greedy on a random part of the cloud, which reaches small and separate parts too."""
     cloud = part_of_cloud(problem, max(_PLACES_PER_POINT * problem.n, _FEWEST_PLACES), rng)
-    return cloud[farthest_first(cloud, problem.n, problem.clearance(cloud), 0)]
+    return problem.farthest(cloud, problem.n, problem.clearance(cloud))
 
 
 def part_of_cloud(problem: Problem, count: int, rng: np.random.Generator) -> np.ndarray:

@@ -56,7 +56,6 @@ _CHAIN_BYTES = 2**26
 
 class _Leg(NamedTuple):
     loss: Partial
-    box: tuple[Float[Any, "m 1"], Float[Any, "m 1"]]
     reach: Float[Any, ""]
     first: Int[Any, ""]
     last: Int[Any, ""]
@@ -77,7 +76,7 @@ class DescentSearch(Search):
         super().__init__(problem, effort)
         self._objective, self.fingerprint = objective, objective.fingerprint
         space, affordable = problem.space, self.seconds / objective.step_cost
-        self._boundary = Boundary(space, problem.spacing, np.ones(space.dimension, bool))
+        self._boundary = Boundary(space, problem.spacing, space.sliding)
         fewest = TUNING.fewest_steps + TUNING.fewest_steps * effort
         most = TUNING.most_steps * effort**0.5
         self._steps = int(np.clip(affordable / TUNING.chains, fewest, most))
@@ -89,7 +88,7 @@ class DescentSearch(Search):
     def rounds(self) -> list[Round]:
         rounds: list[Round] = [self._start]
         rounds += [partial(self._descend, first) for first in range(0, self._steps, self._stride)]
-        if not self.problem.space.continuous.all():
+        if self.problem.space.has_pieces:
             rounds += [self._round_to_levels, *[self._try_places] * TUNING.level_rounds]
         return [*rounds, lambda _: self.salvage()]
 
@@ -104,19 +103,23 @@ class DescentSearch(Search):
         seconds = self.seconds * TUNING.start_share / self._chains
         points = np.stack([self._objective.start(seconds, rng) for _ in range(self._chains)])
         keys = rng.integers(2**32, size=(self._chains, 2), dtype=np.uint32)
-        walls = self._boundary.around(points, rng)
+        walls = self._boundary.around(points, self.problem.space.limits(points, rng), rng)
         self.state.update(_Chain(points, 0 * points, 0 * points[..., :1], *walls, keys)._asdict())
 
     def _descend(self, first: int, rng: np.random.Generator) -> None:
         space, chains = self.problem.space, _Chain(*(self.state[name] for name in _Chain._fields))
         last = min(first + self._stride, self._steps)
         reach = np.float64(self.problem.spacing * self._objective.reach)
-        box = space.lower[:, None], space.upper[:, None]
+        limits = space.limits(chains.points, rng)
+        boxes = tuple(np.broadcast_to(side, chains.points.shape) for side in limits)
         loss = self._objective.loss(chains.points, rng)
-        leg = _Leg(loss, box, reach, *np.array([first, last, self._steps], np.int32))
-        chains = map_chains(_run_leg, leg, chains, float64=True, chain_bytes=_CHAIN_BYTES)
+        leg = _Leg(loss, reach, *np.array([first, last, self._steps], np.int32))
+        if space.surface:  # Its walls depend on the pieces that the limits have just chosen.
+            walls = self._boundary.around(chains.points, limits, rng)
+            chains = chains._replace(**walls._asdict())
+        chains = map_chains(_run_leg, leg, (chains, boxes), float64=True, chain_bytes=_CHAIN_BYTES)
         walls = Walls(chains.normals, chains.offsets)
-        points, walls = self._boundary.settle(chains.points, walls, TUNING.wall_tolerance)
+        points, walls = self._boundary.settle(chains.points, walls, limits, TUNING.wall_tolerance)
         self.state.update(chains._replace(points=points, **walls._asdict())._asdict())
 
     def _round_to_levels(self, rng: np.random.Generator) -> None:
@@ -142,13 +145,14 @@ class DescentSearch(Search):
         )
 
 
-def _run_leg(leg: _Leg, chain: _Chain) -> _Chain:
+def _run_leg(leg: _Leg, start: tuple[_Chain, tuple[Array, Array]]) -> _Chain:
     """Adam with one scale a point, not one a coordinate, so that points slide true along a wall."""
-    walls = chain.normals.transpose(1, 2, 0), chain.offsets.T
+    chain, (lower, upper) = start
+    walls, box = (chain.normals.transpose(1, 2, 0), chain.offsets.T), (lower.T, upper.T)
 
     def step(count: Array, chain: _Chain) -> _Chain:
         progress, key = count / leg.steps, step_key(chain.key, count)
-        gradient = jnp.nan_to_num(
+        gradient = (upper > lower) * jnp.nan_to_num(
             jax.grad(leg.loss)(chain.points, progress, key), posinf=0, neginf=0
         )
         direction = TUNING.momentum * chain.direction + (1 - TUNING.momentum) * gradient
@@ -156,10 +160,8 @@ def _run_leg(leg: _Leg, chain: _Chain) -> _Chain:
         size = TUNING.size_decay * chain.size + TUNING.size_weight * squares
         rate = leg.reach * (TUNING.last_rate + TUNING.first_rate * (1 - progress) ** 2)
         move = direction / jnp.sqrt(size + TUNING.size_floor * size.mean() + 1e-300)
-        moved = jnp.clip((chain.points - rate * move).T, *leg.box)
-        moved, _ = jax.lax.scan(
-            lambda x, wall: (slide(x, *wall, leg.box, 1, jnp), None), moved, walls
-        )
+        moved = jnp.clip((chain.points - rate * move).T, *box)
+        moved, _ = jax.lax.scan(lambda x, wall: (slide(x, *wall, box, 1, jnp), None), moved, walls)
         return chain._replace(points=moved.T, direction=direction, size=size)
 
     return jax.lax.fori_loop(leg.first, leg.last, step, chain)

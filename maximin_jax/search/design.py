@@ -20,7 +20,6 @@ from maximin_jax.criteria.objective import MOST_POINTS
 from maximin_jax.criteria.table import CRITERIA
 from maximin_jax.domains.domain import Domain, check_domain
 from maximin_jax.domains.identity import identify
-from maximin_jax.geometry.distances import farthest_first
 from maximin_jax.geometry.problem import Problem, pose
 from maximin_jax.io.atomic import PathLike
 from maximin_jax.results import Design
@@ -142,4 +141,4 @@ def _run(search: Search, saved: Checkpoint, progress: bool | None) -> bool:
 def _ordered(problem: Problem, points: np.ndarray) -> np.ndarray:
     """Each point is the farthest from those before it, after one far from the middle."""
     outermost = int(((points - points.mean(axis=0)) ** 2).sum(axis=1).argmax())
-    return points[farthest_first(points, len(points), problem.clearance(points), outermost)]
+    return problem.farthest(points, len(points), problem.clearance(points), outermost)

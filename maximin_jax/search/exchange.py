@@ -13,6 +13,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, Int, UInt32
 
+from maximin_jax.geometry.metric import Metric
 from maximin_jax.geometry.problem import Problem
 from maximin_jax.runtime.chains import map_chains
 from maximin_jax.runtime.fusion import computed_once
@@ -22,8 +23,6 @@ from maximin_jax.runtime.loops import (
     first,
     positions,
     smallest,
-    squared_distances,
-    sum_of_squares,
     when,
     with_element,
 )
@@ -90,7 +89,7 @@ def exchange(
     )
     choice = map_chains(
         _resolve_conflicts,
-        np.int32(steps),
+        (np.int32(steps), problem.space.metric.in_units_of(problem.spacing, np.float32)),
         menus,
         scalar_loop=True,
         chain_bytes=4 * places[0].nbytes,
@@ -105,6 +104,9 @@ def draw_menus(problem: Problem, points: np.ndarray, rng: np.random.Generator) -
     # Where levels are coarse, a step must be long to reach the next, and change only a few axes.
     coarse = space.grain * (rng.random(shape) < TUNING.coarse_axes / dimension)
     trials = points[:, :, None] + np.maximum(reach, coarse) * rng.normal(size=shape)
+    for axis, _ in space.metric.categories:  # None is nearer than another.
+        others = rng.choice(problem.cloud[:, axis], shape[:-1])
+        trials[..., axis] = np.where(coarse[..., axis] > 0, others, points[:, :, None, axis])
     trials[:, :, -TUNING.far_places :] = rng.choice(problem.cloud, (chains, n, TUNING.far_places))
     trials = space.snap(trials.reshape(-1, dimension))
     usable = space.contains(trials).reshape(*shape[:-1], 1)
@@ -112,12 +114,14 @@ def draw_menus(problem: Problem, points: np.ndarray, rng: np.random.Generator) -
     return np.where(usable, trials.reshape(shape), points[:, :, None])
 
 
-def _resolve_conflicts(steps: Int[Array, ""], menus: Menus) -> Int[Array, " n"]:
-    noise, start = Noise(menus.key), menus.places[:, 0].T
+def _resolve_conflicts(shared: tuple[Int[Array, ""], Metric], menus: Menus) -> Int[Array, " n"]:
+    (steps, metric), noise, start = shared, Noise(menus.key), menus.places[:, 0].T
     numbers = positions(start)
-    nearest = jax.lax.map(
-        lambda i: smallest(squared_distances(start, element(start, i), i)), numbers
-    )
+
+    def to_others(coordinates: Array, point: Array, index: Array) -> Array:
+        return jnp.where(numbers == index, FAR, metric.along_rows(coordinates, point, jnp))
+
+    nearest = jax.lax.map(lambda i: smallest(to_others(start, element(start, i), i)), numbers)
 
     def record(walk: _Walk) -> _Walk:
         return walk._replace(
@@ -134,9 +138,9 @@ def _resolve_conflicts(steps: Int[Array, ""], menus: Menus) -> Int[Array, " n"]:
         chance = noise.uniform(
             Stream.PAIR, count * TUNING.menu + jnp.arange(TUNING.menu), start.dtype
         )
-        place = computed_once(lambda: _choose(walk, menus, index, chance), steps)
+        place = computed_once(lambda: _choose(walk, menus, metric, index, chance), steps)
         row = computed_once(
-            lambda: squared_distances(walk.coordinates, menus.places[index, place], index), steps
+            lambda: to_others(walk.coordinates, menus.places[index, place], index), steps
         )
         closest = jnp.minimum(smallest(row), menus.room[index, place])
         return walk._replace(
@@ -150,15 +154,15 @@ def _resolve_conflicts(steps: Int[Array, ""], menus: Menus) -> Int[Array, " n"]:
     return jax.lax.fori_loop(jnp.int32(0), steps, step, walk).best_choice
 
 
-def _choose(walk: _Walk, menus: Menus, index: Array, chance: Array) -> Int[Array, ""]:
+def _choose(
+    walk: _Walk, menus: Menus, metric: Metric, index: Array, chance: Array
+) -> Int[Array, ""]:
     def conflict(squared: Array) -> Array:
         slope = (TUNING.deepest_conflict - 1) / walk.target
         return jnp.where(squared < walk.target, TUNING.deepest_conflict - squared * slope, 0)
 
     places = computed_once(lambda: menus.places[index], index + 1)
-    squared = sum_of_squares(
-        row - places[:, axis, None] for axis, row in enumerate(walk.coordinates)
-    )
+    squared = metric.along_rows(walk.coordinates, places.T[..., None], jnp)
     others = jnp.where(positions(walk.coordinates) == index, 0, conflict(squared)).sum(axis=1)
     costs = computed_once(lambda: others + conflict(menus.room[index]), index + 1)
     here = element(walk.choice, index)

@@ -12,7 +12,8 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, Int
 
-from maximin_jax.geometry.distances import kd_tree
+from maximin_jax.geometry.metric import EUCLIDEAN, Metric
+from maximin_jax.geometry.space import SearchSpace
 from maximin_jax.runtime.fusion import computed_once
 from maximin_jax.runtime.loops import FAR, gather, positions, sum_of_squares
 
@@ -43,13 +44,15 @@ class Pairs(NamedTuple):
     gaps: Float[Array, "m k n"] | None
 
 
-def list_length(total: int, dimension: int) -> int:
+def list_length(total: int, space: SearchSpace) -> int:
     """How many neighbours to list for each point; 0 if all pairs are cheaper, by matmul."""
+    # Pieces meet at angles, and each category is next to every other.
+    dimension = space.freedom + space.has_flat_pieces + 2 * len(space.metric.categories)
     if dimension <= len(TUNING.short_lists):
         return min(total - 1, TUNING.short_lists[dimension - 1])
     length = min(total - 1, TUNING.neighbours_per_dimension * dimension)
-    dense = total <= min(length * dimension // 2, TUNING.most_points_for_all_pairs)
-    return 0 if dense else min(length, TUNING.longest_list)
+    dense = total <= min(length * space.dimension // 2, TUNING.most_points_for_all_pairs)
+    return 0 if dense and space.metric.is_plain else min(length, TUNING.longest_list)
 
 
 def measure(
@@ -57,6 +60,7 @@ def measure(
     heights: Float[Array, " total"] | None,
     n: int,
     neighbours: Int[Array, "k n"] | None,
+    metric: Metric,
 ) -> Pairs:
     if neighbours is None:
         norms = (points**2).sum(0)
@@ -66,7 +70,8 @@ def measure(
         )
         return Pairs(jnp.where(positions(norms)[:, None] == jnp.arange(n), FAR, squared), None)
     gaps = computed_once(
-        lambda: points[:, None, :n] - gather(points, neighbours), neighbours[0, 0] + 1
+        lambda: metric.gaps(points[:, None, :n] - gather(points, neighbours), jnp, axis=0),
+        neighbours[0, 0] + 1,
     )
     squared = sum_of_squares(gaps)
     return Pairs(squared if heights is None else squared + gather(heights, neighbours), gaps)
@@ -88,13 +93,16 @@ def column_sums(table: Float[Array, "... k n"]) -> Float[Array, "... n"]:
 
 
 def nearest_neighbours(
-    points: Float[Array, "m total"], heights: Float[Array, " total"] | None, n: int, length: int
+    points: Float[Array, "m total"],
+    heights: Float[Array, " total"] | None,
+    n: int,
+    length: int,
+    metric: Metric = EUCLIDEAN,
 ) -> Int[Array, "k n"]:
     """By repeated minima of integers with a distance in the high bits and a point in the low."""
     total = points.shape[1]
-    squared = sum_of_squares(row[:n, None] - row for row in points) + (
-        0 if heights is None else heights
-    )
+    squared = metric.along_rows(points[:, :n, None], points, jnp)
+    squared += 0 if heights is None else heights
     low_bits = (1 << total.bit_length()) - 1
     keys = jax.lax.bitcast_convert_type(squared.astype(jnp.float32), jnp.int32)
     keys = (keys & ~low_bits) | positions(points)
@@ -110,9 +118,11 @@ def nearest_neighbours(
     return jax.lax.scan(following, jnp.full(n, -1, jnp.int32), length=length)[1]
 
 
-def neighbours_by_tree(points: np.ndarray, others: np.ndarray, length: int) -> np.ndarray:
+def neighbours_by_tree(
+    points: np.ndarray, others: np.ndarray, length: int, metric: Metric = EUCLIDEAN
+) -> np.ndarray:
     """The same lists from a k-d tree on the host, for designs too large for an n × n array."""
-    tree = kd_tree(np.vstack([points, others]), balanced_tree=False)
+    tree = metric.tree(np.vstack([points, others]), balanced_tree=False)
     slack = TUNING.slack_per_dimension * max(points.shape[1] - TUNING.exact_dimensions, 0)
     found = tree.query(points, k=length + 1, eps=min(slack, 1), workers=-1)[1]
     # Coincident points may come in either order.

@@ -12,7 +12,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from maximin_jax.geometry.distances import kd_tree
+from maximin_jax.geometry.piecewise import PiecewiseSpace
+from maximin_jax.geometry.polytope import SEAM
 from maximin_jax.geometry.problem import Problem
 
 
@@ -90,6 +91,8 @@ class _Shape(NamedTuple):
 def fit_lattices(problem: Problem, count: int, rng: np.random.Generator) -> list[Lattice]:
     """Different lattices from `count` attempts, the most promising first."""
     space, n = problem.space, problem.n
+    if isinstance(space, PiecewiseSpace) or space.metric.categories:
+        return []
     enumerated = n * np.prod(space.upper - space.lower) / max(space.sampler.volume, 1e-300)
     most = max(LIMITS.most_in_box, LIMITS.most_in_box_per_point * n)
     if space.dimension > LIMITS.highest_dimension or enumerated > most:
@@ -121,7 +124,7 @@ def _draw_shape(problem: Problem, attempt: int, rng: np.random.Generator) -> _Sh
         words, aspect = codes[0], rng.permutation([1, 3**0.5])
     if plain:
         return _Shape(words, aspect, rotation, np.zeros(dimension), True)
-    can_turn = 1 < dimension <= VARIETY.highest_turned_dimension
+    can_turn = 1 < dimension <= VARIETY.highest_turned_dimension and problem.space.metric.is_plain
     if can_turn and rng.random() < VARIETY.turn_chances[kind]:
         axes, walls = rng.normal(size=(dimension, dimension)), problem.space.polytope.normals
         if len(walls) and rng.random() < VARIETY.along_wall_chance:
@@ -149,7 +152,7 @@ def _fit(problem: Problem, shape: _Shape, target: int) -> Lattice | None:
         LIMITS.fewest_bisections + int(np.log2(target) / LIMITS.doublings_per_bisection)
     ):
         step = np.sqrt(fine * coarse)
-        axes = _axes(low, high, step * shape.aspect, shape)
+        axes = _axes(low, high, step * shape.aspect, shape, space.metric.periodic)
         signature = tuple(len(axis) if shape.stretched else step for axis in axes)
         if signature not in tried:
             tried[signature] = _points(problem, axes, shape)
@@ -163,13 +166,18 @@ def _fit(problem: Problem, shape: _Shape, target: int) -> Lattice | None:
     if best is None or len(best) < 2:
         return None
     some = best[:: 1 + len(best) // LIMITS.gap_samples]
-    return Lattice(best, float(kd_tree(best).query(some, k=[2])[0].min()))
+    return Lattice(best, float(space.metric.tree(best).query(some, k=[2])[0].min()))
 
 
-def _axes(low: np.ndarray, high: np.ndarray, steps: np.ndarray, shape: _Shape) -> list[np.ndarray]:
-    axes = []
+def _axes(
+    low: np.ndarray, high: np.ndarray, steps: np.ndarray, shape: _Shape, periodic: tuple[int, ...]
+) -> list[np.ndarray]:
+    axes: list[np.ndarray] = []
     for start, end, step, phase in zip(low, high, steps, shape.phase, strict=True):
-        if shape.stretched:
+        if len(axes) in periodic:
+            count = max(int((end - start) / step + phase), 1)
+            axes.append(np.linspace(start, end / (1 - SEAM), count, endpoint=False))
+        elif shape.stretched:
             count = int((end - start) / step + phase) + 1
             axes.append(
                 np.linspace(start, end, count) if count > 1 else np.array([(start + end) / 2])

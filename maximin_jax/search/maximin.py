@@ -21,8 +21,8 @@ class MaximinSearch(Search):
     def __init__(self, problem: Problem, effort: float) -> None:
         super().__init__(problem, effort)
         space = problem.space
-        # At first discrete variables slide too, which finds the arrangement to refine on levels.
-        self._relaxer = Relaxer(problem, np.ones(space.dimension, bool))
+        # At first ordered levels slide too, which finds the arrangement to refine on them.
+        self._relaxer = Relaxer(problem, space.sliding)
         self._on_levels = not space.continuous.all()
         seconds = self.seconds * (1 - LEVELLING.share if self._on_levels else 1)
         plan = Relaxations().plan(problem, effort, seconds / self._relaxer.step_cost)
@@ -37,7 +37,7 @@ class MaximinSearch(Search):
         rounds.append(self._cool)
         if self._on_levels:
             rounds += [self._round_to_levels, *[self._exchange] * self._exchange_plan.rounds]
-        if self.problem.space.continuous.any():
+        if not self.problem.space.is_finite:
             rounds += [self._polish, *[self._jiggle] * (polish.runs(self.problem, self.effort) - 1)]
         return rounds
 
@@ -83,7 +83,7 @@ class MaximinSearch(Search):
         """Heat near the melting point, where a design orders itself best, and its pressure."""
         low, high = np.log(MELTING.pressures)
         pressure = np.exp(rng.uniform(low, high, self._chains))
-        melting = MELTING.heat * np.sqrt(pressure * 2 / self.problem.space.dimension)
+        melting = MELTING.heat * np.sqrt(pressure * 2 / self.problem.space.freedom)
         return melting * rng.uniform(*MELTING.heat_range, self._chains), pressure
 
     def _hop(self, progress: float, rng: np.random.Generator) -> None:
@@ -135,7 +135,7 @@ class MaximinSearch(Search):
             points[chain] = moves.relocated(problem, points[chain], current.stress[chain], rng)
         points = exchange.exchange(problem, points, self._exchange_plan.steps, rng)
         stress = current.stress
-        if problem.space.continuous.any():
+        if not problem.space.is_finite:
             relaxer = Relaxer(problem, problem.space.continuous)
             moved, _, stress = relaxer.relax(points, self._steps, LEVELLING.pressures, 0, rng)
             points = nearest_feasible(problem.space, np.where(relaxer.mobile, moved, points))

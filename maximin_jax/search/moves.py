@@ -4,7 +4,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from maximin_jax.geometry.distances import farthest_first, kd_tree
 from maximin_jax.geometry.problem import Problem, lift
 from maximin_jax.geometry.starts import part_of_cloud
 
@@ -44,13 +43,13 @@ def holes(problem: Problem, points: np.ndarray, count: int, rng: np.random.Gener
     taken, places = np.vstack([lift(points), problem.lifted]), lift(cloud)
     if not len(taken):
         return cloud[:count]
-    if len(taken) > TUNING.most_without_tree:
-        gaps = kd_tree(taken).query(places, eps=TUNING.tree_slack)[0]
+    if len(taken) > TUNING.most_without_tree or not problem.space.metric.is_plain:
+        gaps = problem.space.metric.tree(taken).query(places, eps=TUNING.tree_slack)[0]
     else:
         taken, places = taken - places[0], places - places[0]
         products = (taken**2).sum(axis=1)[:, None] - 2 * taken @ places.T
         gaps = np.sqrt(np.maximum(products.min(axis=0) + (places**2).sum(axis=1), 0))
-    return cloud[farthest_first(cloud, count, gaps, 0)]
+    return problem.farthest(cloud, count, gaps)
 
 
 def relocated(
@@ -73,11 +72,14 @@ def shaken(
 ) -> np.ndarray:
     """The points around a squeezed one, displaced at random."""
     centre = points[np.argmax(_urgency(stress, rng))]
-    near = np.argsort(((points - centre) ** 2).sum(axis=1))[: rng.integers(*TUNING.patch_sizes)]
-    size = rng.uniform(*TUNING.shake_lengths) * problem.spacing / problem.space.dimension**0.5
+    near = np.argsort(problem.space.metric.squared(points, centre))[
+        : rng.integers(*TUNING.patch_sizes)
+    ]
+    size = rng.uniform(*TUNING.shake_lengths) * problem.spacing / problem.space.freedom**0.5
     moved = points.copy()
-    moved[near] += size * rng.normal(size=moved[near].shape) * problem.space.continuous
-    return np.clip(moved, problem.space.lower, problem.space.upper)
+    steps = size * rng.normal(size=moved[near].shape) * problem.space.continuous
+    moved[near] = problem.space.clip(moved[near] + steps)
+    return moved
 
 
 def _urgency(stress: np.ndarray, rng: np.random.Generator) -> np.ndarray:

@@ -34,7 +34,7 @@ class Relaxations:
     fewest_rounds: int = 3
 
     def plan(self, problem: Problem, effort: float, affordable_steps: float) -> Plan:
-        crossing = self.steps_per_root_point_and_axis * problem.n**0.5 * problem.space.dimension
+        crossing = self.steps_per_root_point_and_axis * problem.n**0.5 * problem.space.freedom
         wanted = min(self.base_steps + crossing, affordable_steps / self.fewest)
         steps = int(max(wanted, self.fewest_steps))
         count = min(affordable_steps / steps, self.most_per_point * effort * (problem.n + 2))
@@ -60,7 +60,7 @@ class Exchanges:
         self, problem: Problem, effort: float, seconds: float, chains: int, relaxing: float
     ) -> Plan:
         """`relaxing` is the time of one relaxation, which follows if some axes are continuous."""
-        n, cost, slides = problem.n, exchange.step_cost(problem), problem.space.continuous.any()
+        n, cost, slides = problem.n, exchange.step_cost(problem), not problem.space.is_finite
         steps = int(min(self.steps_per_point * n + self.base_steps, self.longest_seconds / cost))
         each = steps * cost + self.menu_seconds * n * problem.space.dimension + slides * relaxing
         count = min(seconds / each, self.most_per_point * effort * (n + 2))

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from maximin_jax.geometry.boundary import Boundary, Walls
+from maximin_jax.geometry.polytope import Limits
 from maximin_jax.geometry.problem import Problem, lift
 from maximin_jax.runtime.chains import map_chains
 from maximin_jax.search import forces, spheres
@@ -74,7 +75,7 @@ class Relaxer:
         self.mobile = mobile
         self.latest: np.ndarray | None = None
         self._total = problem.total
-        self._length = forces.list_length(self._total, problem.space.dimension)
+        self._length = forces.list_length(self._total, problem.space)
         self._uses_tree = self._total > forces.TUNING.most_points_for_all_pairs
         self._centre = problem.cloud.mean(axis=0)
 
@@ -112,24 +113,25 @@ class Relaxer:
         ends = np.column_stack([np.broadcast_to(end, chains) for end in pressures]).astype(dtype)
         heat = np.broadcast_to(heat, chains).astype(dtype)
         keys = rng.integers(2**32, size=(chains, 2), dtype=np.uint32)
-        walls = self.boundary.around(points, rng)
-        points, walls = self.boundary.settle(points, walls, _tolerance(ends.max()))
+        limits = problem.space.limits(points, rng)
+        walls = self.boundary.around(points, limits, rng)
+        points, walls = self.boundary.settle(points, walls, limits, _tolerance(ends.max()))
         ones = np.ones(chains, dtype)
         motion = Motion(self._shrink(points, dtype), self._shrink(points, dtype) * 0, ones, ones)
         for first in range(0, blocks, stride):
             problem.pause()
             last = min(first + stride, blocks)
             pressure = float(np.median(pressure_at(ends, heat > 0, last / blocks, np)))
-            limits = self._box(motion.points, pressure), *self._walls(walls, dtype)
-            swarm = Swarm(motion, *limits, self._lists(points), keys, ends, heat)
+            bounds = self._box(motion.points, limits, pressure), *self._walls(walls, dtype)
+            swarm = Swarm(motion, *bounds, self._lists(points), keys, ends, heat)
             motion, promise, stress = map_chains(
                 *(run_leg, self._leg(first, last, blocks, dtype), swarm),
                 float64=dtype == np.float64,
                 scalar_loop=bool(self._length),
                 chain_bytes=32 * problem.n * (self._length if self._uses_tree else self._total),
             )
-            moved = self._expand(motion.points)
-            points, walls = self.boundary.settle(moved, walls, _tolerance(pressure), points)
+            moved = self._expand(motion.points, limits)
+            points, walls = self.boundary.settle(moved, walls, limits, _tolerance(pressure), points)
             self.latest = points[promise.argmax()]
             motion = motion._replace(points=self._shrink(points, dtype))
         return Population(points, promise.astype(float) * spacing, stress)
@@ -145,23 +147,22 @@ class Relaxer:
         shrunk = (points - self._centre) / self.problem.spacing
         return np.ascontiguousarray(shrunk.swapaxes(-1, -2), dtype)
 
-    def _expand(self, shrunk: np.ndarray) -> np.ndarray:
-        """Back to search coordinates. A point on a face of the box lands on it exactly."""
-        space, rows = self.problem.space, shrunk.swapaxes(1, 2)
-        lower, upper = self._shrink(np.stack([space.lower, space.upper]), rows.dtype).T
-        points = np.clip(
-            rows * np.float64(self.problem.spacing) + self._centre, *space.polytope[:2]
-        )
-        return np.where(rows <= lower, space.lower, np.where(rows >= upper, space.upper, points))
-
-    def _box(self, shrunk: np.ndarray, pressure: float) -> tuple[np.ndarray, np.ndarray]:
-        """Where each point may go in one leg: not so far that a curved wall bends away from it."""
-        space = self.problem.space
-        reach = TUNING.leg_reach * (pressure / space.dimension) ** 0.5
-        reach = np.inf if self.boundary.is_constant else reach
+    def _expand(self, shrunk: np.ndarray, limits: Limits) -> np.ndarray:
+        """Back to search coordinates. A point on a face of its box lands on it exactly."""
+        rows = shrunk.swapaxes(1, 2)
         lower, upper = (
-            self._shrink(side[None], shrunk.dtype) for side in (space.lower, space.upper)
+            ((side - self._centre) / self.problem.spacing).astype(rows.dtype) for side in limits
         )
+        points = np.clip(rows * np.float64(self.problem.spacing) + self._centre, *limits)
+        return np.where(rows <= lower, limits.lower, np.where(rows >= upper, limits.upper, points))
+
+    def _box(
+        self, shrunk: np.ndarray, limits: Limits, pressure: float
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Where each point may go in one leg: not so far that a curved wall bends away from it."""
+        reach = TUNING.leg_reach * (pressure / self.problem.space.freedom) ** 0.5
+        reach = np.inf if self.boundary.is_constant else reach
+        lower, upper = (self._shrink(np.atleast_2d(side), shrunk.dtype) for side in limits)
         return np.maximum(shrunk - reach, lower), np.minimum(shrunk + reach, upper)
 
     def _walls(self, walls: Walls, dtype: Any) -> tuple[np.ndarray, np.ndarray]:
@@ -172,8 +173,8 @@ class Relaxer:
     def _lists(self, points: np.ndarray) -> np.ndarray | None:
         if not self._uses_tree:
             return None
-        others = self.problem.lifted
-        return np.stack([forces.neighbours_by_tree(lift(x), others, self._length) for x in points])
+        shared = self.problem.lifted, self._length, self.problem.space.metric
+        return np.stack([forces.neighbours_by_tree(lift(each), *shared) for each in points])
 
     def _leg(self, first: int, last: int, blocks: int, dtype: Any) -> Leg:
         problem = self.problem
@@ -182,6 +183,7 @@ class Relaxer:
             mobile=self.mobile[:, None].astype(dtype),
             fixed=self._shrink(problem.fixed, dtype),
             heights=heights.astype(dtype) if heights.any() else None,
+            metric=problem.space.metric.in_units_of(problem.spacing, dtype),
             first=np.int32(first),
             last=np.int32(last),
             blocks=np.int32(blocks),

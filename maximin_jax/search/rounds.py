@@ -28,7 +28,7 @@ class Budget:
     limits: tuple[float, float] = (4, 100)
 
     def seconds(self, problem: Problem) -> float:
-        size = problem.n * problem.space.dimension / self.typical_coordinates
+        size = problem.n * problem.space.freedom / self.typical_coordinates
         return float(np.clip(self.typical_seconds * size**self.growth, *self.limits))
 
 

@@ -14,6 +14,7 @@ from jaxtyping import Array, Float, Int, UInt32
 
 from maximin_jax.criteria.maximin import overlaps
 from maximin_jax.geometry.boundary import slide
+from maximin_jax.geometry.metric import Metric
 from maximin_jax.runtime.fusion import computed_once, never_unrolled
 from maximin_jax.runtime.noise import Noise, Stream
 from maximin_jax.search import forces
@@ -59,6 +60,7 @@ class Leg:
     mobile: Float[Any, "m 1"]
     fixed: Float[Any, "m k"]
     heights: Float[Any, " total"] | None
+    metric: Metric
     first: Int[Any, ""]
     last: Int[Any, ""]
     blocks: Int[Any, ""]
@@ -104,8 +106,10 @@ def run_leg(leg: Leg, swarm: Swarm) -> Outcome:
         motion, neighbours = outcome.motion, swarm.neighbours
         points = with_fixed(motion.points)
         if neighbours is None and leg.list_length:
-            neighbours = forces.nearest_neighbours(points, leg.heights, n, leg.list_length)
-        squared = forces.measure(points, leg.heights, n, neighbours).squared
+            neighbours = forces.nearest_neighbours(
+                points, leg.heights, n, leg.list_length, leg.metric
+            )
+        squared = forces.measure(points, leg.heights, n, neighbours, leg.metric).squared
         # The first diameter is a guess, and would take many steps to grow to the first contact.
         diameter = jnp.maximum(motion.diameter, jnp.sqrt(jnp.abs(squared.min())))
         crowd = (squared < (TUNING.crowd_reach * diameter) ** 2).sum(0).astype(dtype)
@@ -113,7 +117,7 @@ def run_leg(leg: Leg, swarm: Swarm) -> Outcome:
 
         def step(count: Array, carry: tuple[Motion, Array]) -> tuple[Motion, Array]:
             points = with_fixed(carry[0].points)
-            pairs = forces.measure(points, leg.heights, n, neighbours)
+            pairs = forces.measure(points, leg.heights, n, neighbours, leg.metric)
             overlap = computed_once(lambda: overlaps(pairs.squared, carry[0].diameter), leg.last)
             pull = computed_once(lambda: forces.push(points, pairs, overlap) * rate, leg.last)
             return _step(

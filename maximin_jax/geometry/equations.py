@@ -1,0 +1,150 @@
+"""Equalities that stay in the search: their residuals and slopes, and Newton steps onto them.
+
+Points are in scaled coordinates, one a row. `lower` and `upper` give each point's own box.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from maximin_jax.geometry.chart import Chart
+from maximin_jax.geometry.distances import unit
+from maximin_jax.geometry.protocols import Condition
+
+_MOST_STEPS, _LONGEST_STEP = 40, 0.5
+# Newton's method doubles the digits, so after a step this short the error is rounding.
+_SETTLED = 1e-11
+
+
+class Equations:
+    def __init__(self, chart: Chart, equations: Sequence[Condition], resolution: float) -> None:
+        self._chart, self._resolution = chart, resolution
+        self.labels = " and ".join(dict.fromkeys(each.label for each in equations))
+        self.curved = list(dict.fromkeys(each for each in equations if each.form is None))
+        width, rows = len(chart.low), np.zeros((0, len(chart.low) + 1))
+        for form in (each.form for each in equations if each.form is not None):
+            row = np.append(*chart.halfspace(form))
+            longer = np.vstack([rows, row / np.linalg.norm(row[:-1])])
+            # One that follows from the others would leave Newton's equations singular.
+            rows = longer if np.linalg.matrix_rank(longer[:, :-1], 1e-11) == len(longer) else rows
+        self._normals, self._offsets = rows[:, :-1], rows[:, -1]
+        curved = [np.isin(np.arange(width), list(each.sloping)) for each in self.curved]
+        self.involved = np.vstack([self._normals != 0, *curved])
+        self.involved[:, chart.discrete_columns] = False
+
+    def __len__(self) -> int:
+        return len(self.involved)
+
+    def residuals(self, points: np.ndarray) -> np.ndarray:
+        flat = points @ self._normals.T - self._offsets
+        if not self.curved:
+            return flat
+        with np.errstate(all="ignore"):
+            values = self._chart.unrounded(points)
+            return np.column_stack([flat, *(each.residual(values) for each in self.curved)])
+
+    def slopes(self, points: np.ndarray, residuals: np.ndarray) -> np.ndarray:
+        """The Jacobians, of shape (points, equations, axes), along the continuous axes."""
+        flat = len(self._normals)
+        slopes = np.zeros((len(points), *self.involved.shape))
+        slopes[:, :flat] = self._normals * self.involved[:flat]
+        for axis in np.flatnonzero(self.involved[flat:].any(axis=0)):
+            along = self._slopes_along(points, residuals, np.full(len(points), axis))
+            slopes[:, flat:, axis] = along[:, flat:]
+        return slopes
+
+    def normals(self, points: np.ndarray, free: np.ndarray) -> np.ndarray:
+        """For each point, an orthonormal basis of the directions that leave the surface."""
+        normals = unit(self.slopes(points, self.residuals(points)) * free[:, None])
+        for row in range(1, len(self)):
+            overlaps = np.einsum("pem,pm->pe", normals[:, :row], normals[:, row])
+            rest = normals[:, row] - np.einsum("pe,pem->pm", overlaps, normals[:, :row])
+            normals[:, row] = unit(rest) * (np.linalg.norm(rest, axis=1, keepdims=True) > 1e-6)
+        return normals
+
+    def project(self, points: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> np.ndarray:
+        """Points of the surface near the given ones, where such can be found in their boxes."""
+        points, pending = np.clip(points, lower, upper), np.arange(len(points) if len(self) else 0)
+        for _ in range(_MOST_STEPS):
+            if not len(pending):
+                break
+            here, low, high = points[pending], lower[pending], upper[pending]
+            residuals = self.residuals(here)
+            slopes, free = self.slopes(here, residuals), high > low
+            step = _shortest_step(slopes * free[:, None], residuals)
+            blocked = free & np.where(step < 0, here <= low, (step > 0) & (here >= high))
+            if len(again := np.flatnonzero(blocked.any(axis=1))):
+                unblocked = slopes[again] * (free & ~blocked)[again, None]
+                step[again] = _shortest_step(unblocked, residuals[again])
+            points[pending] = moved = np.clip(here + _limited(step), low, high)
+            pending = pending[np.abs(moved - here).max(axis=1) > _SETTLED + 4 * self._resolution]
+        return points
+
+    def solve(self, points: np.ndarray, unknowns: np.ndarray, steps: int) -> np.ndarray:
+        """The points with one unknown axis for each equation solved for; NaN where that fails.
+
+        An equation whose unknown is −1 is left out.
+        """
+        points, pending = points.copy(), np.arange(len(points) if len(self) else 0)
+        for _ in range(steps if self.curved else 1):
+            if not len(pending):
+                break
+            here, axes = points[pending], unknowns[pending]
+            residuals = self.residuals(here)
+            matrix = np.stack([self._slopes_along(here, residuals, each) for each in axes.T], -1)
+            step = _solved(square_part(matrix, axes >= 0), -residuals * (axes >= 0))
+            step = _limited(step) if self.curved else step
+            for axis, change in zip(axes.T, step.T, strict=True):
+                points[pending, axis] += change
+            pending = pending[np.abs(step).max(axis=1) > _SETTLED + 4 * self._resolution]
+        if self.curved:
+            points[pending] = np.nan
+        return points
+
+    def _slopes_along(
+        self, points: np.ndarray, residuals: np.ndarray, axes: np.ndarray
+    ) -> np.ndarray:
+        """The slope of each equation along each point's own axis."""
+        flat, rows = self._normals.T[axes], np.arange(len(points))
+        if not self.curved:
+            return flat
+        extents = self._chart.extent[axes]
+        # Differences lean into the box, outside which a formula may be undefined.
+        steps = np.maximum(1e-8 * extents, 1e3 * self._resolution)
+        steps[points[rows, axes] > extents / 2] *= -1
+        shifted = points.copy()
+        shifted[rows, axes] += steps
+        with np.errstate(all="ignore"):
+            slopes = (self.residuals(shifted) - residuals) / steps[:, None]
+        slopes[:, : flat.shape[1]] = flat
+        return np.where(np.isfinite(slopes), slopes, 0)
+
+
+def square_part(matrices: np.ndarray, used: np.ndarray) -> np.ndarray:
+    """Square matrices in which the rows and columns that are not `used` are the identity's."""
+    return np.where(used[:, :, None] & used[:, None], matrices, np.eye(used.shape[1]))
+
+
+def _shortest_step(slopes: np.ndarray, residuals: np.ndarray) -> np.ndarray:
+    lengths = np.sqrt(np.einsum("pem,pem->pe", slopes, slopes))
+    lengths[lengths == 0] = np.inf
+    normals = slopes / lengths[..., None]
+    gram = normals @ normals.swapaxes(1, 2) + 1e-15 * np.eye(slopes.shape[1])
+    distances = np.where(np.isfinite(residuals), residuals, 0) / lengths
+    return -np.einsum("pem,pe->pm", normals, np.nan_to_num(_solved(gram, distances)))
+
+
+def _solved(matrices: np.ndarray, sides: np.ndarray) -> np.ndarray:
+    """NaN for a singular system, at which NumPy would refuse the whole batch."""
+    with np.errstate(all="ignore"):
+        if sides.shape[1] == 1:
+            solutions = sides / matrices[:, 0]
+        else:
+            regular = np.abs(np.linalg.det(matrices)) > 0
+            solutions = np.full(sides.shape, np.nan)
+            solutions[regular] = np.linalg.solve(matrices[regular], sides[regular, :, None])[..., 0]
+    return np.where(np.isfinite(solutions), solutions, np.nan)
+
+
+def _limited(steps: np.ndarray) -> np.ndarray:
+    return steps / np.maximum(np.abs(steps).max(axis=1, keepdims=True) / _LONGEST_STEP, 1)

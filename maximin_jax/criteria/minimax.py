@@ -20,6 +20,7 @@ from maximin_jax.geometry.holes import largest_holes
 from maximin_jax.geometry.problem import Problem
 from maximin_jax.geometry.repair import nearest_feasible
 from maximin_jax.geometry.space import SearchSpace
+from maximin_jax.geometry.voronoi import largest_radius
 
 
 @dataclass(frozen=True)
@@ -38,8 +39,19 @@ TUNING = Tuning()
 
 
 def fill_distance(space: SearchSpace, scaled: np.ndarray) -> float:
-    """The radius of the largest hole, estimated from below."""
+    """The radius of the largest hole: exact where `in_outline` allows, else found by search."""
+    if (points := in_outline(space, scaled)) is not None and (outline := space.outline):
+        # The sample may know of a part that is too small for the grid.
+        sampled = space.metric.tree(points).query(space.pool)[0].max()
+        return max(largest_radius(points, outline, space.contains), float(sampled))
     return float(largest_holes(space, scaled, np.random.default_rng(0))[1][0])
+
+
+def in_outline(space: SearchSpace, scaled: np.ndarray) -> np.ndarray | None:
+    """The points in search coordinates, if the space has an outline and they lie in its plane."""
+    points = space.chart.project(scaled)
+    is_level = np.abs(space.chart.embed(points) - scaled).max(initial=0) < 1e-9
+    return points if is_level and np.abs(points).max(initial=0) < 1e3 and space.outline else None
 
 
 class Minimax(Objective):

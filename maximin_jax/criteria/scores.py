@@ -37,7 +37,7 @@ class Score:
 
     @cached_property
     def fill_distance(self) -> float:
-        """The minimax criterion: the radius of the largest hole, estimated from below."""
+        """The minimax criterion: the radius of the largest hole. Only in the plane is it exact."""
         return minimax.fill_distance(self.domain.space, self._scaled) * self.domain.space.unit
 
     @cached_property
@@ -71,10 +71,11 @@ class Score:
         return "\n".join(lines + [f"  {name:<16}{text}" for name, text in self._figures().items()])
 
     def _figures(self) -> dict[str, str]:
+        is_exact = minimax.in_outline(self.domain.space, self._scaled) is not None
         return {
             "δ": f"{self.delta:.6g}",
             "closest pairs": f"{len(self.closest_pairs):,}",
-            "fill distance": f"{self.fill_distance:.4g} (estimated)",
+            "fill distance": f"{self.fill_distance:.4g}{'' if is_exact else ' (estimated)'}",
         }
 
     def __repr__(self) -> str:

@@ -96,9 +96,8 @@ def cover(polygon: Any, chart: Chart) -> Triangles | None:
 
 
 def polygon_indicator(polygon: Any) -> TracedIndicator:
-    rings = [
-        shapely.get_coordinates(ring) for ring in shapely.get_rings(shapely.get_parts(polygon))
-    ]
+    parts = shapely.get_parts(shapely.orient_polygons(polygon))
+    rings = [shapely.get_coordinates(ring) for ring in shapely.get_rings(parts)]
     edges = np.concatenate([np.hstack([ring[:-1], ring[1:]]) for ring in rings])
     _, south, _, north = polygon.bounds
 
@@ -113,11 +112,13 @@ def polygon_indicator(polygon: Any) -> TracedIndicator:
         table[band, :, : len(member)] = member.T
 
     shapely.prepare(polygon)
-    return TracedIndicator(
+    test = TracedIndicator(
         Partial(_crosses_oddly, table, np.array([south, north])),
         lambda points: shapely.intersects_xy(polygon, points[:, 0], points[:, 1]),
         cost=3e-7,
     )
+    test.rings = [ring[:-1] for ring in rings]
+    return test
 
 
 def _crosses_oddly(

@@ -12,7 +12,7 @@ import numpy as np
 
 from maximin_jax.geometry.candidates import CandidateSpace
 from maximin_jax.geometry.polytope import Limits
-from maximin_jax.geometry.probing import CandidateProbe, Probe
+from maximin_jax.geometry.probing import CandidateProbe, PolygonProbe, Probe
 from maximin_jax.geometry.space import SearchSpace
 
 _NO_WALL = 1e3
@@ -50,14 +50,14 @@ class Boundary:
         if isinstance(space, CandidateSpace):
             self._probe = CandidateProbe(space, spacing, mobile)
         elif space.feasible.has_opaque_tests:
-            self._probe = Probe(space, spacing, mobile)
+            self._probe = (PolygonProbe if space.polygon else Probe)(space, spacing, mobile)
         self._probed = min(space.dimension + 1, 5) if self._probe else 0
         self._known = self._stated + 2 * len(space.surface or ())
         self.count = self._known + self._probed
         # A wall stays behind when its point crosses a seam.
         has_seam = bool(space.metric.periodic and self.count)
         self.is_constant = self.count == self._stated == flat == stated and not has_seam
-        self.is_probed = self._probe is not None
+        self.is_probed = self._probe is not None and not space.polygon
 
     def around(self, points: np.ndarray, limits: Limits, rng: np.random.Generator) -> Walls:
         """First walls for feasible `points` of shape (..., m), which move within the `limits`."""

@@ -20,6 +20,7 @@ class FeasibleSet:
     Attributes:
         conditions, equations: those that leave a volume, and those that take a dimension away.
         curved: the nonlinear ones whose gradients point to their boundary.
+        rough: the other nonlinear ones, which are known by their verdicts alone.
         continuous: whether each axis is.
         resolution: the smallest move in search coordinates that float64 shows in the user's units.
     """
@@ -36,9 +37,9 @@ class FeasibleSet:
         self.equations = tuple(each for each in conditions if each.is_equation)
         self._nonlinear = tuple(each for each in self.conditions if each.form is None)
         sloping = list(filter(self._makes_a_wall, self._nonlinear))
-        self._rough = tuple(filter(self._is_rough, sloping))
-        self.curved = tuple(each for each in sloping if each not in self._rough)
-        self.has_opaque_tests = bool(self._rough or indicators)
+        self.rough = tuple(filter(self._is_rough, sloping))
+        self.curved = tuple(each for each in sloping if each not in self.rough)
+        self.has_opaque_tests = bool(self.rough or indicators)
         self.continuous = ~np.isin(np.arange(len(self.polytope.lower)), chart.discrete_axes)
         sizes = np.maximum(np.abs(chart.start), np.abs(chart.start + chart.slope * chart.extent))
         self.resolution = float((np.spacing(sizes) / chart.slope).max())
@@ -73,7 +74,7 @@ class FeasibleSet:
     def passes_opaque_tests(self, points: np.ndarray) -> np.ndarray:
         """The verdict of the tests that have no useful gradient, taken within the bounds."""
         values = self.chart.decode(points)
-        return self._passes_indicators(values, all_hold(self._rough, values))
+        return self._passes_indicators(values, all_hold(self.rough, values))
 
     def verdicts(self, points: np.ndarray) -> np.ndarray:
         """Whether each point (row) satisfies each condition, then each equation (column)."""

@@ -28,9 +28,11 @@ class TracedIndicator:
         cost: a guess at the seconds that one point takes, by which searches size their work.
         rounding: the ε of the coarsest type that it computes in, if that is known.
         is_small: whether it may be compiled into one kernel with the loop around it.
+        rings: if it tests for a polygon, its vertices, with the inside on their left.
     """
 
     rounding, is_small = 0.0, True
+    rings: list[np.ndarray] | None = None
 
     def __init__(
         self,
@@ -58,7 +60,7 @@ class TracedIndicator:
 class HostIndicator:
     """Any Python function from an (m, d) array to m yes/no answers."""
 
-    rounding, is_small = 0.0, True
+    rounding, is_small, rings = 0.0, True, None
 
     def __init__(self, function: Callable[[np.ndarray], Any], cost: float = 5e-7) -> None:
         self._function, self.cost = function, cost

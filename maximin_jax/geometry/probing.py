@@ -94,3 +94,15 @@ class CandidateProbe(Probe):
     def wall(self, outside: np.ndarray, tolerance: float) -> tuple[np.ndarray, np.ndarray]:
         touches = self.space.snap(outside)
         return touches, unit(outside - touches)
+
+
+class PolygonProbe(Probe):
+    """A boundary whose edges are known, so that nothing need be sought."""
+
+    def wall(self, outside: np.ndarray, tolerance: float) -> tuple[np.ndarray, np.ndarray]:
+        assert self.space.polygon is not None
+        touches, normals = self.space.polygon.nearest(outside)
+        # Beyond a corner, the wall stands across the way to it.
+        is_clear = np.linalg.norm(outside - touches, axis=1, keepdims=True) > 1e-11
+        normals = np.where(is_clear, unit(outside - touches), normals)
+        return touches - (1e-14 + 4 * self.space.feasible.resolution) * normals, normals

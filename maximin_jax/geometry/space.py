@@ -17,6 +17,7 @@ from jax.tree_util import Partial
 from maximin_jax.geometry.equations import Equations
 from maximin_jax.geometry.feasible import FeasibleSet
 from maximin_jax.geometry.indicators import HostIndicator, TracedIndicator, cast_floats
+from maximin_jax.geometry.outlines import Outline, find_outline, polygon_outline
 from maximin_jax.geometry.polytope import SEAM, Limits
 from maximin_jax.geometry.region import Region
 from maximin_jax.geometry.sampling import Listed, Sampler
@@ -83,6 +84,19 @@ class SearchSpace:
         if self.is_box:
             return np.diag((self.upper - self.lower) ** 2 / 12)
         return np.atleast_2d(np.cov(self.pool.T))
+
+    @cached_property
+    def polygon(self) -> Outline | None:
+        """The outline that the tests without a formula stand for, if they do."""
+        return polygon_outline(self.feasible)
+
+    @cached_property
+    def outline(self) -> Outline | None:
+        """The whole boundary, if the space is a solid in the plane or on a line."""
+        is_solid = not (self.has_pieces or self.surface) and self.metric.is_plain
+        if self.dimension > 2 or not is_solid:
+            return None
+        return find_outline(self.feasible, self.sampler.volume)
 
     @cached_property
     def grain(self) -> np.ndarray:

@@ -15,7 +15,7 @@ from maximin_jax.arguments import (
     check_positive,
     key_words,
 )
-from maximin_jax.criteria.minimax import Minimax
+from maximin_jax.criteria.minimax import Minimax, in_outline
 from maximin_jax.criteria.objective import MOST_POINTS
 from maximin_jax.criteria.table import CRITERIA
 from maximin_jax.domains.domain import Domain, check_domain
@@ -26,6 +26,7 @@ from maximin_jax.results import Design
 from maximin_jax.runtime.checkpoints import Checkpoint, digest
 from maximin_jax.runtime.progress import progress_bar
 from maximin_jax.runtime.stopping import Stopped, Stopper, keep_partial_result
+from maximin_jax.search import covering
 from maximin_jax.search.descent import DescentSearch
 from maximin_jax.search.maximin import MaximinSearch
 from maximin_jax.search.rounds import Search
@@ -108,6 +109,9 @@ def _choose_search(problem: Problem, criterion: str, effort: float, model: Any) 
             f"The criterion {criterion!r} takes at most {MOST_POINTS:,} points, existing "
             "ones included; use 'maximin' for more."
         )
+    is_small = problem.total <= covering.MOST_POINTS
+    if objective is Minimax and is_small and in_outline(problem.space, problem.earlier) is not None:
+        return covering.CoveringSearch(problem, effort)
     return DescentSearch(problem, effort, objective(problem, model))
 
 

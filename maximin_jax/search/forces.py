@@ -27,7 +27,9 @@ class Tuning:
     # In 1, 2 and 3 dimensions: the kissing number, and a margin for points that come near later.
     short_lists: tuple[int, ...] = (4, 10, 18)
     # Above that, real designs have far fewer contacts than the kissing number.
-    neighbours_per_dimension: int = 7
+    # A jammed point has two for each dimension, so the margin shrinks as that grows.
+    neighbours_per_dimension: tuple[int, int] = (7, 3)
+    spare_neighbours: int = 20
     longest_list: int = 128
     # An exact k-d tree search is slow in many dimensions, so it gets more slack with each.
     exact_dimensions: int = 4
@@ -50,7 +52,8 @@ def list_length(total: int, space: SearchSpace) -> int:
     dimension = space.freedom + space.has_flat_pieces + 2 * len(space.metric.categories)
     if dimension <= len(TUNING.short_lists):
         return min(total - 1, TUNING.short_lists[dimension - 1])
-    length = min(total - 1, TUNING.neighbours_per_dimension * dimension)
+    few, many = (each * dimension for each in TUNING.neighbours_per_dimension)
+    length = min(total - 1, few, many + TUNING.spare_neighbours)
     dense = total <= min(length * space.dimension // 2, TUNING.most_points_for_all_pairs)
     return 0 if dense and space.metric.is_plain else min(length, TUNING.longest_list)
 

@@ -27,6 +27,7 @@ class MaximinSearch(Search):
         seconds = self.seconds * (1 - LEVELLING.share if self._on_levels else 1)
         plan = Relaxations().plan(problem, effort, seconds / self._relaxer.step_cost)
         self._batches, self._chains, self._steps = plan
+        self._settling = Relaxations().settling(problem, self._steps)
         self._start_rounds = max(round(STARTING.share_of_rounds * self._batches), 1)
 
     def rounds(self) -> list[Round]:
@@ -109,7 +110,7 @@ class MaximinSearch(Search):
         self._store("current", current.join(self._load("elite")).take(rows))
 
     def _cool(self, rng: np.random.Generator) -> None:
-        points, steps = self._load("elite").points, STARTING.length * self._steps
+        points, steps = self._load("elite").points, STARTING.length * self._settling
         cooled = self._relaxer.relax(points, steps, HOPPING.cooling_pressures, 0, rng)
         cooled = cooled.take(np.argsort(-cooled.promise))
         self.offer(cooled.points[0])
@@ -153,7 +154,9 @@ class MaximinSearch(Search):
         if not polish.runs(problem, self.effort):
             if self.effort >= 1:
                 relaxer, points = Relaxer(problem, problem.space.continuous), self.best[None]
-                cooled = relaxer.relax(points, self._steps, FINISHING.pressures, 0, rng, np.float64)
+                cooled = relaxer.relax(
+                    points, self._settling, FINISHING.pressures, 0, rng, np.float64
+                )
                 self.offer(cooled.points[0])
             return
         rivals = elite.points[elite.promise > elite.promise[0] * (1 - FINISHING.rival_margin)]

@@ -32,6 +32,11 @@ class Relaxations:
     per_pair: int = 32
     most_pairs: int = 24
     fewest_rounds: int = 3
+    # A design that only has to harden needs so many steps for each point across it.
+    settling_steps: int = 600
+
+    def settling(self, problem: Problem, steps: int) -> int:
+        return min(steps, int(self.settling_steps * problem.n ** (1 / problem.space.freedom)))
 
     def plan(self, problem: Problem, effort: float, affordable_steps: float) -> Plan:
         crossing = self.steps_per_root_point_and_axis * problem.n**0.5 * problem.space.freedom

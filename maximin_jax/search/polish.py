@@ -8,12 +8,12 @@ from maximin_jax.geometry.boundary import Boundary, Walls
 from maximin_jax.geometry.polytope import Limits
 from maximin_jax.geometry.problem import Problem, lift
 from maximin_jax.geometry.repair import nearest_feasible
-from maximin_jax.search.programs import best_step, sparse_rows
+from maximin_jax.search.programs import TrustRegion, best_step, sparse_rows
 
 
 @dataclass(frozen=True)
 class Tuning:
-    """Work is in units of `_size`, at default effort. Radii are in spacings."""
+    """Work is in units of `_size`, at default effort."""
 
     # Above this, one program takes longer than a whole relaxation.
     largest_size: int = 2500
@@ -26,20 +26,10 @@ class Tuning:
     # The work of the programs of one polish, and the limits on their number.
     program_work: int = 12_000
     program_limits: tuple[int, int] = (4, 50)
-    # The trust region starts near the error that relaxation leaves, and stays where a
-    # linearisation is fair.
-    first_radius: float = 0.01
-    largest_radius: float = 0.1
-    # It grows after a step that gave a good share of the expected gain, and shrinks after a poor.
-    good_share: float = 0.8
-    poor_share: float = 0.3
-    growth: float = 1.5
-    shrinkage: float = 0.3
     # Walls must be exact to a small share of the gain, or their error would undo it.
     wall_share: float = 0.05
     wall_tolerances: tuple[float, float] = (1e-9, 1e-3)
-    # Relative gains: below the first a step is the last, and below the second it is rounding.
-    last_gain: float = 1e-11
+    # A relative gain below this is rounding.
     no_gain: float = 1e-13
 
 
@@ -50,7 +40,8 @@ def runs(problem: Problem, effort: float) -> int:
     """How many polishes the effort pays for; none if the programs would be too large."""
     if _size(problem) > TUNING.largest_size:
         return 0
-    probing = TUNING.probing_factor if problem.space.feasible.has_opaque_tests else 1
+    is_probed = problem.space.feasible.has_opaque_tests and not problem.space.polygon
+    probing = TUNING.probing_factor if is_probed else 1
     cost = (_size(problem) + TUNING.overhead) * probing
     most = 1 + TUNING.most_runs_per_point * effort * problem.n
     return int(np.clip(TUNING.work * effort / cost, 1, most))
@@ -67,13 +58,12 @@ def polish(
     """A feasible design whose δ is at least that of the feasible `points`."""
     space = problem.space
     boundary = Boundary(space, problem.spacing, space.continuous)
-    radius = TUNING.first_radius * problem.spacing / space.freedom**0.5
-    limits = space.limits(points, rng)
+    region, limits = TrustRegion(problem), space.limits(points, rng)
     delta, walls = problem.delta(points), boundary.around(points, limits, rng)
     programs = TUNING.program_work * effort / _size(problem)
     for _ in range(int(np.clip(programs, *TUNING.program_limits))):
         problem.pause()
-        solution = _linear_step(problem, points, walls, limits, delta, radius)
+        solution = _linear_step(problem, points, walls, limits, delta, region.radius)
         if solution is None or solution[1] < TUNING.no_gain * delta:
             break
         moved, expected = solution
@@ -82,18 +72,12 @@ def polish(
         moved, new_walls = boundary.settle(moved, walls, limits, tolerance)
         moved = nearest_feasible(space, moved)
         gained = problem.delta(moved) - delta
-        if gained > 0:
-            points, delta = moved, delta + gained
-        # A wall met on a failed step still stands, while a tangent belongs to the point it left.
-        walls = (
-            new_walls if gained > 0 else boundary.settle(points, new_walls, limits, tolerance)[1]
-        )
-        if gained > TUNING.good_share * expected:
-            radius *= TUNING.growth
-        elif gained <= TUNING.poor_share * expected:
-            radius *= TUNING.shrinkage
-        radius = min(radius, TUNING.largest_radius * problem.spacing / space.freedom**0.5)
-        if expected < TUNING.last_gain * delta:
+        if region.accepts(gained, expected):
+            points, delta, walls = moved, delta + gained, new_walls
+        else:
+            # A wall met on a failed step still stands, but a tangent belongs to the point it left.
+            walls = boundary.settle(points, new_walls, limits, tolerance)[1]
+        if region.is_last(expected / delta):
             break
     return points
 

@@ -1,14 +1,53 @@
 """The linear program of one step: move the points so as to raise the least of many gaps."""
 
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from maximin_jax.geometry.boundary import Walls
 from maximin_jax.geometry.polytope import Limits
+from maximin_jax.geometry.problem import Problem
 
-# So that one degenerate program cannot hang the search.
-_MOST_ITERATIONS = 20_000
+
+@dataclass(frozen=True)
+class Tuning:
+    """Radii are in spacings."""
+
+    # So that one degenerate program cannot hang the search.
+    most_iterations: int = 20_000
+    # The trust region starts near the error that relaxation leaves, and stays where a
+    # linearisation is fair.
+    first_radius: float = 0.01
+    largest_radius: float = 0.1
+    # It grows after a step that gave a good share of the expected gain, and shrinks after a poor.
+    good_share: float = 0.8
+    poor_share: float = 0.3
+    growth: float = 1.5
+    shrinkage: float = 0.3
+    # A step that promises a smaller relative gain is the last.
+    last_gain: float = 1e-11
+
+
+TUNING = Tuning()
+
+
+class TrustRegion:
+    """How far a step may go on each axis, which follows how well the steps keep their promises."""
+
+    def __init__(self, problem: Problem) -> None:
+        self._unit = problem.spacing / problem.space.freedom**0.5
+        self.radius = TUNING.first_radius * self._unit
+
+    def accepts(self, gained: float, expected: float) -> bool:
+        if gained > TUNING.good_share * expected:
+            self.radius = min(self.radius * TUNING.growth, TUNING.largest_radius * self._unit)
+        elif gained <= TUNING.poor_share * expected:
+            self.radius *= TUNING.shrinkage
+        return gained > 0
+
+    def is_last(self, relative_gain: float) -> bool:
+        return relative_gain < TUNING.last_gain
 
 
 def sparse_rows(owners: np.ndarray, vectors: np.ndarray, n: int) -> Any:
@@ -51,7 +90,7 @@ def best_step(
     low = np.clip((limits.lower - points) / radius, -1, 0) * mobile
     high = np.clip((limits.upper - points) / radius, 0, 1) * mobile
     bounds = np.vstack([np.column_stack([low.ravel(), high.ravel()]), [0, 2 * dimension**0.5]])
-    cost, options = np.append(np.zeros(n * dimension), -1), {"maxiter": _MOST_ITERATIONS}
+    cost, options = np.append(np.zeros(n * dimension), -1), {"maxiter": TUNING.most_iterations}
     result = linprog(cost, A_ub=matrix, b_ub=room, bounds=bounds, options=options)
     if not result.success:
         return None

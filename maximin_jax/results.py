@@ -21,10 +21,14 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Design(Score):
-    """A design with its measures. `points` is (n, d), float64, in the user's units."""
+    """A design with its measures. `points` is (n, d), float64, in the user's units.
+
+    In a Latin design, `strays` counts each variable's runs that lie outside their strata.
+    """
 
     criterion: str = "maximin"
     stopped_by: str | None = None
+    strays: dict[str, int] | None = None
 
     @property
     def finished(self) -> bool:
@@ -69,8 +73,19 @@ class Design(Score):
                 near |= ~space.contains(moved)
         return float(near.mean())
 
+    @property
+    def latin_note(self) -> str | None:
+        """How a design that was to be Latin falls short of it."""
+        counts = [f"{count} in {name}" for name, count in (self.strays or {}).items() if count]
+        if not counts:
+            return None
+        return (
+            "No design with one run in every stratum was found. This is the nearest; its runs "
+            f"outside their strata: {', '.join(counts)}."
+        )
+
     def summary(self) -> str:
-        lines = [super().summary()]
+        lines = [super().summary(), *filter(None, [self.latin_note])]
         if self.criterion == "maximin" and len(self.points) >= 10 and self.boundary_share > 0.5:
             lines.append(
                 f"{self.boundary_share:.0%} of the points lie on the boundary. "
@@ -94,7 +109,8 @@ class Design(Score):
         return np.array(self.points, dtype, copy=copy)
 
     def _figures(self) -> dict[str, str]:
-        figures = {"criterion": self.criterion, **super()._figures()}
+        kind = self.criterion if self.strays is None else f"{self.criterion}, Latin"
+        figures = {"criterion": kind, **super()._figures()}
         if self.sobol_gain is not None:
             figures["δ"] += f" ({self.sobol_gain:.3g} times that of Sobol' points)"
         return figures

@@ -1,12 +1,11 @@
 """Distance: Euclidean, but the short way round on a period, and all alike between categories."""
 
 from dataclasses import dataclass, field, replace
+from functools import reduce
 from typing import Any
 
 import jax
 import numpy as np
-
-from maximin_jax.runtime.loops import sum_of_squares
 
 
 @jax.tree_util.register_dataclass
@@ -37,6 +36,13 @@ class Metric:
             return xp.clip(difference * count, -self.sizes[axis], self.sizes[axis])
         return difference
 
+    def gap_along(self, axis: Any, difference: Any, xp: Any) -> Any:
+        """The same along an axis that is known only at run time."""
+        gap = difference
+        for special in (*self.periodic, *dict(self.categories)):
+            gap = xp.where(axis == special, self.gap(special, difference, xp), gap)
+        return gap
+
     def gaps(self, differences: Any, xp: Any = np, axis: int = -1) -> Any:
         """The same for whole points, whose coordinates lie along `axis`."""
         if self.is_plain:
@@ -51,7 +57,8 @@ class Metric:
     def along_rows(self, left: Any, right: Any, xp: Any) -> Any:
         """The same for points stored one axis a row, which vectorises in a compiled loop."""
         pairs = enumerate(zip(left, right, strict=True))
-        return sum_of_squares(self.gap(axis, one - other, xp) for axis, (one, other) in pairs)
+        gaps = (self.gap(axis, one - other, xp) for axis, (one, other) in pairs)
+        return reduce(xp.add, map(xp.square, gaps))
 
     def unfolded(self, points: Any, xp: Any = np) -> Any:
         """Euclidean coordinates for a kernel or a classifier.

@@ -77,6 +77,9 @@ class CoveringSearch(Search):
         for points in self.state.get("designs", ())[:1]:
             self.offer(points)
 
+    def _can_use(self, saved: dict[str, np.ndarray]) -> bool:
+        return "designs" in saved  # Descent may have planned as many rounds.
+
     def _start(self, rng: np.random.Generator) -> None:
         for _ in range(TUNING.per_round):
             start = (farthest_start, uniform_start)[rng.integers(2)](self.problem, rng)

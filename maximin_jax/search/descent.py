@@ -15,8 +15,9 @@ from maximin_jax.geometry.boundary import Boundary, Walls, slide
 from maximin_jax.geometry.problem import SAME_PLACE, Problem
 from maximin_jax.geometry.repair import nearest_feasible
 from maximin_jax.runtime.chains import map_chains
-from maximin_jax.runtime.noise import as_key, step_key
+from maximin_jax.runtime.noise import step_key
 from maximin_jax.search import moves
+from maximin_jax.search.climbing import CHAIN_BYTES, climb
 from maximin_jax.search.exchange import draw_menus
 from maximin_jax.search.rounds import Round, Search
 
@@ -50,8 +51,6 @@ class Tuning:
 
 
 TUNING = Tuning()
-# Room for the n × n arrays of a loss and its gradient.
-_CHAIN_BYTES = 2**26
 
 
 class _Leg(NamedTuple):
@@ -117,7 +116,7 @@ class DescentSearch(Search):
         if space.surface:  # Its walls depend on the pieces that the limits have just chosen.
             walls = self._boundary.around(chains.points, limits, rng)
             chains = chains._replace(**walls._asdict())
-        chains = map_chains(_run_leg, leg, (chains, boxes), float64=True, chain_bytes=_CHAIN_BYTES)
+        chains = map_chains(_run_leg, leg, (chains, boxes), float64=True, chain_bytes=CHAIN_BYTES)
         walls = Walls(chains.normals, chains.offsets)
         points, walls = self._boundary.settle(chains.points, walls, limits, TUNING.wall_tolerance)
         self.state.update(chains._replace(points=points, **walls._asdict())._asdict())
@@ -137,12 +136,9 @@ class DescentSearch(Search):
         rows = rng.integers(points.shape[1], size=(len(points), tries))
         columns = rng.integers(menus.shape[2], size=rows.shape)
         places = menus[np.arange(len(points))[:, None], rows, columns]
-        taken = self.problem.clearance(places.reshape(-1, places.shape[-1])) < SAME_PLACE
-        chains = points, rows, places, ~taken.reshape(rows.shape)
+        trials = rows[..., None], places[:, :, None], np.ones(rows.shape, bool)
         loss = self._objective.loss(points, rng)
-        self.state["points"] = map_chains(
-            _climb, loss, chains, float64=True, chain_bytes=_CHAIN_BYTES
-        )
+        self.state["points"] = climb(self.problem, loss, points, trials, rng)
 
 
 def _run_leg(leg: _Leg, start: tuple[_Chain, tuple[Array, Array]]) -> _Chain:
@@ -165,20 +161,3 @@ def _run_leg(leg: _Leg, start: tuple[_Chain, tuple[Array, Array]]) -> _Chain:
         return chain._replace(points=moved.T, direction=direction, size=size)
 
     return jax.lax.fori_loop(leg.first, leg.last, step, chain)
-
-
-def _climb(loss: Partial, chain: tuple[Array, Array, Array, Array]) -> Float[Array, "n m"]:
-    """Move one point at a time to a free place, if that lowers the loss."""
-    points, *trials = chain
-
-    def judge(points: Array) -> Array:
-        return loss(points, jnp.ones(()), as_key(jnp.zeros(2, jnp.uint32)))
-
-    def attempt(carry: tuple[Array, Array], trial: list[Array]) -> tuple[tuple, None]:
-        (points, lowest), (row, place, free) = carry, trial
-        moved = points.at[row].set(place)
-        value = judge(moved)
-        better = free & (value < lowest) & (points != place).any(axis=1).all()
-        return (jnp.where(better, moved, points), jnp.where(better, value, lowest)), None
-
-    return jax.lax.scan(attempt, (points, judge(points)), trials)[0][0]

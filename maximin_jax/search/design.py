@@ -1,5 +1,6 @@
 """`design`: the best design for a criterion, in a fixed amount of work."""
 
+import warnings
 from contextlib import suppress
 from typing import Any
 
@@ -20,6 +21,7 @@ from maximin_jax.criteria.objective import MOST_POINTS
 from maximin_jax.criteria.table import CRITERIA
 from maximin_jax.domains.domain import Domain, check_domain
 from maximin_jax.domains.identity import identify
+from maximin_jax.domains.solids import solid_part
 from maximin_jax.geometry.problem import Problem, pose
 from maximin_jax.io.atomic import PathLike
 from maximin_jax.results import Design
@@ -28,6 +30,7 @@ from maximin_jax.runtime.progress import progress_bar
 from maximin_jax.runtime.stopping import Stopped, Stopper, keep_partial_result
 from maximin_jax.search import covering
 from maximin_jax.search.descent import DescentSearch
+from maximin_jax.search.latin.search import LatinSearch
 from maximin_jax.search.maximin import MaximinSearch
 from maximin_jax.search.rounds import Search
 
@@ -43,6 +46,7 @@ def design(
     key: Key = 0,
     criterion: str = "maximin",
     effort: str = "default",
+    latin: bool = False,
     existing: Any = None,
     time_limit: float | None = None,
     model: Any = None,
@@ -56,6 +60,8 @@ def design(
             "imse" lowers the mean kriging variance, "maxpro" spreads every projection, and
             "predict" aims at the best surrogate of an unknown function.
         effort: "quick", "default" or "thorough", each a fixed amount of work for a given problem.
+        latin: gives each variable one run in each of `n` equally likely strata; in a box, the `n`
+            equally spaced values from bound to bound.
         existing: earlier runs, inside the domain or not, which the `n` new points keep away from.
         time_limit: seconds after which the best design so far is returned, marked as unfinished.
         model: a fitted `Kriging` or `Surrogate` whose kernel and trend "imse" uses.
@@ -69,25 +75,37 @@ def design(
     n = check_count("n", n, 1, min(MAX_POINTS, _MOST_COORDINATES // len(domain.names)))
     check_choice("criterion", criterion, CRITERIA)
     check_choice("effort", effort, EFFORTS)
+    check_choice("latin", latin, (False, True))
     if model is not None:
         _check_takes_model(criterion)
     earlier = domain.read("existing", [] if existing is None else existing)
+    if (latin or CRITERIA[criterion]) and n + len(earlier) > MOST_POINTS:
+        kind = "A Latin design" if latin else f"The criterion {criterion!r}"
+        remedy = "leave out latin" if latin else "use 'maximin'"
+        raise ValueError(
+            f"{kind} takes at most {MOST_POINTS:,} points, existing ones included; {remedy} for more."
+        )
     stopper = Stopper(None if time_limit is None else check_positive("time_limit", time_limit))
 
     def result(stopped_by: str | None) -> Design:
         points = domain.space.to_user(_ordered(search.problem, search.best))
-        return Design(domain, points, earlier, criterion, stopped_by, model=model)
+        misses = search.misses(search.best)
+        strays = None if misses is None else dict(zip(domain.names, misses.tolist(), strict=True))
+        return Design(domain, points, earlier, criterion, stopped_by, strays, model=model)
 
     # The chains use every core; idle BLAS threads would spin beside them.
     with stopper, threadpool_limits(1, "blas"):
         problem = pose(domain.space, n, earlier, key, stopper.pause)
-        search = _choose_search(problem, criterion, EFFORTS[effort], model)
+        search = _choose_search(problem, criterion, EFFORTS[effort], latin, model)
         settings = {"call": "design", "n": n, "key": key_words(key).tolist(), "effort": effort}
         settings.update(criterion=criterion, existing=digest(earlier), model=search.fingerprint)
+        settings.update(latin=bool(latin) or None)  # As in a file that does not mention it.
         saved = Checkpoint(checkpoint, lambda: identify(domain, settings))
         with keep_partial_result(lambda: result("error")):
-            finished = _run(search, saved, progress)
+            finished = _run(search, saved, domain, progress)
         found = result(None if finished else stopper.reason)
+    if found.finished and found.latin_note:
+        warnings.warn(found.latin_note, stacklevel=2)
     return stopper.report(found)
 
 
@@ -98,27 +116,26 @@ def _check_takes_model(criterion: str) -> None:
         raise ValueError(f"model is used by the criterion {listed} only, not by {criterion!r}.")
 
 
-def _choose_search(problem: Problem, criterion: str, effort: float, model: Any) -> Search:
+def _choose_search(
+    problem: Problem, criterion: str, effort: float, latin: bool, model: Any
+) -> Search:
     objective = CRITERIA[criterion]
     if problem.total == 1 and (objective is None or objective.needs_pairs):
         objective = Minimax  # A lone point belongs in the middle.
+    if latin:
+        return LatinSearch(problem, effort, objective(problem, model) if objective else None)
     if objective is None:
         return MaximinSearch(problem, effort)
-    if problem.total > MOST_POINTS:
-        raise ValueError(
-            f"The criterion {criterion!r} takes at most {MOST_POINTS:,} points, existing "
-            "ones included; use 'maximin' for more."
-        )
     is_small = problem.total <= covering.MOST_POINTS
     if objective is Minimax and is_small and in_outline(problem.space, problem.earlier) is not None:
         return covering.CoveringSearch(problem, effort)
     return DescentSearch(problem, effort, objective(problem, model))
 
 
-def _run(search: Search, saved: Checkpoint, progress: bool | None) -> bool:
+def _run(search: Search, saved: Checkpoint, domain: Domain, progress: bool | None) -> bool:
     """Run the rounds that remain, and say whether all of them ran."""
     rounds = search.rounds()
-    search.resume(saved.load(), len(rounds))
+    search.resume(_in_own_chart(saved.load(), domain), len(rounds))
     snapshot = dict(search.state)
     try:
         with progress_bar(len(rounds), "designing", progress) as bar:
@@ -140,6 +157,18 @@ def _run(search: Search, saved: Checkpoint, progress: bool | None) -> bool:
     finally:
         saved.save(snapshot, now=True)
     return True
+
+
+def _in_own_chart(state: dict[str, Any] | None, domain: Domain) -> dict[str, Any] | None:
+    """A checkpoint may come from a search of the solid part alone, which has fewer axes."""
+    if state is None or state["best"].shape[1] == domain.space.dimension:
+        return state
+    solid = solid_part(domain)
+    assert solid is not None
+    return {
+        "plan": np.zeros(2),
+        "best": domain.space.chart.encode(solid.space.to_user(state["best"])),
+    }
 
 
 def _ordered(problem: Problem, points: np.ndarray) -> np.ndarray:

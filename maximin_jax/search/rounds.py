@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -61,18 +62,26 @@ class Search(ABC):
     def resume(self, saved: dict[str, np.ndarray] | None, rounds: int) -> None:
         """Go on from a checkpoint. One made to another plan of rounds still gives its best."""
         plan = np.array([rounds, self.seconds])
-        if saved is not None and np.array_equal(saved["plan"], plan):
+        if saved is not None and np.array_equal(saved["plan"], plan) and self._can_use(saved):
             self.state = saved
         elif saved is not None:
             self.offer(saved["best"])
         self.state["plan"] = plan
 
+    def _can_use(self, saved: dict[str, np.ndarray]) -> bool:
+        """Whether a state with the same plan is this kind of search's own."""
+        return True
+
     @abstractmethod
     def rounds(self) -> list[Round]: ...
 
     @abstractmethod
-    def merit(self, points: np.ndarray) -> float:
-        """Larger is better."""
+    def merit(self, points: np.ndarray) -> Any:
+        """A number, or several that count in turn. Larger is better."""
+
+    def misses(self, points: np.ndarray) -> np.ndarray | None:
+        """In a Latin design, how many runs of each variable lie outside their strata."""
+        return None
 
     @abstractmethod
     def salvage(self) -> None:

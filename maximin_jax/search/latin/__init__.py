@@ -1,0 +1,1 @@
+"""Latin designs. Start at `search.py`."""

@@ -99,7 +99,7 @@ def _round(
     taken = np.vstack([ledger.points, earlier])
     places = draw_places(ledger, guide.chances, taken, rng)
     features, likely = places.features, places.likely
-    room = distances_to(ledger.domain.space.chart.scaled(taken), features)
+    room = distances_to(ledger.domain.space.chart.features(taken), features)
     doubts, chosen = _doubts(ledger, guide, places, earlier), list[int]()
     for aim in _aims(ledger, guide, len(taken), min(count, len(room))):
         merits = np.zeros(len(room))
@@ -126,7 +126,7 @@ def _doubts(ledger: Ledger, guide: Guide, places: Places, earlier: np.ndarray) -
     if guide.surrogate is None or guide.chances is None or not len(places.likely):
         return []
     pending = np.vstack([ledger.points[ledger.has("pending")], earlier])
-    inside = guide.chances.inside(ledger.domain.space.chart.scaled(pending))
+    inside = guide.chances.inside(ledger.domain.space.chart.features(pending))
     awaited = pending[inside > TUNING.worth_awaiting]
     return guide.surrogate._doubts(places.points[places.likely], places.weights, awaited)
 

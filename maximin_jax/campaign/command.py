@@ -44,7 +44,7 @@ class Command:
     def __call__(self, number: int, point: Point) -> Outcome:
         folder, start = self._folder / f"{number:04d}", time.perf_counter()
         values = {"run": str(number), "here": str(self._here)} | {
-            k: repr(v) for k, v in point.items()
+            k: v if isinstance(v, str) else repr(v) for k, v in point.items()
         }
         self._prepare(folder, values)
         words = [self._word(at, values, folder) for at in range(len(self._words))]

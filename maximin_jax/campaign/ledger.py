@@ -8,7 +8,8 @@ import pandas as pd
 
 from maximin_jax.campaign.runs import Outcome, Point, Run
 from maximin_jax.domains.domain import Domain
-from maximin_jax.domains.variables import Integer, Levels
+from maximin_jax.domains.naming import as_given
+from maximin_jax.domains.variables import Levels
 from maximin_jax.kriging.limits import MOST_SURROGATE_RUNS
 
 MOST_RUNS = MOST_SURROGATE_RUNS
@@ -114,11 +115,11 @@ class Ledger:
 
 def named_point(domain: Domain, run: Run) -> Point:
     """A run's inputs by name. A variable that only takes whole numbers gets an int."""
-    point = {}
+    point: Point = {}
     for name, variable, value in zip(domain.names, domain.variables, run.point, strict=True):
         are_whole = isinstance(variable, Levels) and all(map(float.is_integer, variable.values))
-        is_whole = (are_whole or isinstance(variable, Integer)) and value.is_integer()
-        point[name] = int(value) if is_whole and abs(value) < 2**53 else value
+        is_whole = are_whole and value.is_integer() and abs(value) < 2**53
+        point[name] = int(value) if is_whole else as_given(variable, value)
     return point
 
 

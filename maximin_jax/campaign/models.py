@@ -112,7 +112,7 @@ class Models:
 
     def _chances(self, ledger: Ledger, effort: networks.Effort) -> Chances:
         points, worked = _labels(ledger)
-        features, seed = ledger.domain.space.chart.scaled(points), self._key % 2**31
+        features, seed = ledger.domain.space.chart.features(points), self._key % 2**31
         stamp = digest(points), digest(worked), effort
         return self._keep("chances", stamp, lambda: Chances(features, worked, seed, effort))
 

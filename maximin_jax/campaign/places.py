@@ -31,7 +31,7 @@ TUNING = Tuning()
 
 class Places(NamedTuple):
     points: np.ndarray  # In the user's units. None has been run.
-    features: np.ndarray  # The same, scaled.
+    features: np.ndarray  # The same, for distances and classifiers.
     uniform: int  # So many at the beginning are a uniform sample.
     inside: np.ndarray  # The chance that each is in the working region.
     likely: np.ndarray  # The positions of some that may well work,
@@ -54,7 +54,7 @@ def draw_places(
     firsts = np.unique(np.vstack([taken, points]), axis=0, return_index=True)[1] - len(taken)
     new = np.sort(firsts[firsts >= 0])
     points, count = points[new], int(np.sum(new < len(uniform)))
-    features = space.chart.scaled(points)
+    features = space.chart.features(points)
     if chances is None or not len(points):
         nothing = np.zeros(0, int)
         return Places(points, features, count, np.zeros(len(points)), nothing, nothing, nothing)

@@ -32,10 +32,10 @@ def write_report(path: PathLike, ledger: Ledger, models: Models) -> None:
 def _parts(ledger: Ledger, models: Models) -> Parts:
     yield tag("p", tag("strong", f"{ledger.describe()}."))
     where = "".join(f"; {text}" for text in ledger.domain.constraints)
-    ranges = zip(ledger.domain.names, ledger.domain.bounds, strict=True)
-    yield tag(
-        "p", "Domain: ", ", ".join(f"{k} from {a:g} to {b:g}" for k, (a, b) in ranges), where, "."
-    )
+    bounds = zip(ledger.domain.names, ledger.domain.bounds, strict=True)
+    ranges = {name: f"from {low:g} to {high:g}" for name, (low, high) in bounds}
+    ranges |= {name: f"({' or '.join(each)})" for name, each in ledger.domain.categories.items()}
+    yield tag("p", "Domain: ", ", ".join(map(" ".join, ranges.items())), where, ".")
     surrogate = models.surrogate(ledger) if len(ledger.results()[0]) else None
     yield from _progress(ledger)
     if surrogate is not None:

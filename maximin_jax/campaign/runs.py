@@ -9,7 +9,7 @@ RESERVED = ("run", "status", "reason", "seconds")
 # The name of a result that came without one.
 PLAIN_OUTPUT = "y"
 
-Point = dict[str, float]
+Point = dict[str, float | str]
 
 
 @dataclass(frozen=True)

@@ -12,6 +12,7 @@ import pandas as pd
 from maximin_jax.campaign.ledger import Ledger, check_size
 from maximin_jax.campaign.runs import RESERVED, Outcome, Run, one_line
 from maximin_jax.domains.domain import Domain
+from maximin_jax.domains.naming import positions
 from maximin_jax.domains.points import as_table, column_names
 from maximin_jax.io.cells import answer, fold, is_gap, readings
 from maximin_jax.kriging.data import list_rows
@@ -45,7 +46,9 @@ def read_rows(results: Any, domain: Domain) -> list[Row]:
     check_size(len(frame))
     blank = pd.Series(np.nan, frame.index)
     numbers, seconds = (_numbers(frame.get(name, blank)) for name in ("run", "seconds"))
-    points = np.column_stack([_numbers(frame.get(name, blank)) for name in domain.names])
+    points = np.column_stack(
+        [_inputs(frame.get(name, blank), name, domain) for name in domain.names]
+    )
     outputs = {name: _numbers(frame[name]) for name in _output_names(frame, domain)}
     statuses, reasons = (
         frame.get(name, blank).astype(object).fillna("").tolist() for name in ("status", "reason")
@@ -101,6 +104,12 @@ def _is_text(column: pd.Series) -> bool:
     return bool(cells) and not any(map(readings, cells))
 
 
+def _inputs(column: pd.Series, name: str, domain: Domain) -> np.ndarray:
+    if name in domain.categories:
+        return positions(name, column, domain.categories[name], in_frame=True)
+    return _numbers(column)
+
+
 def _numbers(column: pd.Series) -> np.ndarray:
     if column.dtype.kind in "biuf":
         return column.to_numpy(float, na_value=np.nan)
@@ -142,11 +151,27 @@ def _check_inputs(ledger: Ledger, row: Row) -> None:
         )
     asked, domain = ledger.points[row.number - 1], ledger.domain
     allowed = np.maximum(_last_digits(row.point), _NEAR * _ranges(domain, asked))
-    for column in np.flatnonzero(np.abs(row.point - asked) > allowed):
+    allowed[[name in domain.categories for name in domain.names]] = 0
+    for column in np.flatnonzero(_gaps(domain, row.point, asked) > allowed).tolist():
+        told, own = (_spelled(domain, column, each[column]) for each in (row.point, asked))
         raise row.refusal(
-            f"has {domain.names[column]} = {row.point[column]:g}, and run {row.number} has "
-            f"{asked[column]:g}; check the campaign, or empty its run if it was made there"
+            f"has {domain.names[column]} = {told}, and run {row.number} has "
+            f"{own}; check the campaign, or empty its run if it was made there"
         )
+
+
+def _spelled(domain: Domain, column: int, value: float) -> str:
+    known = dict(enumerate(domain.categories.get(domain.names[column], ())))
+    return repr(known[int(value)]) if value in known else f"{value:g}"
+
+
+def _gaps(domain: Domain, left: np.ndarray, right: np.ndarray) -> np.ndarray:
+    """In the user's units, and the short way round a period."""
+    gaps, periods = np.abs(left - right), np.ptp(domain.bounds, axis=1)
+    for column in domain.space.chart.metric.periodic:
+        turned = gaps[..., column] % periods[column]
+        gaps[..., column] = np.minimum(turned, periods[column] - turned)
+    return gaps
 
 
 def _find_unnumbered(ledger: Ledger, rows: list[Row]) -> dict[int, int]:
@@ -166,7 +191,7 @@ def _find_unnumbered(ledger: Ledger, rows: list[Row]) -> dict[int, int]:
             np.minimum(_last_digits(row.point) / 2, _SAME * _ranges(ledger.domain, row.point))
             * is_chosen
         )
-        gaps = np.abs(ledger.points - row.point) - rounding - 1e-14 * np.abs(row.point)
+        gaps = _gaps(ledger.domain, ledger.points, row.point) - rounding - 1e-14 * np.abs(row.point)
         near[row.position] = [ledger.runs[at] for at in np.flatnonzero((gaps <= 0).all(axis=1))]
     found: dict[int, int] = {}
     # First the rows that were told before, then those that are awaited, then any conflicts.

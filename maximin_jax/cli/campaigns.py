@@ -47,19 +47,19 @@ def load_model(path: str) -> "mx.Kriging | mx.Surrogate":
     return open_campaign(path).surrogate if is_campaign_file(path) else mx.load_model(path)
 
 
-def read_existing(paths: str | Sequence[str], names: Sequence[str]) -> pd.DataFrame:
+def read_existing(paths: str | Sequence[str], domain: "mx.Domain") -> pd.DataFrame:
     """The points in tables and campaigns. Failed and pending runs count."""
-    parts = []
+    names, parts = domain.names, []
     for path in [paths] if isinstance(paths, str) else paths:
         if not (Path(path).is_file() and is_campaign_file(path)):
-            parts.append(read_columns(path, names))
+            parts.append(read_columns(path, names, domain.categories))
             continue
         campaign = open_campaign(path)
         if missing := [name for name in names if name not in campaign.domain.names]:
             raise ValueError(
                 f"The campaign {path} has no variable {missing[0]!r}; check the domain."
             )
-        parts.append(campaign.runs[list(names)].astype(float))
+        parts.append(campaign.runs[list(names)])
     return pd.concat(parts, ignore_index=True)
 
 

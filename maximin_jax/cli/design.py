@@ -21,9 +21,9 @@ def run(options: Namespace) -> int:
     call = partial(
         mx.design,
         domain,
-        existing=read_existing(options.existing, domain.names) if options.existing else None,
+        existing=read_existing(options.existing, domain) if options.existing else None,
         model=load_model(options.model) if options.model else None,
-        **given(options, "criterion", "effort", "time_limit"),
+        **given(options, "criterion", "effort", "latin", "time_limit"),
     )
     save = partial(emit_design, options.output, candidates)
     return run_and_save(options, call, save, mx.Design.plot)

@@ -47,6 +47,9 @@ def run(options: Namespace) -> int:
         choice = add_categories(
             finished, choice, variables, options.categories or (), others, not named
         )
+    listed = domain.categories if domain else {}
+    finished.variables(list(listed), listed)  # Refuses an unknown name, by its row in the file.
+    choice = choice._replace(categories=list(dict.fromkeys([*choice.categories, *listed])))
     inputs = finished.inputs(choice.names, choice.categories)
     results = finished.numbers(responses, allow_gaps=True)
     if not named:

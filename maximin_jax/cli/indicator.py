@@ -20,6 +20,8 @@ import numpy as np
 
 import maximin_jax as mx
 from maximin_jax.domains.indicators import UserIndicator
+from maximin_jax.domains.naming import as_given
+from maximin_jax.domains.variables import Variable
 
 Function = Callable[..., Any]
 _PROBES = 211
@@ -29,8 +31,7 @@ def load_indicator(spec: str, domain: mx.Domain) -> dict[str, Any]:
     """The `indicator` or `host_indicator` argument for `spec`, tried on points of `domain`."""
     function = _import(spec)
     probes = domain.sample(_PROBES)
-    whole = [isinstance(variable, mx.Integer) for variable in domain.variables]
-    forms = _one_point_forms(function, domain.names, whole)
+    forms = _one_point_forms(function, domain.names, domain.variables)
     attempts = {label: (_row_by_row(form), form) for label, form in forms.items()}
     attempts["an (m, d) array"] = (function, lambda point: function(point[None])[0])
 
@@ -41,7 +42,10 @@ def load_indicator(spec: str, domain: mx.Domain) -> dict[str, Any]:
         except (Exception, SystemExit) as error:
             failures.setdefault(_describe(error), label)
             continue
-        if indicator := _compiled_if_faithful(one_point, probes, expected):
+        # JAX cannot trace a category's name, and would find it equal to none.
+        if not domain.categories and (
+            indicator := _compiled_if_faithful(one_point, probes, expected)
+        ):
             return {"indicator": indicator}
         return {"host_indicator": _reporting(spec, batch)}
     tried = "; ".join(f"given {label}, {failure}" for failure, label in failures.items())
@@ -75,13 +79,12 @@ def _run_file(path: str) -> Any:
 
 
 def _one_point_forms(
-    function: Function, names: Sequence[str], whole: Sequence[bool]
+    function: Function, names: Sequence[str], variables: Sequence[Variable]
 ) -> dict[str, Function]:
     def named(point: Any) -> dict[str, Any]:
         if not isinstance(point, np.ndarray):
             return dict(zip(names, point, strict=True))
-        values = zip(names, point, whole, strict=True)
-        return {name: int(value) if is_whole else value for name, value, is_whole in values}
+        return dict(zip(names, map(as_given, variables, point), strict=True))
 
     try:
         parameters = inspect.signature(function).parameters

@@ -34,6 +34,7 @@ _EXAMPLES = {
     ],
     "report": ["--campaign c.db -o report.html", "--campaign c.db -o runs.csv"],
 }
+_SPECS = "0:1, 1:9:int, 1e-4:1:log, 0:360:periodic, 0:1:0.1 (steps), 1,2,5 or steel,brass"
 
 
 class _Once(argparse.Action):
@@ -85,6 +86,7 @@ def _add_design(parser: argparse.ArgumentParser) -> None:
     add = _add_search(parser)
     add("--criterion", metavar="NAME", help="maximin (default), minimax, imse, maxpro or predict")
     add("--effort", metavar="NAME", help="quick, default or thorough")
+    add("--latin", action=argparse.BooleanOptionalAction, help="one run in each stratum")
     add("--existing", action="append", metavar="TABLE", help="earlier runs to avoid; may repeat")
     add("--model", metavar="FILE", help="a model from fit, for the criterion imse")
     add("--time-limit", type=number, metavar="SECONDS", help="stop with the best so far")
@@ -190,7 +192,7 @@ def _add_campaign(parser: argparse.ArgumentParser) -> Any:
 def _add_domain(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("problem", nargs="?", help="a TOML problem file; options override it")
     add = parser.add_argument_group("domain").add_argument
-    add("--var", action="append", metavar="NAME=SPEC", help="0:1, 1:9:int, 1e-4:1:log or 1,2,5")
+    add("--var", action="append", metavar="NAME=SPEC", help=_SPECS)
     add("--where", action="append", metavar="RULE", help="a constraint, such as 'a + b <= 1'")
     add("--indicator", metavar="MODULE:FUNCTION", help="a Python function that says yes or no")
     add("--known-points", action="append", metavar="TABLE", help="points in a very thin domain")

@@ -23,7 +23,7 @@ def run(options: Namespace) -> int:
     domain, _ = build_domain(options)
     table = read_table(options.points, domain.names)
     model = load_model(options.model) if options.model else None
-    score = mx.score(domain, table.numbers(domain.names), model=model)
+    score = mx.score(domain, table.variables(domain.names, domain.categories), model=model)
     measures = ("delta", "fill_distance", "maxpro", "imse", "feasible")
     # MaxPro and IMSE cost n² and n³, and must not hold up the other measures.
     skipped = ("maxpro", "imse") if len(table.rows) > MOST_POINTS else ()

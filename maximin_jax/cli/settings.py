@@ -3,6 +3,7 @@
 import re
 import warnings
 from argparse import Namespace
+from contextlib import suppress
 from difflib import SequenceMatcher
 from typing import Any
 
@@ -11,7 +12,7 @@ from maximin_jax.cli.parser import number
 from maximin_jax.domains.problem_file import ProblemFile, Variable, read_problem
 from maximin_jax.io.names import bare
 
-_KINDS = {(): "range", ("int",): "integer", ("log",): "log"}
+_KINDS = {(): "range", ("int",): "integer", ("log",): "log", ("periodic",): "periodic"}
 _FLAGS = {"variables": "--var", "constraints": "--where", "key": "--seed", "n": "-n"}
 # Of the letters, in order: enough for a swap of two in a name of three.
 _SIMILAR = 0.6
@@ -53,19 +54,39 @@ def key_of(options: Namespace) -> int:
 def parse_variable(text: str) -> tuple[str, Variable]:
     """The name and variable of one --var."""
     name, _, spec = (part.strip() for part in text.rpartition("="))
-    parts = spec.split(":")
-    try:
-        if name and len(parts) > 1:
-            kind = _KINDS[tuple(part.strip().lower() for part in parts[2:])]
-            return name, Variable(kind, tuple(map(number, parts[:2])))
-        if name and "," in spec:
-            return name, Variable("levels", tuple(map(number, spec.split(","))))
-    except (KeyError, ValueError):
-        pass
+    with suppress(KeyError, ValueError):
+        if name and (variable := _read_spec(spec)):
+            return name, variable
     raise ValueError(
         f"Cannot read --var {text!r}; write x=0:1.5 for a range, k=1:9:int for integers, "
-        "r=1e-4:1:log for a log scale or v=1,2,5 for levels."
+        "r=1e-4:1:log for a log scale, a=0:360:periodic for an angle, d=0:1:0.1 for steps, v=1,2,5 "
+        "for levels, m=steel,brass for categories, or g=304,316L:categories if some are numbers."
     )
+
+
+def _read_spec(spec: str) -> Variable | None:
+    head, _, tail = spec.rpartition(":")
+    if tail.strip().lower() == "categories":
+        return Variable("categories", tuple(map(str.strip, head.split(","))))
+    if len(parts := spec.split(":")) == 3 and _is_number(tail):
+        return Variable("steps", tuple(map(number, parts)))
+    if len(parts) > 1:
+        kind = _KINDS[tuple(part.strip().lower() for part in parts[2:])]
+        return Variable(kind, tuple(map(number, parts[:2])))
+    if len(parts := spec.split(",")) < 2:
+        return None
+    # A word among numbers is more likely a slip than a category.
+    if any(map(_is_number, parts)):
+        return Variable("levels", tuple(map(number, parts)))
+    return Variable("categories", tuple(map(str.strip, parts)))
+
+
+def _is_number(text: str) -> bool:
+    try:
+        number(text)
+    except ValueError:
+        return False
+    return True
 
 
 def _warn_if_misspelled(name: str, known: list[str], path: str) -> None:

@@ -9,6 +9,7 @@ from maximin_jax.campaign.runs import RESERVED
 from maximin_jax.cli.campaigns import begin, domain_of, has_domain, naming_flags, open_campaign
 from maximin_jax.cli.console import rows_of_file, say
 from maximin_jax.cli.settings import with_problem
+from maximin_jax.domains.domain import Domain
 from maximin_jax.io.cells import is_blank
 from maximin_jax.io.names import column_name, matches
 from maximin_jax.io.reader import read_table
@@ -25,7 +26,7 @@ def run(options: Namespace) -> int:
     variables = list(campaign.domain.names)
     known = [name for name in campaign.runs if name not in (*RESERVED, *variables)]
     table = read_table(options.results, ["run", *variables, *(options.response or known)])
-    frame = _frame(table, variables, options.response, known)
+    frame = _frame(table, campaign.domain, options.response, known)
     with naming_flags(), rows_of_file(table):
         campaign.tell(frame, replace=options.replace)
     say(f"{options.campaign}: {campaign.summary()}.")
@@ -33,8 +34,10 @@ def run(options: Namespace) -> int:
 
 
 def _frame(
-    table: Table, variables: Sequence[str], responses: Sequence[str] | None, known: Sequence[str]
+    table: Table, domain: Domain, responses: Sequence[str] | None, known: Sequence[str]
 ) -> pd.DataFrame:
+    variables = domain.names
+
     def present(names: Sequence[str]) -> list[str]:
         return [name for name in names if matches(name, table.names)]
 
@@ -56,5 +59,5 @@ def _frame(
         others = [name for name in roles if table.find(name) not in map(table.find, responses)]
         rest = f"; left out: {', '.join(others)}" if others else ""
         say(f"Outputs: {', '.join(responses)} (choose others with --response){rest}")
-    frame = table.numbers([*keys, *dict.fromkeys(responses)], allow_gaps=True)
+    frame = table.variables([*keys, *dict.fromkeys(responses)], domain.categories, allow_gaps=True)
     return frame.assign(**{n: list(map(column_name, table.cells[:, table.find(n)])) for n in notes})

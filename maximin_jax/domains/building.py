@@ -6,9 +6,10 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
+from maximin_jax.domains.naming import categories_of
 from maximin_jax.domains.polygon_file import read_polygon
 from maximin_jax.domains.problem_file import Variable
-from maximin_jax.domains.variables import Integer, Levels, Log
+from maximin_jax.domains.variables import Categories, Integer, Levels, Log, Periodic, Steps
 from maximin_jax.io.columns import choose_inputs, read_columns
 from maximin_jax.io.reader import read_table
 from maximin_jax.io.table import Table
@@ -19,6 +20,15 @@ _TAKES = {
     "candidates": {"inputs", "constraints"},
     "labels": {"inputs", "variables", "constraints", "label_column", "classifier", "threshold"},
     "variables": {"constraints", "indicator", "known_points"},
+}
+_KINDS: dict[str, Callable[..., Any]] = {
+    "range": lambda *ends: ends,
+    "integer": Integer,
+    "log": Log,
+    "periodic": Periodic,
+    "steps": Steps,
+    "levels": lambda *values: Levels(values),
+    "categories": lambda *names: Categories(names),
 }
 _LOG = logging.getLogger("maximin_jax")
 
@@ -53,7 +63,7 @@ def read_recipe(
         choice = choose_inputs(table, names, without)
         if not names:
             say(choice.describe(spell("inputs")))
-        return table.numbers(choice.names)
+        return table.variables(choice.names, categories_of(bounds))
 
     kind, shared = _kind(settings, spell), given("constraints", "scale")
     bounds = {name: _bound(name, each) for name, each in settings.get("variables", {}).items()}
@@ -71,7 +81,9 @@ def read_recipe(
         options = {"bounds": bounds or None, **given("classifier", "threshold"), **shared}
         return Recipe("from_labels", runs | options)
     if "known_points" in settings:
-        shared["known_points"] = read_columns(settings["known_points"], names)
+        shared["known_points"] = read_columns(
+            settings["known_points"], names, categories_of(bounds)
+        )
     return Recipe("", {"bounds": bounds, **shared})
 
 
@@ -96,11 +108,6 @@ def _kind(settings: Mapping[str, Any], spell: Callable[[str], str]) -> str:
 
 def _bound(name: str, variable: Variable) -> Any:
     try:
-        if variable.kind == "levels":
-            return Levels(list(variable.numbers))
-        if variable.kind == "range":
-            return variable.numbers
-        kind: Any = Integer if variable.kind == "integer" else Log
-        return kind(*variable.numbers)
+        return _KINDS[variable.kind](*variable.values)
     except ValueError as error:
         raise ValueError(f"Variable {name!r}: {error}") from None

@@ -49,6 +49,7 @@ class Domain:
     """
 
     space: SearchSpace
+    categories: dict[str, tuple[str, ...]]  # The names that each categorical variable takes.
     polygon: Any = None
     candidates: np.ndarray | None = None
     label_error: float | None = None
@@ -207,7 +208,7 @@ class Domain:
     def read(self, argument: str, points: Any) -> np.ndarray:
         """`points` as a float64 array to which distances can be measured, or a clear error."""
         values = self._numbers(argument, points)
-        for name, known in self._categories.items():
+        for name, known in self.categories.items():
             check_positions(values[:, self.names.index(name)], name, known)
         for column in np.flatnonzero(self._chart.logarithmic):
             if (values[:, column] <= 0).any():
@@ -220,7 +221,7 @@ class Domain:
         return f"<Domain of {', '.join(self.names)}{where}; {self.scale_note}>"
 
     def _numbers(self, argument: str, points: Any, finite: bool = True) -> np.ndarray:
-        points = with_positions(argument, points, self.names, self._categories)
+        points = with_positions(argument, points, self.names, self.categories)
         return read_points(argument, points, self.names, finite=finite)
 
     def _where_working(self, lesson: Any, runs: np.ndarray, labels: np.ndarray) -> "Domain":
@@ -247,7 +248,7 @@ class Domain:
         """A `flat` chart keeps every variable, and a `solid` domain overlooks flat pieces."""
         variables = read_bounds(bounds)
         self.names, self.variables = tuple(variables), tuple(variables.values())
-        self._categories = categories_of(variables)
+        self.categories = categories_of(variables)
         self._constraints = rules = read_constraints(constraints, variables, find_pins=not solid)
         self.constraints = tuple(dict.fromkeys(each.text for each in rules))
         self._is_piecewise = not solid and any(needs_pieces(each, self.variables) for each in rules)
@@ -286,7 +287,7 @@ class Domain:
             pool = self.space.pool
         shares = np.ptp(self._chart.embed(pool), axis=0) / self._chart.extent
         narrow = [name for name, share in zip(self.names, shares, strict=True) if share < 0.05]
-        narrow = [name for name in narrow if name not in self._categories]
+        narrow = [name for name in narrow if name not in self.categories]
         if narrow and self.scale != "raw":
             warnings.warn(
                 f"The bounds of {', '.join(narrow)} are far wider than the domain. Bounds set the "

@@ -85,6 +85,13 @@ def as_frame(points: np.ndarray, variables: Mapping[str, Variable]) -> "pd.DataF
     return frame
 
 
+def as_given(variable: Variable, value: float) -> Any:
+    """A value as a user's function gets it: a name, an int or a float."""
+    if isinstance(variable, Categories):
+        return variable.names[int(value)]
+    return int(value) if is_whole(variable) and value.is_integer() else value
+
+
 def is_whole(variable: Variable) -> bool:
     """Whether a variable counts in whole numbers."""
     if isinstance(variable, Steps):

@@ -28,21 +28,24 @@ _KEYS: dict[str, dict[str, tuple[tuple[type, ...], str]]] = {
     "design": {
         **dict.fromkeys(("n", "seed", "time_limit"), _NUMBER),
         **dict.fromkeys(("criterion", "effort", "existing", "model"), _TEXT),
+        "latin": ((bool,), "true or false, without quotes"),
     },
     "study": {
         **dict.fromkeys(("n", "seed", "algorithm", "steps", "chains", "t0", "tau0"), _NUMBER),
         **dict.fromkeys(("cooling", "variance"), _TEXT),
     },
 }
+# How many numbers each kind of variable takes, if that is fixed.
+_COUNTS = {"integer": 2, "log": 2, "periodic": 2, "steps": 3, "levels": None, "categories": None}
 FILE_SETTINGS = ("polygon", "candidates", "labels", "known_points", "existing", "model")
 
 
 @dataclass(frozen=True)
 class Variable:
-    """A variable as written: its kind ("range", "integer", "log" or "levels") and numbers."""
+    """A variable as written: its kind, such as "range" or "levels", and its numbers or names."""
 
     kind: str
-    numbers: tuple[float, ...]
+    values: tuple[float | str, ...]
 
 
 @dataclass(frozen=True)
@@ -106,16 +109,18 @@ def _check_section(path: PathLike, section: str, content: dict[str, Any]) -> Non
 
 
 def _variable(path: PathLike, name: str, spec: Any) -> Variable:
-    kind, numbers = "range", spec
-    if isinstance(spec, dict) and len(spec) == 1 and spec.keys() <= {"integer", "log", "levels"}:
-        [(kind, numbers)] = spec.items()
-    if _holds(numbers, int, float) and (kind == "levels" or len(numbers) == 2):
-        return Variable(kind, tuple(numbers))
+    kind, values = "range", spec
+    if isinstance(spec, dict) and len(spec) == 1 and spec.keys() <= _COUNTS.keys():
+        [(kind, values)] = spec.items()
+    types = (str,) if kind == "categories" else (int, float)
+    if _holds(values, *types) and _COUNTS.get(kind, 2) in (None, len(values)):
+        return Variable(kind, tuple(values))
     if name in _KEYS[""]:
         raise ValueError(f"{path}: {name!r} was read as a variable; move it above [variables].")
     raise ValueError(
         f"{path}: the variable {name!r} is {spec!r:.60}; write [low, high], "
-        "{ integer = [low, high] }, { log = [low, high] } or { levels = [1, 2, 5] }."
+        "{ integer = [low, high] }, { log = [low, high] }, { periodic = [low, high] }, "
+        '{ steps = [low, high, step] }, { levels = [1, 2, 5] } or { categories = ["a", "b"] }.'
     )
 
 

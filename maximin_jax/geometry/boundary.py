@@ -86,8 +86,8 @@ class Boundary:
         points = self.space.wrap(points)
         if self.is_constant:
             return points, walls
-        limits = _flat(limits, points.shape)
-        flat = self.space.confine(points.reshape(-1, points.shape[-1]).copy(), limits)
+        limits, error = _flat(limits, points.shape), tolerance * self.spacing
+        flat = self.space.confine(points.reshape(-1, points.shape[-1]).copy(), limits, error)
         found = Walls(
             walls.normals.reshape(len(flat), self.count, -1)[:, self._known :].copy(),
             walls.offsets.reshape(len(flat), self.count)[:, self._known :].copy(),
@@ -110,7 +110,7 @@ class Boundary:
             if before is not None:
                 self._retreat(flat, arrived, before.reshape(flat.shape), found, pending)
         if self.space.feasible.curved or self._probe:
-            flat = self.space.confine(flat, limits)
+            flat = self.space.confine(flat, limits, error)
         return flat.reshape(points.shape), self._join(flat, found, limits, points.shape)
 
     def _join(

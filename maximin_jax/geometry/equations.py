@@ -4,6 +4,7 @@ Points are in scaled coordinates, one a row. `lower` and `upper` give each point
 """
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -13,7 +14,7 @@ from maximin_jax.geometry.protocols import Condition
 
 _MOST_STEPS, _LONGEST_STEP = 40, 0.5
 # Newton's method doubles the digits, so after a step this short the error is rounding.
-_SETTLED = 1e-11
+_SETTLED = 1e-9
 
 
 class Equations:
@@ -35,49 +36,44 @@ class Equations:
     def __len__(self) -> int:
         return len(self.involved)
 
-    def residuals(self, points: np.ndarray) -> np.ndarray:
-        flat = points @ self._normals.T - self._offsets
-        if not self.curved:
-            return flat
-        with np.errstate(all="ignore"):
-            values = self._chart.unrounded(points)
-            return np.column_stack([flat, *(each.residual(values) for each in self.curved)])
-
-    def slopes(self, points: np.ndarray, residuals: np.ndarray) -> np.ndarray:
-        """The Jacobians, of shape (points, equations, axes), along the continuous axes."""
-        flat = len(self._normals)
-        slopes = np.zeros((len(points), *self.involved.shape))
-        slopes[:, :flat] = self._normals * self.involved[:flat]
+    def linearised(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The residuals (points, equations), and their slopes along each continuous axis."""
+        flat, (values, residuals) = len(self._normals), self._evaluated(points)
+        slopes = np.zeros((*self.involved.shape, len(points)))
+        slopes[:flat] = (self._normals * self.involved[:flat])[..., None]
         for axis in np.flatnonzero(self.involved[flat:].any(axis=0)):
-            along = self._slopes_along(points, residuals, np.full(len(points), axis))
-            slopes[:, flat:, axis] = along[:, flat:]
-        return slopes
+            slopes[flat:, axis] = self._differences(points, values, residuals, slice(None), axis).T
+        return residuals, slopes.transpose(2, 0, 1)
 
     def normals(self, points: np.ndarray, free: np.ndarray) -> np.ndarray:
         """For each point, an orthonormal basis of the directions that leave the surface."""
-        normals = unit(self.slopes(points, self.residuals(points)) * free[:, None])
+        normals = unit(self.linearised(points)[1] * free[:, None])
         for row in range(1, len(self)):
             overlaps = np.einsum("pem,pm->pe", normals[:, :row], normals[:, row])
             rest = normals[:, row] - np.einsum("pe,pem->pm", overlaps, normals[:, :row])
             normals[:, row] = unit(rest) * (np.linalg.norm(rest, axis=1, keepdims=True) > 1e-6)
         return normals
 
-    def project(self, points: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> np.ndarray:
-        """Points of the surface near the given ones, where such can be found in their boxes."""
+    def project(
+        self, points: np.ndarray, lower: np.ndarray, upper: np.ndarray, settled: float = _SETTLED
+    ) -> np.ndarray:
+        """Points of the surface near the given ones, where such can be found in their boxes.
+
+        A point stops after a step as short as `settled`.
+        """
         points, pending = np.clip(points, lower, upper), np.arange(len(points) if len(self) else 0)
         for _ in range(_MOST_STEPS):
             if not len(pending):
                 break
             here, low, high = points[pending], lower[pending], upper[pending]
-            residuals = self.residuals(here)
-            slopes, free = self.slopes(here, residuals), high > low
+            (residuals, slopes), free = self.linearised(here), high > low
             step = _shortest_step(slopes * free[:, None], residuals)
             blocked = free & np.where(step < 0, here <= low, (step > 0) & (here >= high))
             if len(again := np.flatnonzero(blocked.any(axis=1))):
                 unblocked = slopes[again] * (free & ~blocked)[again, None]
                 step[again] = _shortest_step(unblocked, residuals[again])
             points[pending] = moved = np.clip(here + _limited(step), low, high)
-            pending = pending[np.abs(moved - here).max(axis=1) > _SETTLED + 4 * self._resolution]
+            pending = pending[np.abs(moved - here).max(axis=1) > settled + 4 * self._resolution]
         return points
 
     def solve(self, points: np.ndarray, unknowns: np.ndarray, steps: int) -> np.ndarray:
@@ -90,8 +86,9 @@ class Equations:
             if not len(pending):
                 break
             here, axes = points[pending], unknowns[pending]
-            residuals = self.residuals(here)
-            matrix = np.stack([self._slopes_along(here, residuals, each) for each in axes.T], -1)
+            (values, residuals), rows = self._evaluated(here), np.arange(len(here))
+            curved = [self._differences(here, values, residuals, rows, each) for each in axes.T]
+            matrix = np.hstack([self._normals.T[axes].swapaxes(1, 2), np.stack(curved, axis=-1)])
             step = _solved(square_part(matrix, axes >= 0), -residuals * (axes >= 0))
             step = _limited(step) if self.curved else step
             for axis, change in zip(axes.T, step.T, strict=True):
@@ -101,22 +98,31 @@ class Equations:
             points[pending] = np.nan
         return points
 
-    def _slopes_along(
-        self, points: np.ndarray, residuals: np.ndarray, axes: np.ndarray
-    ) -> np.ndarray:
-        """The slope of each equation along each point's own axis."""
-        flat, rows = self._normals.T[axes], np.arange(len(points))
+    def _evaluated(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The points in the user's units, stored by column as formulas read them, and residuals."""
+        flat = points @ self._normals.T - self._offsets
         if not self.curved:
-            return flat
-        extents = self._chart.extent[axes]
-        # Differences lean into the box, outside which a formula may be undefined.
-        steps = np.maximum(1e-8 * extents, 1e3 * self._resolution)
-        steps[points[rows, axes] > extents / 2] *= -1
-        shifted = points.copy()
-        shifted[rows, axes] += steps
+            return points, flat
         with np.errstate(all="ignore"):
-            slopes = (self.residuals(shifted) - residuals) / steps[:, None]
-        slopes[:, : flat.shape[1]] = flat
+            values = self._chart.unrounded(np.asfortranarray(points))
+            return values, np.column_stack([flat, *(each.residual(values) for each in self.curved)])
+
+    def _differences(
+        self, points: np.ndarray, values: np.ndarray, residuals: np.ndarray, rows: Any, axes: Any
+    ) -> np.ndarray:
+        """The slopes of the curved equations along one axis, or along one for each row."""
+        if not self.curved:
+            return np.zeros((len(points), 0))
+        chart, before = self._chart, values[rows, axes].copy()
+        steps = np.maximum(1e-8 * chart.extent[axes], 1e3 * self._resolution)
+        # Differences lean into the box, outside which a formula may be undefined.
+        steps = np.where(points[rows, axes] > chart.extent[axes] / 2, -steps, steps)
+        rates = np.where(np.array(chart.logarithmic)[axes], np.log(10) * before, 1)
+        with np.errstate(all="ignore"):
+            values[rows, axes] = before + steps * chart.slope[axes] * rates
+            changed = np.column_stack([each.residual(values) for each in self.curved])
+            slopes = (changed - residuals[:, len(self._normals) :]) / steps[:, None]
+        values[rows, axes] = before
         return np.where(np.isfinite(slopes), slopes, 0)
 
 

@@ -197,7 +197,7 @@ class Jumper:
         logs -= np.log(self._thickness) * self.pieces.dimensions(free)
         if not len(surface):
             return logs
-        slopes = surface.slopes(spots.points, surface.residuals(spots.points)) * free[:, None]
+        slopes = surface.linearised(spots.points)[1] * free[:, None]
         solved = np.take_along_axis(slopes, unknowns[:, None], axis=2)
         whole = np.einsum("pem,pfm->pef", slopes, slopes)
         with np.errstate(all="ignore"):

@@ -27,7 +27,7 @@ class Tuning:
     tolerance: float = 1e-6
     halvings: int = 40
     most_segments: int = 50_000
-    # For the nearest point, segments are cut to this share of their total length, and so many tried.
+    # To find the nearest, segments are cut to this share of their sum, and so many are tried.
     longest_part: float = 1 / 1024
     parts_tried: int = 6
 

@@ -61,13 +61,13 @@ class PiecewiseSpace(SearchSpace):
         is_free &= ~self.pieces.surface.involved.any(axis=0)
         return Limits(*np.where(is_free, around, limits))
 
-    def confine(self, points: np.ndarray, limits: Limits) -> np.ndarray:
-        return self.pieces.surface.project(points, *limits)
+    def confine(self, points: np.ndarray, limits: Limits, error: float) -> np.ndarray:
+        return self.pieces.surface.project(points, *limits, settled=0.1 * error**0.5)
 
     def along_piece(self, points: np.ndarray, moved: np.ndarray) -> np.ndarray:
         """Where short steps to `moved` lead on the points' own pieces, even past their edges."""
         lower, upper = self.pieces.boxes(self.pieces.states(points))
-        return self.confine(moved, Limits(lower - (upper > lower), upper + (upper > lower)))
+        return self.pieces.surface.project(moved, lower - (upper > lower), upper + (upper > lower))
 
     def _names_of(self, points: np.ndarray) -> np.ndarray:
         return np.round(points, 8) + 0.0  # Newton's method leaves different last digits.

@@ -136,8 +136,8 @@ class SearchSpace:
         sides = (np.where(self.sliding, side, points) for side in (self.lower, self.upper))
         return self._across_seams(points, Limits(*sides))
 
-    def confine(self, points: np.ndarray, limits: Limits) -> np.ndarray:
-        """Points that have slid, back on the equations that the chart leaves to the optimiser."""
+    def confine(self, points: np.ndarray, limits: Limits, error: float) -> np.ndarray:
+        """Points that have slid, back on the `surface` to within about `error`."""
         return points
 
     def sample(self, count: int, rng: np.random.Generator) -> np.ndarray:

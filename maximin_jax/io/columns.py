@@ -79,7 +79,10 @@ def _recurs(cells: np.ndarray) -> bool:
     return not any(map(is_blank, cells)) and 2 <= len(set(cells)) <= len(cells) / 2
 
 
-def read_columns(paths: str | Sequence[str], names: Sequence[str]) -> pd.DataFrame:
+def read_columns(
+    paths: str | Sequence[str], names: Sequence[str], categories: Mapping[str, Sequence[str]]
+) -> pd.DataFrame:
     """The named columns of one table or several, one below the other."""
     paths = [paths] if isinstance(paths, str) else paths
-    return pd.concat([read_table(path, names).numbers(names) for path in paths], ignore_index=True)
+    parts = [read_table(path, names).variables(names, categories) for path in paths]
+    return pd.concat(parts, ignore_index=True)

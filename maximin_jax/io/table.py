@@ -1,6 +1,7 @@
 """A table that was read, whose columns become numbers or labels on request."""
 
 import re
+import unicodedata
 from collections.abc import Collection, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
@@ -81,6 +82,29 @@ class Table:
         numbers = self.numbers([name for name in names if name not in categories])
         named = {name: pd.Categorical(self.texts(name)) for name in categories}
         return numbers.assign(**named)[list(names)]
+
+    def variables(
+        self,
+        names: Sequence[str],
+        categories: Mapping[str, Sequence[str]],
+        *,
+        allow_gaps: bool = False,
+    ) -> pd.DataFrame:
+        """The named columns: numbers, but for those that must hold one of their `categories`."""
+        frame = self.numbers([n for n in names if n not in categories], allow_gaps=allow_gaps)
+        named = {n: self._names(n, categories[n], allow_gaps) for n in names if n in categories}
+        return frame.assign(**named)[list(names)]
+
+    def _names(self, name: str, known: Sequence[str], allow_gaps: bool) -> list[str | None]:
+        column, found = self.find(name), list[str | None]()
+        for row, cell in enumerate(self.cells[:, column]):
+            text = unicodedata.normalize("NFC", column_name(cell))
+            if text not in known and not (allow_gaps and is_blank(cell)):
+                self._refuse(
+                    row, column, f"is none of the categories {list(known[:20])}; correct it"
+                )
+            found.append(text if text in known else None)
+        return found
 
     def labels(self, name: str) -> np.ndarray:
         """Which runs worked, from a column of yes and no or of results with gaps."""

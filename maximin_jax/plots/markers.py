@@ -52,7 +52,8 @@ def headline(design: DesignLike) -> str:
 
 def draw_points(ax: Axes, design: DesignLike, place: Placement, room: float) -> dict[str, Any]:
     """Draw the runs where `place` puts them, and return the artists by their words in a legend."""
-    everything = place(np.vstack([design.points, design.existing]))
+    values = np.vstack([design.points, design.existing])
+    everything = place(values)
     new, existing = np.split(everything, [len(design.points)])
     size = float(np.clip(room / len(everything), 1.5, 36))
     style: dict[str, Any] = {"color": INK, "linewidths": 0, "zorder": 3, "label": "new"}
@@ -74,7 +75,11 @@ def draw_points(ax: Axes, design: DesignLike, place: Placement, room: float) -> 
     if len(design.closest_pairs):
         ends = everything[design.closest_pairs[0]]
         style = {"color": ACCENT, "linewidth": 1.4, "markersize": size**0.5, "zorder": 4}
-        (artists["closest pair"],) = ax.plot(*ends.T, "o-", **style)
+        chart = design.domain.space.chart
+        gaps = np.abs(np.subtract(*chart.scaled(values[design.closest_pairs[0]]))) / chart.extent
+        # A line would go the long way round.
+        is_across_seam = (gaps[list(chart.metric.periodic)] > 0.5).any()
+        (artists["closest pair"],) = ax.plot(*ends.T, "o" if is_across_seam else "o-", **style)
     return artists
 
 

@@ -39,7 +39,7 @@ def shade_domain(ax: Axes, domain: Domain) -> None:
 
 
 def is_solid(domain: Domain) -> bool:
-    return bool(domain.space.continuous.all())
+    return not domain.space.has_pieces
 
 
 def domain_cloud(domain: Domain, shown: int) -> np.ndarray:

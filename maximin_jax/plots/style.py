@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from maximin_jax.domains.domain import Domain
-from maximin_jax.domains.variables import Integer, Log
+from maximin_jax.domains.naming import is_whole
+from maximin_jax.domains.variables import Log
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -16,6 +17,8 @@ if TYPE_CHECKING:
 INK, ACCENT, GREY, SHADE, EDGE = "#1d3c63", "#dd5129", "#737b86", "#e1ebf5", "#9db8d4"
 # Users' names may hold dollar signs and backslashes.
 PLAIN: dict[str, Any] = {"parse_math": False, "usetex": False}
+_SLANTED: dict[str, Any] = {"rotation": 45, "ha": "right", "rotation_mode": "anchor"}
+_LETTERS_ACROSS = 16
 
 
 def new_axes(size: tuple[float, float]) -> Axes:
@@ -29,8 +32,12 @@ def label_axes(ax: Axes, domain: Domain, columns: Sequence[int]) -> None:
         axis.set_label_text(domain.names[column], **PLAIN)
         if isinstance(domain.variables[column], Log):
             ax.set(**{f"{name}scale": "log"})
+        elif known := domain.categories.get(domain.names[column]):
+            is_crowded = name == "x" and sum(map(len, known)) > _LETTERS_ACROSS
+            axis.set_ticks(range(len(known)), known, **PLAIN, **(_SLANTED if is_crowded else {}))
+            ax.update_datalim([[-0.4] * 2, [len(known) - 0.6] * 2], name == "x", name == "y")
         else:
-            whole = isinstance(domain.variables[column], Integer)
+            whole = is_whole(domain.variables[column])
             axis.get_major_locator().set_params(integer=whole)  # type: ignore[call-arg]
     ax.autoscale_view()
     tidy(ax)

@@ -23,7 +23,7 @@ def climb(
 ) -> np.ndarray:
     """The designs after those of their `trials` that lower the loss and take no point's place.
 
-    A trial moves k points. It has rows (designs, trials, k), their places, and whether it is usable.
+    A trial moves k points. It has rows (designs, trials, k), their places, and a flag if usable.
     """
     rows, places, usable = trials
     room = problem.clearance(places.reshape(-1, places.shape[-1])).reshape(rows.shape)

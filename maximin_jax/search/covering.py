@@ -67,7 +67,7 @@ class CoveringSearch(Search):
     def rounds(self) -> list[Round]:
         fresh = max(round(TUNING.fresh_share * self._rounds), 1)
         polishes = int(np.clip(TUNING.polishes * self.effort, 1, TUNING.kept))
-        rounds: list[Round] = [self._start] * fresh + [self._hop] * (self._rounds - fresh)
+        rounds: list[Round] = [*[self._start] * fresh, *[self._hop] * (self._rounds - fresh)]
         return rounds + [partial(self._polish, rank) for rank in range(polishes)]
 
     def merit(self, points: np.ndarray) -> float:

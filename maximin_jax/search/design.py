@@ -83,7 +83,8 @@ def design(
         kind = "A Latin design" if latin else f"The criterion {criterion!r}"
         remedy = "leave out latin" if latin else "use 'maximin'"
         raise ValueError(
-            f"{kind} takes at most {MOST_POINTS:,} points, existing ones included; {remedy} for more."
+            f"{kind} takes at most {MOST_POINTS:,} points, existing ones included; "
+            f"{remedy} for more."
         )
     stopper = Stopper(None if time_limit is None else check_positive("time_limit", time_limit))
 

@@ -17,7 +17,7 @@ class Tuning:
 
     # Above this, one program takes longer than a whole relaxation.
     largest_size: int = 2500
-    # The work of all polishes. Each has an overhead, and more if walls must be probed for.
+    # The work of all polishes. Each has an overhead, and more on a surface or with probes.
     work: int = 4000
     overhead: int = 100
     probing_factor: int = 3
@@ -41,7 +41,7 @@ def runs(problem: Problem, effort: float) -> int:
     if _size(problem) > TUNING.largest_size:
         return 0
     is_probed = problem.space.feasible.has_opaque_tests and not problem.space.polygon
-    probing = TUNING.probing_factor if is_probed else 1
+    probing = TUNING.probing_factor if is_probed or problem.space.surface else 1
     cost = (_size(problem) + TUNING.overhead) * probing
     most = 1 + TUNING.most_runs_per_point * effort * problem.n
     return int(np.clip(TUNING.work * effort / cost, 1, most))

@@ -7,7 +7,8 @@ import jax
 import numpy as np
 
 from maximin_jax.domains.domain import Domain
-from maximin_jax.domains.variables import Log
+from maximin_jax.domains.variables import Log, Periodic
+from maximin_jax.surrogate.covariance import Kinds
 from maximin_jax.surrogate.parameters import padded_width
 
 # Without a domain, a positive input that spans this factor may be taken on a log scale.
@@ -26,15 +27,24 @@ class Box:
     high: np.ndarray
     logarithmic: np.ndarray
     is_category: np.ndarray
+    is_periodic: np.ndarray | None = None
 
     def unit(self, points: Any, xp: Any = np) -> Any:
         """Points (m, d) with each number scaled to [0, 1]."""
         low, high = self._scaled(self.low, xp), self._scaled(self.high, xp)
-        return xp.where(self.is_category, points, (self._scaled(points, xp) - low) / (high - low))
+        unit = (self._scaled(points, xp) - low) / (high - low)
+        unit = unit if self.is_periodic is None else xp.where(self.is_periodic, unit % 1, unit)
+        return xp.where(self.is_category, points, unit)
 
     def padded(self, points: Any, xp: Any = np) -> Any:
         """The same, with as many columns as the models take."""
         return xp.pad(self.unit(points, xp), ((0, 0), (0, self.spare)))
+
+    @property
+    def kinds(self) -> Kinds:
+        """Those of the padded inputs."""
+        periodic = None if self.is_periodic is None else np.pad(self.is_periodic, (0, self.spare))
+        return Kinds(np.pad(self.is_category, (0, self.spare)), periodic)
 
     @property
     def spare(self) -> int:
@@ -62,9 +72,17 @@ def enclose(
             logarithmic[column] = isinstance(variable, Log)
             if logarithmic[column] and low[column] <= 0:
                 raise ValueError(f"X must be above 0 in the Log variable {name!r}.")
-            box[0][column] = min(variable.low, low[column])
-            box[1][column] = max(variable.high, high[column])
-    return Box(*box, logarithmic, is_category)
+            is_period = isinstance(variable, Periodic)
+            box[0][column] = variable.low if is_period else min(variable.low, low[column])
+            box[1][column] = variable.high if is_period else max(variable.high, high[column])
+    return Box(*box, logarithmic, is_category, periodic_inputs(labels, domain))
+
+
+def periodic_inputs(labels: list[str], domain: Domain | None) -> np.ndarray | None:
+    names = (
+        [domain.names[column] for column in domain.space.chart.metric.periodic] if domain else []
+    )
+    return np.isin(labels, names) if names else None
 
 
 def is_constant(points: np.ndarray) -> np.ndarray:

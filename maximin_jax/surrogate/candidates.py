@@ -91,7 +91,7 @@ class Blueprint:
         self._priors: list[tuple[np.ndarray, Prior]] = []
         self._limits: list[tuple[float, float]] = []
         self._at = unpack(np.arange(len(self.start)))
-        self.numeric = np.flatnonzero(problem.varies & ~problem.is_category)
+        self.numeric = np.flatnonzero(problem.varies & problem.kinds.is_plain)
         self._free_lengths(candidate, np.flatnonzero(problem.varies))
         self._free_shapes(candidate)
         self._free_output(candidate, bool(problem.is_ratio), bool(problem.noise.any()))

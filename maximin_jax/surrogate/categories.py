@@ -1,13 +1,13 @@
 """Inputs that are names, not numbers. In an array a category is its position in the list."""
 
-import unicodedata
 from collections.abc import Iterator
-from numbers import Real
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from maximin_jax.domains import naming
+from maximin_jax.domains.naming import label
 from maximin_jax.domains.points import as_table
 from maximin_jax.io.cells import fold
 from maximin_jax.kriging.data import TrainingData, is_numeric, named_columns
@@ -21,11 +21,11 @@ def find_categories(X: Any) -> Categories:
     frame, found = _with_text(X), {}
     for position, (name, column) in enumerate(frame.items() if frame is not None else ()):
         if isinstance(column.dtype, pd.CategoricalDtype):
-            found[position] = list(dict.fromkeys(map(_label, column.cat.categories)))
+            found[position] = list(dict.fromkeys(map(label, column.cat.categories)))
         elif column.dtype.kind in "OUS" and not is_numeric(column):
             cells = column.dropna()
             if cells.map(lambda cell: isinstance(cell, str)).any():
-                found[position] = sorted(set(map(_label, cells)))
+                found[position] = sorted(set(map(label, cells)))
                 _check_text(name, cells)
     return found
 
@@ -38,7 +38,7 @@ def with_positions(X: Any, categories: Categories, fitted: TrainingData | None =
     frame = frame.copy()
     for position, name, cells in _named_cells(frame, categories, fitted):
         known = categories[position]
-        frame[name] = cells.map({label: place for place, label in enumerate(known)}).astype(float)
+        frame[name] = cells.map({each: place for place, each in enumerate(known)}).astype(float)
         if len(unknown := cells[cells.notna() & frame[name].isna()]):
             raise ValueError(
                 f"Column {name!r} holds {unknown.iloc[0]!r}, which is none of the categories "
@@ -68,11 +68,7 @@ def lookalikes(categories: Categories) -> list[str]:
 
 def check_positions(points: np.ndarray, categories: Categories, labels: list[str]) -> None:
     for column, known in categories.items():
-        if not np.isin(points[:, column], np.arange(len(known))).all():
-            raise ValueError(
-                f"In an array, the category {labels[column]!r} is its position in {known[:20]}, "
-                "from 0; give whole numbers, or a data frame with the names."
-            )
+        naming.check_positions(points[:, column], labels[column], known)
 
 
 def _named_cells(
@@ -84,7 +80,7 @@ def _named_cells(
         labels = fitted.labels
     for position in categories:
         if position < len(labels) and (name := labels[position]) in frame:
-            yield position, name, frame[name].astype(object).map(_label, na_action="ignore")
+            yield position, name, frame[name].astype(object).map(label, na_action="ignore")
 
 
 def _with_text(X: Any) -> pd.DataFrame | None:
@@ -111,8 +107,3 @@ def _check_text(name: Any, cells: pd.Series) -> None:
             f"Column {name!r} of X is not numeric, and as a category it differs in every run, so "
             "it predicts nothing; convert or drop it."
         )
-
-
-def _label(cell: Any) -> str:
-    is_whole = isinstance(cell, Real) and not isinstance(cell, bool) and float(cell).is_integer()
-    return unicodedata.normalize("NFC", str(int(cell) if is_whole else cell))

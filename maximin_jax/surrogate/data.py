@@ -1,12 +1,13 @@
 """The user's table of runs: checked, with its categories, its known noise and its domain."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from maximin_jax.domains import naming
 from maximin_jax.domains.domain import Domain, check_domain
 from maximin_jax.domains.points import as_table
 from maximin_jax.domains.variables import MAX_VARIABLES
@@ -35,13 +36,17 @@ class Dataset:
     def runs(self) -> Runs:
         points = self.table.points
         steady = np.where(is_constant(points), points[0], points)
-        is_category = np.pad(self.box.is_category, (0, self.box.spare))
-        return Runs(self.box.padded(steady), self.table.values, self.noise, is_category)
+        return Runs(self.box.padded(steady), self.table.values, self.noise, self.box.kinds)
 
     @property
     def domain_columns(self) -> list[int]:
         """The column of each of the domain's variables."""
         return [self.table.labels.index(name) for name in self.domain.names] if self.domain else []
+
+    @property
+    def own_categories(self) -> Categories:
+        """Those that the runs brought, and not the domain."""
+        return {j: names for j, names in self.categories.items() if j not in self.domain_columns}
 
     @cached_property
     def reach(self) -> Reach:
@@ -49,7 +54,8 @@ class Dataset:
 
     def read(self, X: Any) -> np.ndarray:
         """Points to predict at, in the columns of the fit."""
-        points = self.table.read(named.with_positions(X, self.categories, self.table))
+        X = _with_domains_positions(X, self.domain, self.table.labels)
+        points = self.table.read(named.with_positions(X, self.own_categories, self.table))
         named.check_positions(points, self.categories, self.table.labels)
         return points
 
@@ -69,14 +75,26 @@ class Dataset:
     def within(self, domain: Domain) -> "Dataset":
         """The same runs in another domain of the same variables."""
         check_domain(domain)
-        table = _named_by(domain, self.table, self.categories)
+        labels = self.table.labels
+        beside = {
+            j: names for j, names in self.categories.items() if labels[j] not in domain.categories
+        }
+        table = _named_by(domain, self.table, beside)
+        for name, known in domain.categories.items():
+            if (own := self.categories.get(table.labels.index(name))) != list(known):
+                raise ValueError(
+                    f"The domain's {name!r} has the categories {list(known)}, and the model's "
+                    f"{own}; list the model's, in its order."
+                )
         return replace(self, table=table, domain=domain, has_whole_domain=True)
 
     def extended(self, X: Any, y: Any, noise: Any) -> "Dataset":
         """With more runs, whose rows are numbered on from the earlier ones."""
         old = self.table
-        categories = named.with_new_names(X, self.categories, old)
-        points = old.read(named.with_positions(X, categories, old), finite=False)
+        X = _with_domains_positions(X, self.domain, old.labels)
+        own = named.with_new_names(X, self.own_categories, old)
+        categories = self.categories | own
+        points = old.read(named.with_positions(X, own, old), finite=False)
         y = as_table("y", y) if isinstance(y, Mapping) else y
         if set(old.output_names) <= set(named_columns(y) or ()):
             y = y[old.output_names]
@@ -105,6 +123,7 @@ class Dataset:
 def read_dataset(X: Any, y: Any, noise: Any, domain: Any) -> Dataset:
     if domain is not None:
         check_domain(domain)
+        X = _with_domains_positions(X, domain, domain.names)
     categories = named.find_categories(X)
     table = read_runs(named.with_positions(X, categories), y, "Surrogate", np.all)
     _check_size(table)
@@ -122,8 +141,14 @@ def read_dataset(X: Any, y: Any, noise: Any, domain: Any) -> Dataset:
             )
     if domain is not None:
         table = _named_by(domain, table, categories)
+        categories |= {table.labels.index(n): list(each) for n, each in domain.categories.items()}
+        named.check_positions(table.points, categories, table.labels)
     box = enclose(table.points, table.labels, list(categories), domain)
     return Dataset(table, _read_noise(noise, table, table.output_names), categories, box, domain)
+
+
+def _with_domains_positions(X: Any, domain: Domain | None, labels: Sequence[str]) -> Any:
+    return naming.with_positions("X", X, labels, domain.categories) if domain else X
 
 
 def _check_size(table: TrainingData) -> None:

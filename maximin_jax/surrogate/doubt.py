@@ -15,7 +15,7 @@ from scipy.linalg import LinAlgError, cholesky, solve_triangular
 from scipy.linalg.blas import dger
 
 from maximin_jax.geometry.distances import kd_tree
-from maximin_jax.surrogate.covariance import correlate, features, log_envelope
+from maximin_jax.surrogate.covariance import Kinds, correlate, features, log_envelope
 from maximin_jax.surrogate.ensemble import Ensemble, Series
 from maximin_jax.surrogate.outputs import Outputs
 from maximin_jax.surrogate.parameters import unpack
@@ -138,7 +138,7 @@ def _correlations(process: Process, left: np.ndarray, right: np.ndarray) -> np.n
         return [(part, jax.device_put(padded[part].T)) for part in parts]
 
     with jax.enable_x64(True):
-        fixed = jax.device_put((process.vector, process.problem.is_category))
+        fixed = jax.device_put((process.vector, process.problem.kinds))
         for (rows, one), (columns, other) in product(tiles(left), tiles(right)):
             target = matrix[rows, columns]
             if left is right and columns.start < rows.start:
@@ -150,10 +150,10 @@ def _correlations(process: Process, left: np.ndarray, right: np.ndarray) -> np.n
 
 
 @partial(jax.jit, static_argnums=0)
-def _tile(kernel: str, vector: Array, is_category: Array, left: Array, right: Array) -> Array:
+def _tile(kernel: str, vector: Array, kinds: Kinds, left: Array, right: Array) -> Array:
     parameters = unpack(vector)
-    sides = (features(parameters, side, is_category) for side in (left, right))
-    return correlate(kernel, parameters, is_category, *sides)
+    sides = (features(parameters, side, kinds) for side in (left, right))
+    return correlate(kernel, parameters, kinds, *sides)
 
 
 def _root(covariance: np.ndarray, jitter: float) -> np.ndarray:

@@ -15,6 +15,7 @@ from maximin_jax.kriging.tiles import padded_size
 from maximin_jax.surrogate import process as formulas
 from maximin_jax.surrogate.calibration import Calibration
 from maximin_jax.surrogate.candidates import Candidate
+from maximin_jax.surrogate.covariance import Kinds
 from maximin_jax.surrogate.likelihood import Problem
 from maximin_jax.surrogate.pooling import Band, Pool
 from maximin_jax.surrogate.process import Latent, Process
@@ -50,7 +51,7 @@ class Series(NamedTuple):
     points: np.ndarray
     values: np.ndarray
     noise: np.ndarray
-    is_category: np.ndarray
+    kinds: Kinds
 
     @property
     def is_constant(self) -> bool:
@@ -82,7 +83,7 @@ class Series(NamedTuple):
     def problem(self, levelling: Levelling, rows: np.ndarray) -> Problem:
         varies = np.ptp(self.points, axis=0) > 0
         levels, noise = levelling.levels(self.values[rows]), self.noise[rows] / abs(levelling.unit)
-        facts = varies, self.is_category, np.float64(levelling.least), np.bool_(levelling.is_ratio)
+        facts = varies, self.kinds, np.float64(levelling.least), np.bool_(levelling.is_ratio)
         return Problem(self.points[rows].T, levels, noise, np.ones(len(rows)), *facts)
 
 
@@ -208,8 +209,8 @@ def extend_ensemble(ensemble: Ensemble, series: Series, workers: Workers) -> Ens
     assert ensemble.selection is not None
     rows, sites, stand_ins = series.distinct()
     selection, old = ensemble.selection, len(ensemble.held_out.center)
-    points, values, noise, is_category = series
-    earlier = Series(points[:old], values[:old], noise[:old], is_category).distinct()[2]
+    points, values, noise, kinds = series
+    earlier = Series(points[:old], values[:old], noise[:old], kinds).distinct()[2]
     by_site = np.arange(sites.max() + 1) % len(selection.fold_members)
     by_site[sites[stand_ins[:old]]] = selection.folds[earlier]
     selection = selection._replace(folds=by_site[sites])

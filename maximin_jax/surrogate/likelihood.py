@@ -23,7 +23,7 @@ from jaxtyping import Array, Bool, Float
 from maximin_jax.kriging.likelihood import EPSILON, upper_inverse
 from maximin_jax.kriging.tiles import fold_tiles, matmul, padded_size
 from maximin_jax.runtime.chains import on_cpu
-from maximin_jax.surrogate.covariance import correlate, features, log_envelope
+from maximin_jax.surrogate.covariance import Kinds, correlate, features, log_envelope
 from maximin_jax.surrogate.parameters import unpack
 from maximin_jax.surrogate.transforms import forward
 
@@ -42,7 +42,7 @@ class Problem(NamedTuple):
     noise: Float[Any, " n"]  # Known standard errors of the levels.
     present: Float[Any, " n"]
     varies: Bool[Any, " width"]  # In the whole series, so that any rows have the same parameters.
-    is_category: Bool[Any, " width"]
+    kinds: Kinds
     least: Float[Any, ""]
     is_ratio: Bool[Any, ""]
 
@@ -83,7 +83,7 @@ def correlations(kernel: str, vector: Vector, problem: Problem) -> Float[Array, 
     parameters, size = unpack(vector), len(problem.levels)
 
     def fill(matrix: Array, corner: Array, left: Array, right: Array) -> Array:
-        tile = correlate(kernel, parameters, problem.is_category, left, right)
+        tile = correlate(kernel, parameters, problem.kinds, left, right)
         return lax.dynamic_update_slice(matrix, tile, tuple(corner))
 
     return _sweep(fill, _features(problem, vector), jnp.zeros((size, size)))
@@ -136,7 +136,7 @@ def curvature(kernel: str, vector: Any, problem: Problem, solution: Solution) ->
 
 
 def _features(problem: Problem, vector: Vector) -> Array:
-    return features(unpack(vector), problem.columns, problem.is_category)
+    return features(unpack(vector), problem.columns, problem.kinds)
 
 
 def _terms(problem: Problem, vector: Vector) -> Terms:
@@ -173,7 +173,7 @@ def _pull_terms(
 @partial(jax.jit, static_argnums=0)
 def _pull_correlations(kernel: str, vector: Vector, problem: Problem, by_entries: Array) -> Vector:
     def tile(vector: Vector, left: Array, right: Array) -> Array:
-        return correlate(kernel, unpack(vector), problem.is_category, left, right)
+        return correlate(kernel, unpack(vector), problem.kinds, left, right)
 
     def add(sums: Any, corner: Array, left: Array, right: Array) -> Any:
         (by_vector, by_features), width = sums, left.shape[1]
@@ -197,7 +197,7 @@ def _moved_correlations(
 
     def entry(vector: Vector, found: Array, row: Array) -> Array:
         own = lax.dynamic_slice_in_dim(found, row, 1, 1)
-        return jnp.sum(correlate(kernel, unpack(vector), problem.is_category, own, found) * weights)
+        return jnp.sum(correlate(kernel, unpack(vector), problem.kinds, own, found) * weights)
 
     def slopes(row: Array) -> Vector:
         by_vector, by_features = jax.grad(entry, (0, 1))(vector, found, row)

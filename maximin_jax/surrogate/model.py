@@ -77,7 +77,7 @@ class Surrogate(MultiOutputMixin, RegressorMixin, BaseEstimator):
         steady = is_constant(data.table.points)
         if constant := np.array(data.table.labels)[steady].tolist():
             _warn(f"Left out of the model, because constant: {', '.join(constant)}.")
-        if twins := lookalikes(data.categories):
+        if twins := lookalikes(data.own_categories):
             _warn(f"Taken as different categories: {'; '.join(twins)}. Respell any twins.")
         self._adopt(data, fit_outputs(data.runs, probes, self.key, self.progress))
         self._advise(data.table.skipped_rows)

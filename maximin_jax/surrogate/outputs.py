@@ -13,6 +13,7 @@ from scipy.special import ndtri
 from maximin_jax.arguments import Key, generator
 from maximin_jax.surrogate import curves
 from maximin_jax.surrogate.candidates import ALL, FEW
+from maximin_jax.surrogate.covariance import Kinds
 from maximin_jax.surrogate.curves import Basis
 from maximin_jax.surrogate.ensemble import (
     USUAL_LEVEL,
@@ -36,11 +37,11 @@ class Runs(NamedTuple):
     points: np.ndarray
     values: np.ndarray
     noise: np.ndarray
-    is_category: np.ndarray
+    kinds: Kinds
 
     def series(self) -> list[Series]:
         return [
-            Series(self.points[seen], self.values[seen, k], self.noise[seen, k], self.is_category)
+            Series(self.points[seen], self.values[seen, k], self.noise[seen, k], self.kinds)
             for k, seen in enumerate(~np.isnan(self.values.T))
         ]
 

@@ -48,9 +48,9 @@ class Process:
         return replace(self, solution=self.solution._replace(factor=None))
 
     def correlation(self, left: Columns, right: Float[Array, "width n"]) -> Float[Array, "m n"]:
-        parameters, is_category = unpack(self.vector), self.problem.is_category
-        sides = (features(parameters, side, is_category) for side in (left, right))
-        return correlate(self.kernel, parameters, is_category, *sides)
+        parameters, kinds = unpack(self.vector), self.problem.kinds
+        sides = (features(parameters, side, kinds) for side in (left, right))
+        return correlate(self.kernel, parameters, kinds, *sides)
 
     def envelope(self, columns: Columns) -> Float[Array, " m"]:
         return jnp.exp(log_envelope(unpack(self.vector), columns, jnp))

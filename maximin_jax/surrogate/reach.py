@@ -6,6 +6,7 @@ import numpy as np
 from sklearn.neighbors import NearestNeighbors
 
 from maximin_jax.domains.domain import Domain
+from maximin_jax.geometry.piecewise import PiecewiseSpace
 from maximin_jax.surrogate.box import Box
 
 
@@ -59,16 +60,28 @@ class Reach:
         return is_far
 
     def _numbers(self, points: np.ndarray) -> np.ndarray:
-        return self._box.unit(points)[:, ~self._box.is_category]
+        box, unit = self._box, self._box.unit(points)
+        if box.is_periodic is None:
+            return unit[:, ~box.is_category]
+        circles = np.exp(2j * np.pi * unit[:, box.is_periodic]) / (2 * np.pi)
+        return np.hstack(
+            [unit[:, ~(box.is_category | box.is_periodic)], circles.real, circles.imag]
+        )
 
 
 def outside(domain: Domain, points: np.ndarray) -> np.ndarray:
     """Whether each point is outside the domain by more than the rounding of a typed number."""
-    is_outside, chart = ~domain.contains(points), domain.space.chart
+    chart, points = domain.space.chart, points.copy()
+    for column in chart.metric.periodic:
+        low, high = domain.bounds[column]
+        points[:, column] = low + (points[:, column] - low) % (high - low)
+    is_outside = ~domain.contains(points)
     if is_outside.any():
         with np.errstate(all="ignore"):
             suspects = points[is_outside]
-            nearest = chart.decode(chart.encode(suspects))
+            places = chart.encode(suspects)
+            is_piecewise = isinstance(domain.space, PiecewiseSpace)
+            nearest = chart.decode(domain.space.snap(places) if is_piecewise else places)
             moves = np.abs(chart.scaled(nearest) - chart.scaled(suspects)) / chart.extent
         is_near = (moves < TUNING.rounding).all(axis=1)
         is_near[is_near] = domain.contains(nearest[is_near])

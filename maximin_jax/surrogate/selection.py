@@ -140,7 +140,7 @@ def cross_validate(
 
 
 def _suits(candidate: Candidate, runs: Problem, sites: int) -> bool:
-    numeric = np.sum(runs.varies & ~runs.is_category)
+    numeric = np.sum(runs.varies & runs.kinds.is_plain)
     if candidate.directions or candidate.envelope:
         has_room = numeric >= (2 if candidate.directions else 1)
         return bool(has_room and sites >= SIZES.least_per_input * numeric)

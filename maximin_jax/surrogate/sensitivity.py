@@ -13,6 +13,7 @@ import pandas as pd
 
 from maximin_jax.domains.domain import Domain
 from maximin_jax.domains.variables import Discrete
+from maximin_jax.geometry.piecewise import PiecewiseSpace
 from maximin_jax.surrogate.data import Dataset
 
 
@@ -151,11 +152,13 @@ def _slide(domain: Domain, points: np.ndarray, column: int, rng: np.random.Gener
     """
     space, chart, moved = domain.space, domain.space.chart, points.copy()
     direction = chart.project(np.eye(points.shape[1])[column]) - chart.project(0 * points[0])
-    is_tied = np.linalg.norm(direction) < 1 - 1e-9
+    is_piecewise = isinstance(space, PiecewiseSpace)
+    is_tied = is_piecewise or np.linalg.norm(direction) < 1 - 1e-9
     is_listed = isinstance(domain.variables[column], Discrete) or domain.candidates is not None
     levels, starts = np.unique(points[:, column]), chart.encode(points)
     # No step is longer than one that takes the variable across its range.
-    longest = chart.extent[column] / max(direction @ direction, 1e-12)
+    overhang = 0.5 / max(len(levels) - 1, 1) if is_listed and is_piecewise else 0
+    longest = (1 + overhang) * chart.extent[column] / max(direction @ direction, 1e-12)
     pending, ends = np.arange(len(points)), np.outer(np.ones(len(points)), [-longest, longest])
     for attempt in range(TUNING.tries):
         if is_listed and not is_tied:
@@ -164,8 +167,11 @@ def _slide(domain: Domain, points: np.ndarray, column: int, rng: np.random.Gener
             accepted = domain.contains(trials)
         else:
             steps = rng.uniform(*ends[pending].T)
-            places = chart.snap(starts[pending] + steps[:, None] * direction)
+            aims = starts[pending] + steps[:, None] * direction
+            places = space.snap(aims) if is_piecewise else chart.snap(aims)
             trials, accepted = chart.decode(places), space.contains(places)
+            if is_piecewise:  # Its snap would bring even a step past the bounds back inside.
+                accepted &= np.abs(aims[:, column] / chart.extent[column] - 0.5) <= 0.5 + overhang
             if attempt >= TUNING.free_tries:
                 ends[pending, (steps > 0).astype(int)] = steps
         moved[pending[accepted]], pending = trials[accepted], pending[~accepted]

@@ -1,6 +1,6 @@
 """The surrogate's file. It holds what was estimated, and loading factorises the matrices anew."""
 
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import Any
 
 import numpy as np
@@ -12,7 +12,7 @@ from maximin_jax.io.atomic import PathLike
 from maximin_jax.kriging.data import TrainingData
 from maximin_jax.kriging.kernels import KERNELS
 from maximin_jax.kriging.limits import check_surrogate_runs
-from maximin_jax.surrogate.box import Box
+from maximin_jax.surrogate.box import Box, periodic_inputs
 from maximin_jax.surrogate.candidates import Candidate
 from maximin_jax.surrogate.curves import Basis
 from maximin_jax.surrogate.data import Dataset
@@ -37,7 +37,8 @@ def write_surrogate(path: PathLike, options: Arrays, data: Dataset, outputs: Out
     header |= {"key": key_number(options["key"]), "progress": options["progress"]}
     header |= {"categories": list(data.categories.items()), "domain": None}
     arrays = {name: getattr(data.table, name) for name in _TABLE_ARRAYS}
-    arrays |= {"noise": data.noise} | _under("box", asdict(data.box))
+    ends = {name: part for name, part in asdict(data.box).items() if name != "is_periodic"}
+    arrays |= {"noise": data.noise} | _under("box", ends)  # The domain has the periods.
     if domain := data.domain:
         header["domain"], known = describe_plainly(domain)
         header["domain"]["is_whole"] = data.has_whole_domain and not domain.has_own_test
@@ -134,6 +135,7 @@ def _dataset(header: Arrays, arrays: Arrays) -> Dataset:
     if not (described := header["domain"]):
         return Dataset(table, noise, categories, box, None)
     domain = rebuild_plainly(described, arrays)
+    box = replace(box, is_periodic=periodic_inputs(table.labels, domain))
     return Dataset(table, noise, categories, box, domain, described["is_whole"])
 
 

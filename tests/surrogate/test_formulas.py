@@ -12,6 +12,7 @@ from sklearn.gaussian_process import GaussianProcessRegressor, kernels
 from maximin_jax.surrogate import likelihood, process, transforms
 from maximin_jax.surrogate.calibration import Calibration
 from maximin_jax.surrogate.candidates import Blueprint, Candidate
+from maximin_jax.surrogate.covariance import Kinds
 from maximin_jax.surrogate.ensemble import Series
 from maximin_jax.surrogate.estimation import solve
 from maximin_jax.surrogate.parameters import all_off, unpack
@@ -33,7 +34,7 @@ def runs(noise=0.0):
     points = np.column_stack([rng.random((COUNT, 5)), rng.integers(3, size=COUNT)])
     points[-1] = points[-2]
     values = np.exp(points[:, :3].sum(axis=1) + rng.normal(0, 0.1, COUNT))
-    series = Series(points, values, noise * rng.random(COUNT), np.arange(6) == 5)
+    series = Series(points, values, noise * rng.random(COUNT), Kinds(np.arange(6) == 5))
     return series.problem(transforms.level(values), np.arange(COUNT))
 
 
@@ -131,7 +132,7 @@ def test_a_left_out_site_takes_its_repeats_with_it():
 
 
 def test_predictions_match_scikit_learn():
-    problem, vector = runs()._replace(is_category=np.zeros(6, bool)), all_off(6)
+    problem, vector = runs()._replace(kinds=Kinds(np.zeros(6, bool))), all_off(6)
     problem = problem._replace(columns=problem.columns / np.c_[[1, 1, 1, 1, 1, 2]])
     lengths, new = np.linspace(0.5, 2, 6), np.random.default_rng(2).random((32, 6))
     unpack(vector).log_theta[:6], unpack(vector).log_nugget[:] = -2 * np.log(lengths), np.log(0.01)

@@ -89,11 +89,10 @@ def _lattices(
 
 
 def _column(n: int, modulus: int, step: int, rng: np.random.Generator) -> np.ndarray:
-    """Values repeat if the step shares a factor with the modulus, and then go round in strides."""
-    period = modulus // np.gcd(modulus, step)
-    laps, repeats = np.arange(n) // period, -(-n // period)
-    ties = (rng.integers(repeats) + laps * rng.choice([-1, 1, rng.integers(repeats)])) % repeats
-    # A start at the step itself leaves out the value 0 of a modulus n + 1, so that no rank slips.
-    start = step if rng.random() < 0.3 else rng.integers(modulus)
-    values = (start + step * np.arange(n)) % modulus
-    return np.argsort(np.lexsort((ties, values)))
+    """If the step shares a factor with the modulus, each lap is offset so as not to repeat."""
+    laps = np.arange(n) // (modulus // np.gcd(modulus, step))
+    # Starts near the step put an end of the sequence at the edge, where it has fewest neighbours.
+    start = rng.choice([step, step - 1, *rng.integers(modulus, size=2)])
+    offset = rng.choice([1, -1, 1 - step, rng.integers(modulus)])
+    values = (start + step * np.arange(n) + offset * laps) % modulus
+    return np.argsort(np.argsort(values, kind="stable"))

@@ -97,12 +97,16 @@ class Swapper:
         earlier = np.broadcast_to(problem.fixed, (self._chains, *problem.fixed.shape))
         points = np.concatenate([self._placed(state["order"]), earlier], axis=1) / self._unit
         schedules = (TUNING.mending if each else TUNING.melting for each in self._cyclic)
-        stride = min(np.dot(TUNING.stride, [1, n]), n - 1)
-        settings = np.array([(*each.at(progress, dimension), stride) for each in schedules], "f4")
+        heats = np.array([each.at(progress, dimension) for each in schedules], np.float32)
         chains = swaps.Chain(
-            np.ascontiguousarray(points.swapaxes(1, 2), np.float32),
-            *(state["order"], state["best_order"], state["squared"], *settings.T),
-            rng.integers(2**32, size=(self._chains, 2), dtype=np.uint32),
+            points=np.ascontiguousarray(points.swapaxes(1, 2), np.float32),
+            order=state["order"],
+            best_order=state["best_order"],
+            best=state["squared"],
+            softness=heats[:, 0],
+            temperature=heats[:, 1],
+            stride=np.full(self._chains, min(np.dot(TUNING.stride, [1, n]), n - 1), np.float32),
+            key=rng.integers(2**32, size=(self._chains, 2), dtype=np.uint32),
         )
         metric = problem.space.metric.in_units_of(self._unit, np.float32)
         leg = swaps.Leg(metric, np.int32(self._steps))
@@ -174,7 +178,7 @@ class Dealer:
         parts = [squared, metric.squared(places[:, :, :1], places[:, :, 1:])[..., None]]
         parts.append(metric.along_rows(ends, problem.fixed.T, np) + problem.heights)
         depths = (np.maximum(target[..., None, None] - part, 0) for part in parts)
-        return sum((depth**2).sum(axis=(2, 3)) for depth in depths)
+        return np.sum([(depth**2).sum(axis=(2, 3)) for depth in depths], axis=0)
 
     def _deltas(self, points: np.ndarray) -> np.ndarray:
         return np.minimum([self._problem.delta(design) for design in points], 1e3)

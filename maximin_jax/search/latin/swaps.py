@@ -110,7 +110,9 @@ def run_leg(leg: Leg, chain: Chain) -> Chain:
     start = record(_Walk(*chain[:4], jnp.int32(0)))
     target = start.best * (1 + chain.softness) + 1e-3
     walk = jax.lax.fori_loop(jnp.int32(0), leg.steps, step, start)
-    return Chain(*walk[:4], *chain[4:])
+    return chain._replace(
+        points=walk.points, order=walk.order, best_order=walk.best_order, best=walk.best
+    )
 
 
 def _entry(table: Array, row: Array, column: Array) -> Array:

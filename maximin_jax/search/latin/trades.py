@@ -61,7 +61,7 @@ class Trader:
         return self._trade(scaled, self._strata.cells(scaled, rng), rows, axes[:, None], rng)
 
     def stratified(self, points: np.ndarray, effort: float, rng: np.random.Generator) -> np.ndarray:
-        """A feasible design near `points`, with one run in each stratum or as near to it as found."""
+        """A feasible design near `points`, with one run in each stratum as far as can be."""
         points, least, waited = points.copy(), np.inf, 0
         for _ in range(int(TUNING.most_turns * max(effort, 0.5))):
             self._problem.pause()

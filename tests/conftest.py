@@ -63,3 +63,8 @@ def triangle():
 @pytest.fixture(scope="session")
 def square():
     return mx.Domain([(0, 1)] * 2)
+
+
+@pytest.fixture(scope="session")
+def sphere():
+    return mx.Domain([(-1, 1)] * 3, "x1**2 + x2**2 + x3**2 == 1", scale="raw")

@@ -119,6 +119,8 @@ def main(arguments=None):
         for effort in ["quick"] if options.quick else options.efforts:
             began, domain = time.perf_counter(), make_domain(case.domain, outlines)
             design = mx.design(domain, case.n, effort=effort, **FAMILIES[case.family])
+            if not design.finished:
+                raise SystemExit(f"Stopped by {design.stopped_by}.")
             row = dict(zip(keys, (effort, case.family, case.domain, case.n), strict=True))
             row |= {
                 "share": share_of(case, design),

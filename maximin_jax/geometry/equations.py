@@ -72,7 +72,8 @@ class Equations:
             if len(again := np.flatnonzero(blocked.any(axis=1))):
                 unblocked = slopes[again] * (free & ~blocked)[again, None]
                 step[again] = _shortest_step(unblocked, residuals[again])
-            points[pending] = moved = np.clip(here + _limited(step), low, high)
+            step /= np.maximum(np.abs(step).max(axis=1, keepdims=True) / _LONGEST_STEP, 1)
+            points[pending] = moved = np.clip(here + step, low, high)
             pending = pending[np.abs(moved - here).max(axis=1) > settled + 4 * self._resolution]
         return points
 
@@ -82,6 +83,7 @@ class Equations:
         An equation whose unknown is −1 is left out.
         """
         points, pending = points.copy(), np.arange(len(points) if len(self) else 0)
+        lengths = np.full(len(points), np.inf)
         for _ in range(steps if self.curved else 1):
             if not len(pending):
                 break
@@ -90,7 +92,9 @@ class Equations:
             curved = [self._differences(here, values, residuals, rows, each) for each in axes.T]
             matrix = np.hstack([self._normals.T[axes].swapaxes(1, 2), np.stack(curved, axis=-1)])
             step = _solved(square_part(matrix, axes >= 0), -residuals * (axes >= 0))
-            step = _limited(step) if self.curved else step
+            # Steps that stop shrinking are heading nowhere.
+            longest = np.abs(step).max(axis=1)
+            step[longest > lengths[pending]], lengths[pending] = np.nan, longest
             for axis, change in zip(axes.T, step.T, strict=True):
                 points[pending, axis] += change
             pending = pending[np.abs(step).max(axis=1) > _SETTLED + 4 * self._resolution]
@@ -145,12 +149,11 @@ def _solved(matrices: np.ndarray, sides: np.ndarray) -> np.ndarray:
     with np.errstate(all="ignore"):
         if sides.shape[1] == 1:
             solutions = sides / matrices[:, 0]
+        elif sides.shape[1] == 2:  # Cramer's rule spares two calls of LAPACK for each point.
+            (a, b), (c, d), (x, y) = *matrices.transpose(1, 2, 0), sides.T
+            solutions = np.column_stack([d * x - b * y, a * y - c * x]) / (a * d - b * c)[:, None]
         else:
             regular = np.abs(np.linalg.det(matrices)) > 0
             solutions = np.full(sides.shape, np.nan)
             solutions[regular] = np.linalg.solve(matrices[regular], sides[regular, :, None])[..., 0]
     return np.where(np.isfinite(solutions), solutions, np.nan)
-
-
-def _limited(steps: np.ndarray) -> np.ndarray:
-    return steps / np.maximum(np.abs(steps).max(axis=1, keepdims=True) / _LONGEST_STEP, 1)

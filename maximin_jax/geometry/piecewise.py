@@ -10,6 +10,9 @@ from maximin_jax.geometry.polytope import Limits
 from maximin_jax.geometry.roaming import Roaming
 from maximin_jax.geometry.space import POOL_SIZE, SearchSpace
 
+# Nearer than this to an end of its range, a relaxed variable is pressed against it.
+_LEANING = 1e-4
+
 
 class PiecewiseSpace(SearchSpace):
     """`known` holds feasible points in the user's units."""
@@ -42,6 +45,13 @@ class PiecewiseSpace(SearchSpace):
         return self.scatter(POOL_SIZE, np.random.default_rng(0))
 
     @cached_property
+    def outposts(self) -> np.ndarray:
+        """Points of the lowest pieces, which lie farthest from the rest."""
+        rng, shape = np.random.default_rng(0), self.pool.shape
+        unwanted = rng.random(shape) < rng.uniform(0.2, 0.8, (len(self.pool), 1))
+        return self._without(self.pool, unwanted) if self.has_flat_pieces else self.pool[:0]
+
+    @cached_property
     def covariance(self) -> np.ndarray:
         return np.atleast_2d(np.cov(self._roaming.population.T))
 
@@ -63,6 +73,25 @@ class PiecewiseSpace(SearchSpace):
 
     def confine(self, points: np.ndarray, limits: Limits, error: float) -> np.ndarray:
         return self.pieces.surface.project(points, *limits, settled=0.1 * error**0.5)
+
+    def dropped(self, points: np.ndarray, chance: float, rng: np.random.Generator) -> np.ndarray:
+        """The points with some of the variables that lean on an end of their range put off.
+
+        No slide takes a variable from its least dose to none.
+        """
+        lower, upper = self.pieces.boxes(self.pieces.states(points))
+        is_leaning = np.minimum(points - lower, upper - points) < _LEANING
+        return self._without(points, is_leaning & (rng.random(points.shape) < chance))
+
+    def _without(self, points: np.ndarray, unwanted: np.ndarray) -> np.ndarray:
+        """The points with their `unwanted` variables pinned or switched off, where allowed."""
+        pieces, states = self.pieces, self.pieces.states(points)
+        lower, upper = pieces.boxes(states)
+        rows, columns = np.nonzero(unwanted & (upper > lower))
+        controls = pieces.controls[columns]
+        states[rows, controls] = (states[rows, controls] + 1) % pieces.counts[controls]
+        trials = pieces.surface.project(points, *pieces.boxes(states))
+        return np.where(self.contains(trials)[:, None], trials, points)
 
     def along_piece(self, points: np.ndarray, moved: np.ndarray) -> np.ndarray:
         """Where short steps to `moved` lead on the points' own pieces, even past their edges."""

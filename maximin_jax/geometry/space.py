@@ -91,6 +91,15 @@ class SearchSpace:
         return polygon_outline(self.feasible)
 
     @cached_property
+    def outposts(self) -> np.ndarray:
+        """Places with room for a point, though with next to no area: the tips of a polygon."""
+        if not self.polygon:
+            return self.pool[:0]
+        rng, size = np.random.default_rng(0), (POOL_SIZE, 2)
+        tips = rng.choice(self.polygon.starts, POOL_SIZE) + 1e-4 * rng.normal(size=size)
+        return tips[self.contains(tips)]
+
+    @cached_property
     def outline(self) -> Outline | None:
         """The whole boundary, if the space is a solid in the plane or on a line."""
         is_solid = not (self.has_pieces or self.surface) and self.metric.is_plain

@@ -15,6 +15,8 @@ def uniform_start(problem: Problem, rng: np.random.Generator) -> np.ndarray:
 def farthest_start(problem: Problem, rng: np.random.Generator) -> np.ndarray:
     """Greedy on a random part of the cloud, which reaches small and separate parts too."""
     cloud = part_of_cloud(problem, max(_PLACES_PER_POINT * problem.n, _FEWEST_PLACES), rng)
+    if len(outposts := problem.space.outposts):
+        cloud = np.vstack([cloud, rng.permutation(outposts)[: len(cloud)]])
     return problem.farthest(cloud, problem.n, problem.clearance(cloud))
 
 

@@ -4,6 +4,7 @@ from functools import cached_property, partial
 
 import numpy as np
 
+from maximin_jax.geometry.piecewise import PiecewiseSpace
 from maximin_jax.geometry.problem import Problem
 from maximin_jax.geometry.repair import nearest_feasible
 from maximin_jax.geometry.starts import farthest_start, uniform_start
@@ -12,6 +13,7 @@ from maximin_jax.search.lattices import Lattice, fit_lattices
 from maximin_jax.search.plan import Exchanges, Plan, Relaxations
 from maximin_jax.search.relaxation import Population, Relaxer
 from maximin_jax.search.rounds import Round, Search
+from maximin_jax.search.symmetry import Group, find_groups, symmetric_start
 from maximin_jax.search.tuning import FINISHING, HOPPING, LEVELLING, MELTING, STARTING
 
 
@@ -56,6 +58,10 @@ class MaximinSearch(Search):
         count = int(np.clip(self._start_rounds * self._chains, *STARTING.lattice_attempts))
         return fit_lattices(self.problem, count, self.problem.generator(0))
 
+    @cached_property
+    def _groups(self) -> list[Group]:
+        return find_groups(self.problem, self.problem.generator(0))
+
     def _try_lattices(self, rng: np.random.Generator) -> None:
         """A lattice that fits exactly can beat anything that relaxation makes of it."""
         whole = [lattice for lattice in self._lattices if len(lattice.points) >= self.problem.n]
@@ -73,6 +79,9 @@ class MaximinSearch(Search):
                 lattice = self._lattices[rank % len(self._lattices)]
                 starts.append(moves.resized(problem, lattice.points, rng))
                 heat[chain] *= rng.uniform(*STARTING.lattice_heat)
+            elif chain % 2 and self._groups:
+                starts.append(symmetric_start(problem, self._groups, rng))
+                heat[chain] = 0
             else:
                 start = uniform_start if turn % 2 else farthest_start
                 starts.append(start(problem, rng))
@@ -96,6 +105,8 @@ class MaximinSearch(Search):
                 kick = (moves.relocated, moves.shaken)[kind]
                 kicked[chain] = kick(self.problem, kicked[chain], current.stress[chain], rng)
                 heat[chain] *= rng.choice(HOPPING.kick_heats)
+            if isinstance(space := self.problem.space, PiecewiseSpace) and space.has_flat_pieces:
+                kicked[chain] = space.dropped(kicked[chain], rng.choice(HOPPING.drops), rng)
         ends = pressure, MELTING.ranking_pressure
         trial = self._relaxer.relax(kicked, self._steps, ends, heat, rng)
         slack = HOPPING.slack * (1 - progress) / self.problem.n * rng.exponential(size=self._chains)

@@ -40,11 +40,8 @@ def holes(problem: Problem, points: np.ndarray, count: int, rng: np.random.Gener
     cloud = part_of_cloud(
         problem, max(TUNING.fewest_places, TUNING.places_per_point * problem.n), rng
     )
-    if outline := problem.space.polygon:
-        # The tip of a narrow bay has room for a point, though next to no area.
-        tips = outline.starts[rng.integers(len(outline.starts), size=len(cloud) // 4)]
-        tips = tips + 0.01 * problem.spacing * rng.normal(size=tips.shape)
-        cloud = np.vstack([cloud, tips[problem.space.contains(tips)]])
+    if len(outposts := problem.space.outposts):
+        cloud = np.vstack([cloud, rng.choice(outposts, len(cloud) // 2)])
     taken, places = np.vstack([lift(points), problem.lifted]), lift(cloud)
     if not len(taken):
         return cloud[:count]

@@ -41,8 +41,6 @@ class Costs:
     # For each axis: meeting a wall, and renewing those that are not constant.
     meeting: float = 4
     renewing: float = 15
-    # For each axis and each equation that the chart leaves.
-    projecting: float = 40
     # A call of an opaque test, beside its own cost, and the calls for each axis.
     probe: float = 100
     probes_per_axis: float = 0.1
@@ -93,7 +91,6 @@ class Relaxer:
         each += COSTS.meeting * dimension * (1 + walls)
         if not self.boundary.is_constant:
             each += COSTS.renewing * dimension * walls**0.5
-        each += COSTS.projecting * dimension * len(self.problem.space.surface or ())
         if self.boundary.is_probed:
             test = 1e9 * sum(indicator.cost for indicator in self.problem.space.feasible.indicators)
             probes = COSTS.probes_per_axis + COSTS.probes_per_axis * dimension

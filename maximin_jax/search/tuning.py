@@ -41,6 +41,8 @@ class Hopping:
     chances: tuple[float, float, float] = (0.55, 0.2, 0.25)
     # Of the usual heat after a kick: none or little, so that the kick stays local.
     kick_heats: tuple[float, float] = (0, 0.3)
+    # The chance that a variable at its least dose is left out: never, here and there, or mostly.
+    drops: tuple[float, ...] = (0, 0.1, 0.6)
     # Over n, the mean relative loss that a chain accepts at first, to cross to a better optimum.
     slack: float = 0.05
     # By the last hop this share of the chains restarts, each from one of the best few.

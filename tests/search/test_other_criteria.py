@@ -19,10 +19,17 @@ def test_each_design_is_best_on_its_own_criterion(description, n):
 
 
 def test_minimax_on_a_line_takes_the_midpoints():
-    # One key's error is 0.0025 to 0.0055, and changes with the processor's rounding.
-    line, options = mx.Domain([(0, 1)]), {"criterion": "minimax", "effort": "quick"}
-    designs = [np.sort(mx.design(line, 5, key=key, **options).points[:, 0]) for key in range(7)]
-    assert np.median(np.abs(np.array(designs) - [0.1, 0.3, 0.5, 0.7, 0.9]).max(axis=1)) < 0.005
+    design = mx.design(mx.Domain([(0, 1)]), 5, criterion="minimax", effort="quick")
+    assert np.sort(design.points[:, 0]) == pytest.approx([0.1, 0.3, 0.5, 0.7, 0.9], abs=1e-7)
+
+
+def test_minimax_reaches_known_coverings(square):
+    options = {"criterion": "minimax", "effort": "quick"}
+    assert mx.design(square, 3, **options).fill_distance == pytest.approx(65**0.5 / 16)
+    around = mx.design(square, 3, existing=[[0.25, 0.25]], **options)
+    assert around.fill_distance == pytest.approx(8**-0.5)
+    disk = mx.Domain([(-1, 1)] * 2, "x1^2 + x2^2 <= 1", scale="raw")
+    assert mx.design(disk, 7, **options).fill_distance == pytest.approx(0.5, rel=1e-5)
 
 
 def test_imse_picks_the_next_batch_for_a_model(triangle):
@@ -49,7 +56,7 @@ def test_on_a_small_grid_points_stay_distinct(criterion):
         (relaxation, [(0, 1)] * 2, "maximin"),
         (relaxation, [(0, 1)] * 8, "maximin"),
         (exchange, [mx.Integer(0, 9)] * 2, "maximin"),
-        *((descent, [(0, 1)] * 2, name) for name in ("minimax", "maxpro", "predict")),
+        *((descent, [(0, 1)] * 3, name) for name in ("minimax", "maxpro", "predict")),
     ],
 )
 def test_hot_loops_lower_for_cuda(module, bounds, criterion, monkeypatch):

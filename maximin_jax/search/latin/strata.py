@@ -72,7 +72,7 @@ def find_strata(space: SearchSpace, n: int) -> Strata:
         is_uniform = is_untested and column not in tied
         parts = [each[:, column] for each in samples]
         margin = 1e-9 if is_uniform else min(_error(parts) * TUNING.errors, TUNING.most_margin / n)
-        shares = np.array([edges[:-1] + margin, edges[1:] - margin, edges[:-1], edges[1:]])
+        shares = np.array([edges[:-1], edges[1:]] * 2) + np.c_[[margin, -margin, 1e-10, -1e-10]]
         ends = shares * extent if is_uniform else _quantiles(np.concatenate(parts), shares)
         if column not in space.chart.discrete_columns:  # No sample reaches the very ends.
             ends[::2, 0], ends[1::2, -1] = 0, extent * (1 - 1e-9 * _is_periodic(space, column))

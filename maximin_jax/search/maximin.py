@@ -10,7 +10,7 @@ from maximin_jax.geometry.repair import nearest_feasible
 from maximin_jax.geometry.starts import farthest_start, uniform_start
 from maximin_jax.search import exchange, moves, polish
 from maximin_jax.search.lattices import Lattice, fit_lattices
-from maximin_jax.search.plan import Exchanges, Plan, Relaxations
+from maximin_jax.search.plan import Exchanges, Plan, relaxations_for
 from maximin_jax.search.relaxation import Population, Relaxer
 from maximin_jax.search.rounds import Round, Search
 from maximin_jax.search.symmetry import Group, find_groups, symmetric_start
@@ -27,9 +27,10 @@ class MaximinSearch(Search):
         self._relaxer = Relaxer(problem, space.sliding)
         self._on_levels = not space.continuous.all()
         seconds = self.seconds * (1 - LEVELLING.share if self._on_levels else 1)
-        plan = Relaxations().plan(problem, effort, seconds / self._relaxer.step_cost)
+        relaxations = relaxations_for(problem)
+        plan = relaxations.plan(problem, effort, seconds / self._relaxer.step_cost)
         self._batches, self._chains, self._steps = plan
-        self._settling = Relaxations().settling(problem, self._steps)
+        self._settling = relaxations.settling(problem, self._steps)
         self._start_rounds = max(round(STARTING.share_of_rounds * self._batches), 1)
 
     def rounds(self) -> list[Round]:

@@ -47,6 +47,11 @@ class Relaxations:
         return Plan(max(int(count / chains), self.fewest_rounds), chains, steps)
 
 
+def relaxations_for(problem: Problem) -> Relaxations:
+    # A polygon's bays are filled one hop after another, and its corners take longer to settle in.
+    return Relaxations(base_steps=500, most_pairs=8) if problem.space.polygon else Relaxations()
+
+
 @dataclass(frozen=True)
 class Exchanges:
     # Enough to try each point's menu about twice; then new menus gain more.

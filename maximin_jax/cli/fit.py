@@ -32,7 +32,8 @@ def run(options: Namespace) -> int:
     named = list(dict.fromkeys(options.inputs or ()))
     if top := peek(options.runs, [*variables, *named, *others], limits.ENOUGH_TO_REFUSE):
         _check_limits(top, choose_inputs(top, named or variables, others).names, responses, is_auto)
-    table = read_table(options.runs, [*variables, *named, *others])
+    listed = domain.categories if domain else {}
+    table = read_table(options.runs, [*variables, *named, *others], listed)
     choice = choose_inputs(table, named or variables, others)
     _check_limits(table, choice.names, responses, is_auto)
     finished = _finished(table, responses, is_auto)
@@ -47,7 +48,6 @@ def run(options: Namespace) -> int:
         choice = add_categories(
             finished, choice, variables, options.categories or (), others, not named
         )
-    listed = domain.categories if domain else {}
     finished.variables(list(listed), listed)  # Refuses an unknown name, by its row in the file.
     choice = choice._replace(categories=list(dict.fromkeys([*choice.categories, *listed])))
     inputs = finished.inputs(choice.names, choice.categories)

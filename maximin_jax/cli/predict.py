@@ -21,8 +21,9 @@ def run(options: Namespace) -> int:
         raise ValueError(f"--level needs a surrogate; make {options.model} with fit --auto.")
     unnamed = [f"x{number + 1}" for number in range(model.n_features_in_)]
     names = list(getattr(model, "feature_names_in_", unnamed))
-    table = read_table(options.points, names)
-    inputs = table.inputs(names, getattr(model, "categories_", ()))
+    categories = getattr(model, "categories_", {})
+    table = read_table(options.points, names, categories)
+    inputs = table.inputs(names, categories)
     with rows_of_file(table):
         ends = (
             ()

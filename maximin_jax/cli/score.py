@@ -21,7 +21,7 @@ def run(options: Namespace) -> int:
     options = with_problem(options)
     check_outputs(options)
     domain, _ = build_domain(options)
-    table = read_table(options.points, domain.names)
+    table = read_table(options.points, domain.names, domain.categories)
     model = load_model(options.model) if options.model else None
     score = mx.score(domain, table.variables(domain.names, domain.categories), model=model)
     measures = ("delta", "fill_distance", "maxpro", "imse", "feasible")

@@ -25,7 +25,8 @@ def run(options: Namespace) -> int:
         campaign = open_campaign(options.campaign)
     variables = list(campaign.domain.names)
     known = [name for name in campaign.runs if name not in (*RESERVED, *variables)]
-    table = read_table(options.results, ["run", *variables, *(options.response or known)])
+    expected = ["run", *variables, *(options.response or known)]
+    table = read_table(options.results, expected, campaign.domain.categories)
     frame = _frame(table, campaign.domain, options.response, known)
     with naming_flags(), rows_of_file(table):
         campaign.tell(frame, replace=options.replace)

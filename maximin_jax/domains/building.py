@@ -76,7 +76,7 @@ def read_recipe(
         return Recipe("from_candidates", {"points": inputs(table, names), **shared}, table)
     if kind == "labels":
         label = settings.get("label_column", "feasible")
-        table = read_table(settings["labels"], [*names, label])
+        table = read_table(settings["labels"], [*names, label], categories_of(bounds))
         runs = {"points": inputs(table, names, [label]), "feasible": table.labels(label)}
         options = {"bounds": bounds or None, **given("classifier", "threshold"), **shared}
         return Recipe("from_labels", runs | options)

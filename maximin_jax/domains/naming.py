@@ -10,11 +10,10 @@ import numpy as np
 from maximin_jax.domains.points import as_table, column_names
 from maximin_jax.domains.variables import Categories, Integer, Steps, Variable
 from maximin_jax.io.cells import readings
+from maximin_jax.io.names import Named
 
 if TYPE_CHECKING:
     import pandas as pd
-
-Named = Mapping[str, Sequence[str]]
 
 
 def categories_of(variables: Mapping[str, Any]) -> dict[str, tuple[str, ...]]:

@@ -4,7 +4,7 @@ A file may hold several batches, each under a row of names of its own.
 """
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -13,7 +13,7 @@ from maximin_jax.io.cells import fold, is_blank, is_gap, is_numeral
 from maximin_jax.io.grid import Grid, MisfitError, Row, is_comment, is_empty, is_run, is_wording
 from maximin_jax.io.header import Header, agreement, runs_below
 from maximin_jax.io.limits import check_size
-from maximin_jax.io.names import are_alike, are_units, bare, column_name, is_prose, matches
+from maximin_jax.io.names import Named, are_alike, are_units, bare, column_name, is_prose, matches
 from maximin_jax.io.table import Table
 
 _TOTALS = {"total", "totals", "grandtotal", "sum", "mean", "average"}
@@ -28,16 +28,20 @@ class _Batch:
     units: dict[str, str] = field(default_factory=dict)
 
 
-def build_table(grid: Grid, header: Header, expected: Sequence[str]) -> tuple[Table, list[str]]:
+def build_table(
+    grid: Grid, header: Header, expected: Sequence[str], categories: Named
+) -> tuple[Table, list[str]]:
     """The table, and a note on each row that was left out though it might have been a run."""
     notes: list[str] = []
     batches: list[_Batch] = []
-    column = _telling_column(grid, header)
+    column, is_named = _telling_column(grid, header), _naming(header, expected, categories)
     for index, row in enumerate(grid.rows):
         if index == header.row:
             batches.append(_Batch(index, header.names))
         elif batches and len(row) > column and _is_plainly_a_run(row, column):
             batches[-1].runs.append(index)  # Most rows end here, which keeps large files quick.
+        elif batches and is_named(row):
+            batches[-1].runs.append(index)
         elif is_empty(row):
             continue
         elif names := _as_header(grid, index, header, expected):
@@ -49,8 +53,23 @@ def build_table(grid: Grid, header: Header, expected: Sequence[str]) -> tuple[Ta
         elif sum(map(is_numeral, row)) >= len(row) - 1 > 0:
             notes.append(f"left out row {index + 1}, a comment")
     for batch in batches:
-        notes += _trim(grid, batch, is_last=batch is batches[-1])
+        notes += _trim(grid, batch, is_named, is_last=batch is batches[-1])
     return _joined(grid, [batch for batch in batches if batch.runs] or batches[-1:]), notes
+
+
+def _naming(header: Header, expected: Sequence[str], categories: Named) -> Callable[[Row], bool]:
+    """A test for a run that names its categories, even if they look like units or totals."""
+    columns = {name: found[0] for name in expected if (found := matches(name, header.names))}
+
+    def fits(name: str, cell: object) -> bool:
+        if name in categories:
+            return column_name(cell) in categories[name]
+        return is_numeral(cell) or is_gap(cell)
+
+    def is_named(row: Row) -> bool:
+        return all(j < len(row) and fits(name, row[j]) for name, j in columns.items())
+
+    return is_named if columns.keys() & categories.keys() else lambda row: False
 
 
 def _telling_column(grid: Grid, header: Header) -> int:
@@ -111,17 +130,17 @@ def _above_names(grid: Grid, index: int, header: Header) -> list[str]:
     return [f"left out row {index + 1}, above the column names"]
 
 
-def _trim(grid: Grid, batch: _Batch, is_last: bool) -> list[str]:
+def _trim(grid: Grid, batch: _Batch, is_named: Callable[[Row], bool], is_last: bool) -> list[str]:
     """Take units off the top of a batch, and totals or the next batch's title off its end."""
     notes, runs = [], batch.runs
-    if len(runs) > 1 and _is_second_header(row := grid.rows[runs[0]]):
+    if len(runs) > 1 and _is_second_header(row := grid.rows[runs[0]]) and not is_named(row):
         batch.units = dict(zip(batch.names, map(column_name, row), strict=False))
         index = runs.pop(0)
         if not are_units(row):
             notes.append(f"left out row {index + 1}, which holds no number, as a row of units")
-    while runs and not is_last and is_wording(grid.rows[runs[-1]]):
+    while runs and not is_last and is_wording(row := grid.rows[runs[-1]]) and not is_named(row):
         runs.pop()
-    while runs and _is_total(grid.rows[runs[-1]]):
+    while runs and _is_total(row := grid.rows[runs[-1]]) and not is_named(row):
         notes.append(f"left out row {runs.pop() + 1}, a row of totals")
     return notes
 

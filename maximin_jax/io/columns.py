@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from maximin_jax.io.cells import is_blank
+from maximin_jax.io.names import Named
 from maximin_jax.io.reader import read_table
 from maximin_jax.io.roles import Role
 from maximin_jax.io.table import Table
@@ -80,9 +81,9 @@ def _recurs(cells: np.ndarray) -> bool:
 
 
 def read_columns(
-    paths: str | Sequence[str], names: Sequence[str], categories: Mapping[str, Sequence[str]]
+    paths: str | Sequence[str], names: Sequence[str], categories: Named
 ) -> pd.DataFrame:
     """The named columns of one table or several, one below the other."""
     paths = [paths] if isinstance(paths, str) else paths
-    parts = [read_table(path, names).variables(names, categories) for path in paths]
+    parts = [read_table(path, names, categories).variables(names, categories) for path in paths]
     return pd.concat(parts, ignore_index=True)

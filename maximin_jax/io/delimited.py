@@ -13,6 +13,7 @@ from maximin_jax.io.atomic import PathLike
 from maximin_jax.io.batches import build_table
 from maximin_jax.io.grid import Grid, MisfitError, is_comment
 from maximin_jax.io.header import TOP_ROWS, WEIGHED_ROWS, Fit, Header, best_headers, choose_header
+from maximin_jax.io.names import Named
 from maximin_jax.io.splitting import PHRASES, SEPARATORS, WORDS, Separated, Spaced
 from maximin_jax.io.table import Table
 from maximin_jax.io.text import read_text
@@ -28,7 +29,9 @@ class _Reading(NamedTuple):
     fit: Fit
 
 
-def read_delimited(path: PathLike, expected: Sequence[str], lines: int | None = None) -> Table:
+def read_delimited(
+    path: PathLike, expected: Sequence[str], categories: Named, lines: int | None = None
+) -> Table:
     """The first rows rule out most readings. Those that are left must fit the whole file."""
     text = read_text(path, expected=expected)
     declared = re.match(r'"?sep=(.)"?\n', text, re.IGNORECASE)
@@ -44,7 +47,7 @@ def read_delimited(path: PathLike, expected: Sequence[str], lines: int | None = 
             header = choose_header(top, rivals)
             # A reading that splits the top like one that fits differs from it only by chance.
             if (look := (header.names, _body(top, header))) not in tried:
-                tables.append(build_table(split(text), header, expected))
+                tables.append(build_table(split(text), header, expected, categories))
                 tried.append(look)
         except MisfitError as misfit:
             misfits.append(misfit)

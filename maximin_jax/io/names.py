@@ -1,7 +1,7 @@
 """Column names: how they match, and how they differ from titles and units."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from maximin_jax.io.cells import fold, restore
@@ -14,6 +14,9 @@ _SYMBOL = (
 )
 _UNIT = re.compile(rf"-?|\(.*\)|\[.*\]|{_SYMBOL}(?:[ /*·.()]+{_SYMBOL})*\)?")
 _LITTLE_WORDS = {"of", "the", "and", "for", "with", "from", "by", "vs", "versus", "against"}
+
+# The names that each categorical column may hold.
+Named = Mapping[str, Sequence[str]]
 
 
 def column_name(cell: Any) -> str:

@@ -10,6 +10,7 @@ from maximin_jax.io import arrays, workbooks
 from maximin_jax.io.atomic import PathLike
 from maximin_jax.io.delimited import read_delimited
 from maximin_jax.io.limits import TooLargeError
+from maximin_jax.io.names import Named
 from maximin_jax.io.stored import read_stored_json
 from maximin_jax.io.table import Table
 from maximin_jax.io.text import format_of
@@ -23,8 +24,13 @@ _NAMED_COLUMNS = {
 _QUICKLY_READ_BYTES = 5_000_000
 
 
-def read_table(path: PathLike, expected: Sequence[str] = ()) -> Table:
-    """Read a table in the format of its extension. The `expected` names help to find the header."""
+def read_table(
+    path: PathLike, expected: Sequence[str] = (), categories: Named | None = None
+) -> Table:
+    """Read a table in the format of its extension.
+
+    The `expected` names help to find the header, and their `categories` to find the runs.
+    """
     suffix = format_of(path)
     if suffix == ".numbers":
         raise ValueError(f"{path}: {suffix} files are not read; export it as xlsx or CSV.")
@@ -32,9 +38,9 @@ def read_table(path: PathLike, expected: Sequence[str] = ()) -> Table:
         names, cells = _NAMED_COLUMNS[suffix](path)
         table = Table(str(path), tuple(names), cells, np.arange(1, len(cells) + 1))
     elif suffix in workbooks.EXTENSIONS:
-        table = workbooks.read_workbook(path, expected)
+        table = workbooks.read_workbook(path, expected, categories or {})
     else:
-        table = read_delimited(path, expected)
+        table = read_delimited(path, expected, categories or {})
     if not len(table.rows):
         raise ValueError(f"{path} has column names but no rows below them; add the data.")
     return table
@@ -46,7 +52,7 @@ def peek(path: PathLike, expected: Sequence[str], rows: int) -> Table | None:
     if is_text and os.path.isfile(path) and os.path.getsize(path) > _QUICKLY_READ_BYTES:
         try:
             with warnings.catch_warnings(action="ignore"):
-                return read_delimited(path, expected, rows)
+                return read_delimited(path, expected, {}, rows)
         except TooLargeError:
             raise
         except ValueError:

@@ -21,7 +21,7 @@ from maximin_jax.io.cells import (
     proven_marks,
     readings,
 )
-from maximin_jax.io.names import column_name, matches, unused_name
+from maximin_jax.io.names import Named, column_name, matches, unused_name
 from maximin_jax.io.roles import Role, is_code, role_of
 
 RECALCULATE = "open the file in a spreadsheet program and save it again"
@@ -86,7 +86,7 @@ class Table:
     def variables(
         self,
         names: Sequence[str],
-        categories: Mapping[str, Sequence[str]],
+        categories: Named,
         *,
         allow_gaps: bool = False,
     ) -> pd.DataFrame:

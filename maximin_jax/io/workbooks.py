@@ -19,6 +19,7 @@ from maximin_jax.io.batches import build_table
 from maximin_jax.io.delimited import no_header, warn_of
 from maximin_jax.io.grid import Grid, Row
 from maximin_jax.io.header import best_headers, choose_header
+from maximin_jax.io.names import Named
 from maximin_jax.io.table import RECALCULATE, Table
 from maximin_jax.io.text import read_bytes
 
@@ -36,7 +37,7 @@ _ODS_FORMULA = re.compile(rb"<table:table-cell (?![^>]*value-type)[^>]*table:for
 Formulas = dict[str, dict[tuple[int, int], str]]
 
 
-def read_workbook(path: PathLike, expected: Sequence[str]) -> Table:
+def read_workbook(path: PathLike, expected: Sequence[str], categories: Named) -> Table:
     """The first visible sheet that holds the table."""
     grids = {title: Grid(str(path), rows) for title, rows in _visible_sheets(path).items()}
     headers = {title: best_headers(grid, expected)[0] for title, grid in grids.items()}
@@ -53,7 +54,9 @@ def read_workbook(path: PathLike, expected: Sequence[str]) -> Table:
             f"{path}: read the sheet {best!r}; to use {rivals[0]!r}, move it to the front.",
             stacklevel=3,
         )
-    table, notes = build_table(grids[best], choose_header(grids[best], headers[best]), expected)
+    table, notes = build_table(
+        grids[best], choose_header(grids[best], headers[best]), expected, categories
+    )
     warn_of(path, notes)
     return table
 

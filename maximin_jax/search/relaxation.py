@@ -95,6 +95,8 @@ class Relaxer:
             test = 1e9 * sum(indicator.cost for indicator in self.problem.space.feasible.indicators)
             probes = COSTS.probes_per_axis + COSTS.probes_per_axis * dimension
             each += (COSTS.probe + test) * probes + COSTS.probing_overhead / n
+        elif self.problem.space.polygon:
+            each += COSTS.probing_overhead / n
         each += COSTS.tree_building * self._uses_tree * self._total / n
         return 1e-9 * (n * each + (COSTS.listed_overhead if self._length else COSTS.dense_overhead))
 

@@ -29,11 +29,11 @@ def arguments(number):
 
 
 def test_names_and_values_stay_in_their_words():
-    point = {"Mass (kg)": 0.1 + 0.2, 'it\'s "x"': 3, "<script>; touch x": -1e-300}
+    point = {"Mass (kg)": 0.1 + 0.2, 'it\'s "x"': 3, "<script>; touch x": -1e-300, "m": "a b"}
     line = " ".join(f"--in={{{name}}}" for name in point)
     outcome = command(f"{PYTHON} echo.py {line} '$HOME {{run}}' `id` {{b}} #", point)(7, point)
     assert outcome.outputs == {"y": 1}
-    values = ["--in=0.30000000000000004", "--in=3", "--in=-1e-300"]
+    values = ["--in=0.30000000000000004", "--in=3", "--in=-1e-300", "--in=a b"]
     assert arguments(7) == [*values, "$HOME 7", "`id`", "{b}", "#"]
 
 

@@ -73,7 +73,7 @@ def test_annealing_takes_steps_and_says_why_it_takes_no_other_kind(sphere):
         mx.Domain(SHARES, "nonzero(a, b) <= 1"),
         mx.Domain(SHARES, "a * b == 0"),
     ):
-        with pytest.raises(ValueError, match="never land.*use design"):
+        with pytest.raises(ValueError, match=r"never land.*use design"):
             mx.anneal(domain, 5)
     for variable in (mx.Periodic(0, 1), mx.Categories(["p", "q"])):
         with pytest.raises(ValueError, match="'x2'; use design"):

@@ -11,13 +11,13 @@ QUICK = {"latin": True, "effort": "quick"}
 def has_one_in_each_stratum(shares):
     """`shares` holds each value's place in its variable's distribution."""
     strata = np.minimum(np.sort(shares, axis=0) * len(shares), len(shares) - 1).astype(int)
-    return (strata.T == np.arange(len(shares))).all()
+    return (np.arange(len(shares)) == strata.T).all()
 
 
 def test_a_box_takes_equally_spaced_values_and_reaches_the_record():
     design = mx.design(mx.Domain([(0, 9), (10, 19), mx.Log(1, 1e9)]), 10, **QUICK)
     grid = np.column_stack([design.points[:, :2] - [0, 10], np.log10(design.points[:, 2])])
-    assert np.sort(grid, axis=0).T == pytest.approx(np.tile(np.arange(10), (3, 1)))
+    assert pytest.approx(np.tile(np.arange(10), (3, 1))) == np.sort(grid, axis=0).T
     # The records are those of Husslage, Rennen, van Dam and den Hertog (2011).
     assert pdist(grid, "sqeuclidean").min() == pytest.approx(27)
     assert design.strays == dict.fromkeys(design.domain.names, 0) and "Latin" in design.summary()

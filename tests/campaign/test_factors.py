@@ -1,0 +1,59 @@
+"""Categories and periods in a campaign and its surrogate, which share their compiled code."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import maximin_jax as mx
+
+OFFSETS = {"steel": 0.0, "brass": 2.0, "<b>tin": -1.0}
+VARIABLES = {"alloy": mx.Categories(OFFSETS), "angle": mx.Periodic(0, 360)}
+
+
+def simulator(point):
+    return OFFSETS[point["alloy"]] + np.sin(np.radians(point["angle"]) + 1)
+
+
+@pytest.fixture(scope="module")
+def campaign(threads, tmp_path_factory):
+    path = tmp_path_factory.mktemp("factors") / "factors.db"
+    return mx.Campaign(mx.Domain(VARIABLES), path).run(simulator, budget=16, executor=threads)
+
+
+def test_the_surrogate_is_right_and_smooth_across_the_seam(campaign, tmp_path):
+    model, places = campaign.surrogate, campaign.domain.to_frame(campaign.domain.sample(50))
+    truth = places.apply(simulator, axis=1)
+    assert model.predict(places) == pytest.approx(truth, abs=0.05)
+    seam = pd.DataFrame({"alloy": "brass", "angle": [-1e-3, 360 - 1e-3, 0, 360, 1e-3]})
+    before, again, start, end, after = model.predict(seam)
+    assert (before, start) == pytest.approx((again, end), abs=1e-7)
+    assert after - start == pytest.approx(start - before, rel=0.05)
+    assert model.categories_ == {"alloy": list(OFFSETS)}
+    assert model.sensitivity().first_order.tolist() == pytest.approx([0.757, 0.243], abs=0.02)
+
+    model.save(tmp_path / "model.npz")
+    loaded = mx.load_model(tmp_path / "model.npz")
+    assert loaded.predict(campaign.domain.read("X", places)) == pytest.approx(model.predict(places))
+    assert len(loaded.update(places[:3], truth[:3]).X_train_) == 19
+    with pytest.raises(ValueError, match="'gold'"):
+        loaded.predict({"alloy": "gold", "angle": 5})
+
+
+def test_runs_and_the_report_have_the_names(campaign, tmp_path):
+    runs = campaign.runs
+    assert set(runs.alloy) == set(OFFSETS) and (runs.status == "ok").all()
+    campaign.report(tmp_path / "report.html")
+    page = (tmp_path / "report.html").read_text()
+    assert "steel or brass or &lt;b&gt;tin" in page and "<b>tin" not in page
+
+
+def test_results_are_matched_by_name_and_round_the_period(unguided, tmp_path):
+    campaign = mx.Campaign(mx.Domain(VARIABLES), tmp_path / "c.db")
+    batch = campaign.ask(3).assign(y=1.0)
+    other = batch.alloy.map({"steel": "brass", "brass": "steel", "<b>tin": "brass"})
+    with pytest.raises(ValueError, match=f"has alloy = '{other[0]}', and run 1"):
+        campaign.tell(batch.assign(alloy=other))
+    campaign.tell(batch.assign(angle=batch.angle - 360)[:2])
+    campaign.tell(batch[2:].drop(columns="run"))
+    runs = mx.Campaign.load(tmp_path / "c.db").runs
+    assert runs[batch.columns].equals(batch) and (runs.status == "ok").all()

@@ -89,12 +89,15 @@ def read_constraints(
 
 def needs_pieces(constraint: Constraint, kinds: Sequence[Variable]) -> bool:
     """Whether a constraint makes flat pieces or a surface, which no chart turns into a solid."""
-    if constraint.is_equation:
-        is_periodic = any(isinstance(kinds[column], Periodic) for column in constraint.columns)
-        return constraint.form is None or is_periodic
-    if constraint.form is not None:
-        return flats.is_switch(constraint.form, kinds)
-    return bool(flats.pins(constraint.node, kinds))
+    is_periodic = any(isinstance(kinds[column], Periodic) for column in constraint.columns)
+    if constraint.is_equation and (constraint.form is None or is_periodic):
+        return True
+    return is_switch(constraint, kinds) or bool(flats.pins(constraint.node, kinds))
+
+
+def is_switch(constraint: Constraint, kinds: Sequence[Variable]) -> bool:
+    form, signs = constraint.form, (1, -1) if constraint.is_equality else (1,)
+    return form is not None and any(flats.shuts(sign * form, kinds) for sign in signs)
 
 
 def on_pieces(constraint: Constraint, kinds: Sequence[Variable]) -> Constraint:

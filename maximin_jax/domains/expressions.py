@@ -52,7 +52,7 @@ def columns(node: Node) -> set[int]:
 
 def sloping_columns(node: Node) -> set[int]:
     """The variables with which a value or a margin changes gradually."""
-    if node.operation in (*OUTRIGHT, "nonzero"):
+    if node.operation in (*OUTRIGHT, "nonzero", "floor", "ceil"):
         return set()
     own = {int(node.leaf)} if node.operation == "variable" else set()
     return own.union(*map(sloping_columns, node.operands))

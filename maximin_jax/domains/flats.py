@@ -50,7 +50,7 @@ def pins(node: Node, kinds: Sequence[Variable]) -> set[tuple[int, float]]:
     }
 
 
-def is_switch(form: np.ndarray, kinds: Sequence[Variable]) -> bool:
+def shuts(form: np.ndarray, kinds: Sequence[Variable]) -> bool:
     """Whether form · (x, 1) ≥ 0 leaves continuous variables no room when some switches are off.
 
     A switch is a variable with two levels.

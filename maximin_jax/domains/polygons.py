@@ -3,6 +3,7 @@
 import re
 import warnings
 from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
 import jax.numpy as jnp
@@ -114,11 +115,15 @@ def polygon_indicator(polygon: Any) -> TracedIndicator:
     shapely.prepare(polygon)
     test = TracedIndicator(
         Partial(_crosses_oddly, table, np.array([south, north])),
-        lambda points: shapely.intersects_xy(polygon, points[:, 0], points[:, 1]),
+        partial(_covers, polygon),
         cost=3e-7,
     )
     test.rings = [ring[:-1] for ring in rings]
     return test
+
+
+def _covers(polygon: Any, points: np.ndarray) -> np.ndarray:
+    return shapely.intersects_xy(polygon, points[:, 0], points[:, 1])
 
 
 def _crosses_oddly(

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from maximin_jax.domains import flats
-from maximin_jax.domains.constraints import Constraint
+from maximin_jax.domains.constraints import Constraint, is_switch
 from maximin_jax.domains.variables import Categories, Discrete, Log, Periodic, Variable
 from maximin_jax.geometry.chart import Chart, build_chart, on_log_scale
 from maximin_jax.geometry.metric import Metric
@@ -43,7 +43,7 @@ def pinned_chart(
     pins = np.array(list(zip_longest(*columns, fillvalue=np.nan)), float)
     held = {column for column, _ in found}
     for each in constraints:
-        if each.form is not None and not each.is_equation and flats.is_switch(each.form, variables):
+        if is_switch(each, variables):
             held |= each.columns - each.discrete_columns
     return replace(chart, pins=pins if found else None, flattened=tuple(sorted(held)))
 

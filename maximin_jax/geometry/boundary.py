@@ -87,7 +87,8 @@ class Boundary:
         if self.is_constant:
             return points, walls
         limits, error = _flat(limits, points.shape), tolerance * self.spacing
-        flat = self.space.confine(points.reshape(-1, points.shape[-1]).copy(), limits, error)
+        origins = (points if before is None else before).reshape(-1, points.shape[-1])
+        flat = self.space.confine(points.reshape(origins.shape).copy(), limits, error, origins)
         found = Walls(
             walls.normals.reshape(len(flat), self.count, -1)[:, self._known :].copy(),
             walls.offsets.reshape(len(flat), self.count)[:, self._known :].copy(),
@@ -108,9 +109,9 @@ class Boundary:
                     moved[crossed], Walls(*(part[crossed] for part in some))
                 )
             if before is not None:
-                self._retreat(flat, arrived, before.reshape(flat.shape), found, pending)
+                self._retreat(flat, arrived, origins, found, pending)
         if self.space.feasible.curved or self._probe:
-            flat = self.space.confine(flat, limits, error)
+            flat = self.space.confine(flat, limits, error, origins)
         return flat.reshape(points.shape), self._join(flat, found, limits, points.shape)
 
     def _join(

@@ -54,19 +54,23 @@ class Equations:
             normals[:, row] = unit(rest) * (np.linalg.norm(rest, axis=1, keepdims=True) > 1e-6)
         return normals
 
-    def project(
-        self, points: np.ndarray, lower: np.ndarray, upper: np.ndarray, settled: float = _SETTLED
-    ) -> np.ndarray:
-        """Points of the surface near the given ones, where such can be found in their boxes.
+    def project(self, points: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> np.ndarray:
+        """Points of the surface near the given ones, where such can be found in their boxes."""
+        return self.approach(points, lower, upper, _SETTLED)[0]
 
-        A point stops after a step as short as `settled`.
-        """
+    def approach(
+        self, points: np.ndarray, lower: np.ndarray, upper: np.ndarray, settled: float
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The same until a step is as short as `settled`, and whether each point got that near."""
         points, pending = np.clip(points, lower, upper), np.arange(len(points) if len(self) else 0)
+        arrived, settled = np.ones(len(points), bool), settled + 4 * self._resolution
         for _ in range(_MOST_STEPS):
             if not len(pending):
                 break
             here, low, high = points[pending], lower[pending], upper[pending]
             (residuals, slopes), free = self.linearised(here), high > low
+            reach = 10 * settled * np.linalg.norm(slopes, axis=2)
+            arrived[pending] = (np.abs(residuals) <= reach).all(axis=1)
             step = _shortest_step(slopes * free[:, None], residuals)
             blocked = free & np.where(step < 0, here <= low, (step > 0) & (here >= high))
             if len(again := np.flatnonzero(blocked.any(axis=1))):
@@ -74,8 +78,8 @@ class Equations:
                 step[again] = _shortest_step(unblocked, residuals[again])
             step /= np.maximum(np.abs(step).max(axis=1, keepdims=True) / _LONGEST_STEP, 1)
             points[pending] = moved = np.clip(here + step, low, high)
-            pending = pending[np.abs(moved - here).max(axis=1) > settled + 4 * self._resolution]
-        return points
+            pending = pending[np.abs(moved - here).max(axis=1) > settled]
+        return points, arrived
 
     def solve(self, points: np.ndarray, unknowns: np.ndarray, steps: int) -> np.ndarray:
         """The points with one unknown axis for each equation solved for; NaN where that fails.

@@ -129,7 +129,7 @@ class FeasibleSet:
         return wanted
 
     def _makes_a_wall(self, condition: Condition) -> bool:
-        return bool(condition.sloping)
+        return bool(condition.sloping) or condition.jumps
 
     def _is_rough(self, condition: Condition) -> bool:
         """Whether a condition jumps, or is undefined in part of the box."""

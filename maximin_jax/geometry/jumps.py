@@ -22,8 +22,10 @@ class Tuning:
     # From a random start, a root that needs more steps is as well left to another try.
     newton_steps: int = 14
     same_root: float = 1e-7
-    # In standard deviations of the population. Most steps are far shorter, for thin places.
-    longest_step: float = 3
+    # In standard deviations of the population. Most short steps are far shorter, for thin places.
+    short_step: float = 3
+    long_step: float = 1.5
+    long_chance: float = 0.7
     # Of the walkers' states, how much of the proposal is spread evenly over all states.
     evenness: float = 0.02
     # A variable with more states than this gets no table of their chances.
@@ -60,7 +62,7 @@ class Jumper:
         self._stateful = np.flatnonzero(pieces.counts > 1)
         spots = self.locate(population)
         self._sizes = np.maximum(population.std(axis=0), 1e-3 * pieces.chart.extent)
-        self._sizes /= max(pieces.dimensions(spots.free).max(), 1) ** 0.5
+        self._dimension = max(pieces.dimensions(spots.free).max(), 1)
         self._chances = {}
         for column in self._stateful[pieces.counts[self._stateful] <= TUNING.most_tabulated]:
             seen = np.bincount(spots.states[:, column], minlength=pieces.counts[column])
@@ -73,7 +75,11 @@ class Jumper:
 
     def run(self, points: np.ndarray, moves: int, rng: np.random.Generator) -> np.ndarray:
         spots = self.locate(points)
-        kinds = [self._leap, self._step, *[self._flip] * bool(len(self._stateful))]
+        kinds = [
+            self._leap,
+            *[self._step] * (1 + self._dimension // 4),
+            *[self._flip] * bool(len(self._stateful)),
+        ]
         kinds += [self._swap, self._step, self._swap] * (len(self.pieces.chart.flattened) > 2)
         for move in range(moves):
             kinds[move % len(kinds)](spots, rng)
@@ -126,10 +132,14 @@ class Jumper:
         self._decide(spots, rows, new, gains, (old_unknowns, starts), rng)
 
     def _step(self, spots: Spots, rng: np.random.Generator) -> None:
-        lengths = TUNING.longest_step * rng.random((len(spots.points), 1)) ** 2
-        steps = lengths * self._sizes * rng.normal(size=spots.points.shape) * spots.free
-        unknowns = self._unknowns(spots.free, rng)
-        moved = spots.points + steps * ~_mask(unknowns, steps.shape)
+        """A long step along one axis, or a short one along all."""
+        unknowns, shape = self._unknowns(spots.free, rng), spots.points.shape
+        ranks = (spots.free & ~_mask(unknowns, shape)) * (1 + rng.random(shape))
+        is_long, size = rng.random((2, shape[0], 1))
+        short = TUNING.short_step * size**2 / self._dimension**0.5
+        long = TUNING.long_step * (ranks == ranks.max(axis=1, keepdims=True))
+        lengths = np.where(is_long < TUNING.long_chance, long, short) * (ranks > 0)
+        moved = spots.points + lengths * self._sizes * rng.normal(size=shape)
         self._settle(spots, spots._replace(points=moved), unknowns, rng)
 
     def _flip(self, spots: Spots, rng: np.random.Generator) -> None:

@@ -46,6 +46,9 @@ class Pieces(FeasibleSet):
         self._free = Limits(*np.transpose([self._free_range(column) for column in range(width)]))
         switched = normals[:, ~self.continuous].any(axis=1)
         self._switches = list(zip(normals[switched], offsets[switched], strict=True))
+        for form in (each.form for each in self.equations if each.on_levels):
+            if form is not None and form[:-1][~self.continuous].any():
+                self._switches += [chart.halfspace(form), chart.halfspace(-form)]
         self.controls = np.arange(width)
         for normal, _ in self._switches:
             held = (normal != 0) & self.continuous & ~self.pinnable
@@ -159,7 +162,8 @@ class Pieces(FeasibleSet):
 
     def _makes_a_wall(self, condition: Condition) -> bool:
         sloping = condition.sloping.difference(self.chart.discrete_columns)
-        return bool(sloping) and not (len(condition.columns) == 1 and self._is_dose(condition))
+        is_dose = len(condition.columns) == 1 and self._is_dose(condition)
+        return (bool(sloping) or condition.jumps) and not is_dose
 
     def _is_dose(self, condition: Condition) -> bool:
         """Whether a condition on one variable allows its pins and at most one stretch."""

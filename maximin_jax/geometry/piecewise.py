@@ -71,8 +71,11 @@ class PiecewiseSpace(SearchSpace):
         is_free &= ~self.pieces.surface.involved.any(axis=0)
         return Limits(*np.where(is_free, around, limits))
 
-    def confine(self, points: np.ndarray, limits: Limits, error: float) -> np.ndarray:
-        return self.pieces.surface.project(points, *limits, settled=0.1 * error**0.5)
+    def confine(
+        self, points: np.ndarray, limits: Limits, error: float, before: np.ndarray
+    ) -> np.ndarray:
+        points, arrived = self.pieces.surface.approach(points, *limits, 0.1 * error**0.5)
+        return np.where(arrived[:, None], points, before)
 
     def dropped(self, points: np.ndarray, chance: float, rng: np.random.Generator) -> np.ndarray:
         """The points with some of the variables that lean on an end of their range put off.

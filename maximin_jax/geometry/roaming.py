@@ -110,7 +110,7 @@ def _mix(jumper: Jumper, starts: np.ndarray, rng: np.random.Generator) -> tuple[
     points = jumper.run(starts, moves, rng)
     while moves < most:
         shared = np.mean((starts - starts.mean(axis=0)) * (points - points.mean(axis=0)), axis=0)
-        has_spread = starts.var(axis=0).sum() > points.var(axis=0).sum() / 2
+        has_spread = starts.var(axis=0).sum() >= points.var(axis=0).sum() / 2
         if shared.sum() <= TUNING.forgotten * points.var(axis=0).sum() and has_spread:
             break
         starts, moves = points, 2 * moves

@@ -145,8 +145,10 @@ class SearchSpace:
         sides = (np.where(self.sliding, side, points) for side in (self.lower, self.upper))
         return self._across_seams(points, Limits(*sides))
 
-    def confine(self, points: np.ndarray, limits: Limits, error: float) -> np.ndarray:
-        """Points that have slid, back on the `surface` to within about `error`."""
+    def confine(
+        self, points: np.ndarray, limits: Limits, error: float, before: np.ndarray
+    ) -> np.ndarray:
+        """Points that have slid, back on the `surface` to within `error`, or else as `before`."""
         return points
 
     def sample(self, count: int, rng: np.random.Generator) -> np.ndarray:

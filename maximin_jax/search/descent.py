@@ -116,9 +116,12 @@ class DescentSearch(Search):
         if space.surface:  # Its walls depend on the pieces that the limits have just chosen.
             walls = self._boundary.around(chains.points, limits, rng)
             chains = chains._replace(**walls._asdict())
+        before = chains.points if space.surface else None
         chains = map_chains(_run_leg, leg, (chains, boxes), float64=True, chain_bytes=CHAIN_BYTES)
         walls = Walls(chains.normals, chains.offsets)
-        points, walls = self._boundary.settle(chains.points, walls, limits, TUNING.wall_tolerance)
+        points, walls = self._boundary.settle(
+            chains.points, walls, limits, TUNING.wall_tolerance, before
+        )
         self.state.update(chains._replace(points=points, **walls._asdict())._asdict())
 
     def _round_to_levels(self, rng: np.random.Generator) -> None:

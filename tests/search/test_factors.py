@@ -54,6 +54,12 @@ def test_directions_in_space(sphere, n, record):
     assert np.abs((design.points**2).sum(axis=1) - 1).max() < 1e-9
 
 
+def test_a_point_never_leaves_a_curve_where_its_formula_ends():
+    curve = mx.Domain([(-1, 1), (0, 1)], "sqrt(x1) == x2", scale="raw")
+    # The parabola is 1.479 long, and its chords are hardly shorter than their arcs.
+    assert mx.design(curve, 6, effort="quick").delta == pytest.approx(1.479 / 5, rel=0.01)
+
+
 def test_each_criterion_wins_its_own_measure_with_every_kind_at_once():
     variables = {"kind": mx.Categories(["p", "q"]), "angle": mx.Periodic(0, 360)}
     variables |= {"x": (-1, 1), "y": (-1, 1), "dose": (0, 1)}

@@ -22,11 +22,15 @@ class Tuning:
     # A boundary without a formula is traced on a grid, in the plane and on a line.
     grid: int = 257
     line_grid: int = 2**14 + 1
-    bisections: int = 42
+    bisections: int = 36
+    # A test that takes longer for one point, in seconds, would make that a wait.
+    dearest_test: float = 2e-6
     # Segments are halved until the boundary is this near, which also leads them into its corners.
     tolerance: float = 1e-6
     halvings: int = 40
-    most_segments: int = 50_000
+    most_segments: int = 30_000
+    # In lengths of a segment, how far from its middle the boundary is sought: nearest first.
+    reaches: tuple[float, ...] = (0.1, 0.6, 2, 6)
     # To find the nearest, segments are cut to this share of their sum, and so many are tried.
     longest_part: float = 1 / 1024
     parts_tried: int = 6
@@ -89,14 +93,18 @@ class Outline:
         """
         middles = (self.starts + self.steps / 2)[chosen]
         across, is_inside = _to_the_right(self.steps[chosen]), inside(middles)[:, None]
-        inner = np.where(is_inside, middles, middles - across)
-        found = bisect(inner, np.where(is_inside, middles + across, middles), inside)
-        found = np.where(inside(found)[:, None], found, self.starts[chosen])
+        beyond, has_crossed = middles, np.zeros_like(is_inside)
+        for reach in TUNING.reaches:
+            trials = middles + np.where(is_inside, reach, -reach) * across
+            beyond = np.where(has_crossed, beyond, trials)
+            has_crossed |= inside(trials)[:, None] != is_inside
+        ends = np.where(is_inside, middles, beyond), np.where(is_inside, beyond, middles)
+        found = np.where(has_crossed, bisect(*ends, inside), self.starts[chosen])
         bulges = np.zeros(len(chosen))
         bulges[chosen] = np.abs(np.sum((found - middles) * unit(across), axis=1))
         vertices = np.insert(self.starts, np.flatnonzero(chosen) + 1, found, axis=0)
-        ends = np.cumsum(1 + chosen)[np.cumsum([len(ring) for ring in self.rings]) - 1]
-        return Outline(np.split(vertices, ends[:-1]), False), np.repeat(bulges, 1 + chosen)
+        cuts = np.cumsum(1 + chosen)[np.cumsum([len(ring) for ring in self.rings]) - 1]
+        return Outline(np.split(vertices, cuts[:-1]), False), np.repeat(bulges, 1 + chosen)
 
     @cached_property
     def _index(self) -> tuple[Any, np.ndarray]:
@@ -117,7 +125,7 @@ def polygon_outline(feasible: FeasibleSet) -> Outline | None:
 
 
 def find_outline(feasible: FeasibleSet, volume: float) -> Outline | None:
-    """That of a solid in one or two dimensions, unless much of it is too thin for the grid."""
+    """That of a solid in one or two dimensions, unless it is too thin or too slow to trace."""
     lower, upper = feasible.polytope.lower, feasible.polytope.upper
     if len(lower) == 1:
         return _intervals(feasible.contains, lower, upper, volume)
@@ -125,6 +133,8 @@ def find_outline(feasible: FeasibleSet, volume: float) -> Outline | None:
         return Outline([_corners(feasible.polytope)], True)
     if not feasible.conditions and (polygon := polygon_outline(feasible)):
         return polygon
+    if sum(test.cost for test in feasible.indicators) > TUNING.dearest_test:
+        return None
     outline = _traced(feasible.contains, lower, upper)
     return outline if outline and _agree(outline.area, volume) else None
 

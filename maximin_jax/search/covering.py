@@ -43,7 +43,7 @@ class Tuning:
     same_radius: float = 3e-4
     shake_lengths: tuple[float, float] = (0.1, 0.6)  # in radii
     # A model of a step's core-seconds: overhead, then for each point and each cube of their number.
-    step_seconds: tuple[float, float, float] = (6e-4, 1e-5, 5e-10)
+    step_seconds: tuple[float, float, float] = (6e-4, 1e-5, 1e-9)
     most_per_point: int = 40
     per_round: int = 4
     polishes: int = 4

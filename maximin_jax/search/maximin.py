@@ -31,7 +31,8 @@ class MaximinSearch(Search):
         plan = relaxations.plan(problem, effort, seconds / self._relaxer.step_cost)
         self._batches, self._chains, self._steps = plan
         self._settling = relaxations.settling(problem, self._steps)
-        self._start_rounds = max(round(STARTING.share_of_rounds * self._batches), 1)
+        self._start_rounds = max(round(relaxations.start_share * self._batches), 1)
+        self._attempts = relaxations.lattices_per_start * self._start_rounds * self._chains
 
     def rounds(self) -> list[Round]:
         hops = max(self._batches - STARTING.length * (self._start_rounds + 1), 0)
@@ -56,7 +57,7 @@ class MaximinSearch(Search):
 
     @cached_property
     def _lattices(self) -> list[Lattice]:
-        count = int(np.clip(self._start_rounds * self._chains, *STARTING.lattice_attempts))
+        count = int(np.clip(self._attempts, *STARTING.lattice_attempts))
         return fit_lattices(self.problem, count, self.problem.generator(0))
 
     @cached_property

@@ -32,6 +32,9 @@ class Relaxations:
     per_pair: int = 32
     most_pairs: int = 24
     fewest_rounds: int = 3
+    # Most rounds go to hops, which gain more than fresh starts do.
+    start_share: float = 0.2
+    lattices_per_start: int = 1
     # A design that only has to harden needs so many steps for each point across it.
     settling_steps: int = 600
 
@@ -49,7 +52,10 @@ class Relaxations:
 
 def relaxations_for(problem: Problem) -> Relaxations:
     # A polygon's bays are filled one hop after another, and its corners take longer to settle in.
-    return Relaxations(base_steps=500, most_pairs=8) if problem.space.polygon else Relaxations()
+    # Straight edges also favour a lattice, if the right one of many is found.
+    if problem.space.polygon:
+        return Relaxations(base_steps=350, most_pairs=8, start_share=0.3, lattices_per_start=3)
+    return Relaxations()
 
 
 @dataclass(frozen=True)

@@ -21,11 +21,9 @@ class Melting:
 
 @dataclass(frozen=True)
 class Starting:
-    # Most rounds go to hops, which gain more than fresh starts do.
-    share_of_rounds: float = 0.2
     # A start, and the last cooling, have further to go than a hop, and cost this many.
     length: int = 2
-    # About one attempt at a lattice for each start.
+    # The attempts at a lattice follow the number of starts, within these limits.
     lattice_attempts: tuple[int, int] = (24, 600)
     # The best lattices with enough points are offered as they are.
     unrelaxed_lattices: int = 2

@@ -20,6 +20,7 @@ from maximin_jax.geometry.holes import largest_holes
 from maximin_jax.geometry.problem import Problem
 from maximin_jax.geometry.repair import nearest_feasible
 from maximin_jax.geometry.space import SearchSpace
+from maximin_jax.geometry.starts import part_of_cloud
 from maximin_jax.geometry.voronoi import largest_radius
 
 
@@ -33,6 +34,11 @@ class Tuning:
     # A low power lets every hole pull at first, and a high one leaves only the largest.
     first_power: float = 6
     sharpening: float = 20
+    # A start on pieces compares so many places by so many witnesses, a few times for each point.
+    places: int = 512
+    judges: int = 2048
+    sweeps: int = 4
+    entry_seconds: float = 2e-9
 
 
 TUNING = Tuning()
@@ -72,6 +78,30 @@ class Minimax(Objective):
     def step_cost(self) -> float:
         pair_nanoseconds, overhead = 6 + 0.2 * self.problem.space.dimension, 4e-4
         return 1e-9 * len(self._witnesses) * self.problem.total * pair_nanoseconds + overhead
+
+    def start(self, seconds: float, rng: np.random.Generator) -> np.ndarray:
+        """Descent keeps a point on its piece, so each first takes the best of some places."""
+        problem, points = self.problem, super().start(seconds, rng)
+        if not problem.space.has_pieces:
+            return points
+        chart, witnesses = problem.space.chart, rng.permutation(self._witnesses)[: TUNING.judges]
+        sites = chart.embed(witnesses).T[:, None]
+
+        def costs(scaled: np.ndarray) -> np.ndarray:
+            squared = chart.metric.along_rows(scaled.T[..., None], sites, np) / problem.spacing**2
+            return np.minimum(squared, 1e3) ** (TUNING.first_power / 2)
+
+        places = part_of_cloud(problem, TUNING.places, rng)
+        offers, own = costs(chart.embed(places)), costs(problem.scaled(points))
+        affordable = seconds / (TUNING.entry_seconds * (offers.size + own.size))
+        for turn in range(int(min(TUNING.sweeps * problem.n, affordable))):
+            problem.pause()
+            row = turn % problem.n
+            rest = np.delete(own, row, axis=0).min(axis=0, initial=np.inf)
+            totals = np.minimum(offers, rest).sum(axis=1)
+            if totals.min() < np.minimum(own[row], rest).sum():
+                points[row], own[row] = places[totals.argmin()], offers[totals.argmin()]
+        return points
 
     def loss(self, points: np.ndarray, rng: np.random.Generator) -> Partial:
         problem, space = self.problem, self.problem.space

@@ -125,8 +125,8 @@ class Equations:
         steps = np.maximum(1e-8 * chart.extent[axes], 1e3 * self._resolution)
         # Differences lean into the box, outside which a formula may be undefined.
         steps = np.where(points[rows, axes] > chart.extent[axes] / 2, -steps, steps)
-        rates = np.where(np.array(chart.logarithmic)[axes], np.log(10) * before, 1)
         with np.errstate(all="ignore"):
+            rates = np.where(np.array(chart.logarithmic)[axes], np.log(10) * before, 1)
             values[rows, axes] = before + steps * chart.slope[axes] * rates
             changed = np.column_stack([each.residual(values) for each in self.curved])
             slopes = (changed - residuals[:, len(self._normals) :]) / steps[:, None]

@@ -21,6 +21,7 @@ class Tuning:
     # Walkers have forgotten their start when they correlate with it by less than this.
     forgotten: float = 0.05
     move_limits: tuple[int, int] = (16, 512)
+    fewest_moving: float = 0.03
     # From a spread population, these moves are enough to part the copies of one walker.
     scattering_moves: int = 12
     # The first points: so many random tries, and if too few pass, a descent of so many rounds.
@@ -50,7 +51,7 @@ class Roaming:
             points, self._moves = _mix(Jumper(pieces, points, TUNING.no_thickness), points, rng)
         self._jumper = Jumper(pieces, points, TUNING.no_thickness)
         self.population = self._jumper.run(points, self._moves, rng)
-        if self.dimension and (self._jumper.run(points, 8, rng) == points).all():
+        if self.dimension and _are_stuck(points, self.population):
             raise ValueError(
                 f"Points cannot move along {pieces.surface.labels or 'the domain'}. Remove an "
                 "equality that follows from the others, and write (a - b)^2 == 0 as a == b."
@@ -108,7 +109,7 @@ def _mix(jumper: Jumper, starts: np.ndarray, rng: np.random.Generator) -> tuple[
     moves, most = TUNING.move_limits
     starts = jumper.run(starts, moves, rng)
     points = jumper.run(starts, moves, rng)
-    while moves < most:
+    while moves < most and not _are_stuck(starts, points):
         shared = np.mean((starts - starts.mean(axis=0)) * (points - points.mean(axis=0)), axis=0)
         has_spread = starts.var(axis=0).sum() >= points.var(axis=0).sum() / 2
         if shared.sum() <= TUNING.forgotten * points.var(axis=0).sum() and has_spread:
@@ -116,6 +117,11 @@ def _mix(jumper: Jumper, starts: np.ndarray, rng: np.random.Generator) -> tuple[
         starts, moves = points, 2 * moves
         points = jumper.run(starts, moves, rng)
     return points, moves
+
+
+def _are_stuck(before: np.ndarray, after: np.ndarray) -> bool:
+    """Whether hardly any walker has gone further than Newton's method may err."""
+    return bool(np.mean(np.abs(after - before).max(axis=1) > 1e-8) < TUNING.fewest_moving)
 
 
 def _find(pieces: Pieces, known: np.ndarray, rng: np.random.Generator) -> np.ndarray:

@@ -44,10 +44,15 @@ class Tuning:
     shake_lengths: tuple[float, float] = (0.1, 0.6)  # in radii
     # A model of a step's core-seconds: overhead, then for each point and each cube of their number.
     step_seconds: tuple[float, float, float] = (6e-4, 1e-5, 1e-9)
+    # Relaxations: a few points have few optima, and a checkpoint comes after each round.
     most_per_point: int = 40
     per_round: int = 4
+    # Relaxation cannot rank the best few, so each is polished.
     polishes: int = 4
     programs: int = 40
+    # A hole within so many steps of the largest could overtake it.
+    rival_reach: float = 8
+    wall_tolerance: float = 1e-6  # in spacings
 
 
 TUNING = Tuning()
@@ -94,9 +99,8 @@ class CoveringSearch(Search):
                 points[rng.integers(len(points))] = rng.choice(self._holes(points).centres)
                 points = _evened(self.problem, points, rng)
             else:
-                points += (
-                    radius * rng.uniform(*TUNING.shake_lengths) * rng.normal(size=points.shape)
-                )
+                length = radius * rng.uniform(*TUNING.shake_lengths)
+                points += length * rng.normal(size=points.shape)
             self._relax(points)
 
     def _relax(self, points: np.ndarray) -> None:
@@ -117,32 +121,27 @@ class CoveringSearch(Search):
         if rank >= len(self.state["designs"]):
             return
         points = nearest_feasible(space, self.state["designs"][rank])
-        boundary, limits = (
-            Boundary(space, problem.spacing, space.sliding),
-            space.limits(points, rng),
-        )
-        walls, region = boundary.around(points, limits, rng), TrustRegion(problem)
+        boundary, region = Boundary(space, problem.spacing, space.sliding), TrustRegion(problem)
+        limits = space.limits(points, rng)
+        walls = boundary.around(points, limits, rng)
         holes = exact_holes(self._with_fixed(points), self._whole, space.contains)
         for _ in range(TUNING.programs):
             problem.pause()
             radius = holes.radii.max()
-            near = holes.take(holes.radii > radius - 8 * region.radius)
-            each = zip(
-                near.owners.T, near.slopes(self._with_fixed(points)).swapaxes(0, 1), strict=True
-            )
-            slopes = -sum(sparse_rows(owners, part, len(points)) for owners, part in each)
-            found = best_step(
-                points, slopes, radius - near.radii, walls, limits, region.radius, space.sliding
-            )
+            near = holes.take(holes.radii > radius - TUNING.rival_reach * region.radius)
+            arms = near.slopes(self._with_fixed(points))
+            slopes = -sum(sparse_rows(near.owners[:, k], arms[:, k], len(points)) for k in range(3))
+            gaps = radius - near.radii
+            found = best_step(points, slopes, gaps, walls, limits, region.radius, space.sliding)
             if found is None or region.is_last(found[1] / radius):
                 break
-            moved, walls = boundary.settle(found[0], walls, limits, 1e-6)
+            moved, walls = boundary.settle(found[0], walls, limits, TUNING.wall_tolerance)
             moved = nearest_feasible(space, moved)
             trial = exact_holes(self._with_fixed(moved), self._whole, space.contains)
             if region.accepts(radius - trial.radii.max(), found[1]):
                 points, holes = moved, trial
             else:
-                walls = boundary.settle(points, walls, limits, 1e-6)[1]
+                walls = boundary.settle(points, walls, limits, TUNING.wall_tolerance)[1]
         self.offer(points)
 
     def _enrol(self, points: np.ndarray, radius: float) -> None:

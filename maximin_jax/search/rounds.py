@@ -45,6 +45,7 @@ class Search(ABC):
         self.problem, self.effort = problem, effort
         self.seconds = effort * BUDGET.seconds(problem)
         self.state: dict[str, np.ndarray] = {"best": problem.greedy, "round": np.array(0)}
+        self._judged: tuple[np.ndarray, Any] | None = None  # A merit may take a search of its own.
 
     @property
     def best(self) -> np.ndarray:
@@ -56,8 +57,8 @@ class Search(ABC):
         if np.isfinite(points).all():
             points = nearest_feasible(self.problem.space, points)
             distinct = self.problem.delta(points) > max(_MERGED * self.problem.spacing, SAME_PLACE)
-            if distinct and self.merit(points) > self.merit(self.best):
-                self.state["best"] = points
+            if distinct and (merit := self.merit(points)) > self._best_merit():
+                self.state["best"], self._judged = points, (points, merit)
 
     def resume(self, saved: dict[str, np.ndarray] | None, rounds: int) -> None:
         """Go on from a checkpoint. One made to another plan of rounds still gives its best."""
@@ -67,6 +68,11 @@ class Search(ABC):
         elif saved is not None:
             self.offer(saved["best"])
         self.state["plan"] = plan
+
+    def _best_merit(self) -> Any:
+        if self._judged is None or self._judged[0] is not self.best:
+            self._judged = self.best, self.merit(self.best)
+        return self._judged[1]
 
     def _can_use(self, saved: dict[str, np.ndarray]) -> bool:
         """Whether a state with the same plan is this kind of search's own."""

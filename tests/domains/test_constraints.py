@@ -87,7 +87,7 @@ def test_only_the_clashing_constraints_are_blamed():
 @given(st.lists(st.sampled_from([*"x1+-*/^()<>=,.`%e ", "sin", "not", "or", "**"]), max_size=12))
 def test_any_text_parses_or_is_refused_by_name(tokens):
     try:
-        assert parse("".join(tokens), ["x"])
+        assert parse("".join(tokens), ["x"], {})
     except ValueError as error:
         assert str(error).startswith("Constraint ")
 

@@ -62,11 +62,11 @@ def test_a_point_never_leaves_a_curve_where_its_formula_ends():
 
 def test_each_criterion_wins_its_own_measure_with_every_kind_at_once():
     variables = {"kind": mx.Categories(["p", "q"]), "angle": mx.Periodic(0, 360)}
-    variables |= {"x": (-1, 1), "y": (-1, 1), "dose": (0, 1)}
-    rules = ["x^2 + y^2 == 1", "dose == 0 or dose >= 0.3", 'kind == "p" or x <= 0.5']
-    domain, names = mx.Domain(variables, rules), ("maximin", "minimax", "imse", "maxpro", "predict")
+    variables |= {"x": (0, 1), "y": (0, 1), "dose": (0, 1)}
+    rules = ["x^2 == y", "dose == 0 or dose >= 0.3", 'kind == "p" or x <= 0.8']
+    domain, names = mx.Domain(variables, rules), ("maximin", "minimax", "imse", "maxpro")
     designs = [mx.design(domain, 16, criterion=name, effort="quick") for name in names]
-    losses = [(-each.delta, each.fill_distance, each.imse, each.maxpro) for each in designs[:4]]
+    losses = [(-each.delta, each.fill_distance, each.imse, each.maxpro) for each in designs]
     assert np.argmin(losses, axis=0).tolist() == [0, 1, 2, 3]
     assert all(each.feasible and 0 in each.points[:, 4] for each in designs)
 

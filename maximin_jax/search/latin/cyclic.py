@@ -92,7 +92,7 @@ def _column(n: int, modulus: int, step: int, rng: np.random.Generator) -> np.nda
     """If the step shares a factor with the modulus, each lap is offset so as not to repeat."""
     laps = np.arange(n) // (modulus // np.gcd(modulus, step))
     # Starts near the step put an end of the sequence at the edge, where it has fewest neighbours.
-    start = rng.choice([step, step - 1, *rng.integers(modulus, size=2).tolist()])
-    offset = rng.choice([1, -1, 1 - step, rng.integers(modulus)])
+    start = rng.choice(np.append([step, step - 1], rng.integers(modulus, size=2)))
+    offset = rng.choice(np.append([1, -1, 1 - step], rng.integers(modulus)))
     values = (start + step * np.arange(n) + offset * laps) % modulus
     return np.argsort(np.argsort(values, kind="stable"))

@@ -4,6 +4,8 @@ The energy is Σ (1 − d² / target)₊² over the pairs, with a target a littl
 is between two values that are near in rank, since others would hardly ever be accepted.
 """
 
+from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple
 
 import jax
@@ -17,6 +19,8 @@ from maximin_jax.runtime.noise import Noise, Stream
 
 # Past float32's rounding, and short of the step between two squared distances on a grid.
 _BETTER = 1 + 4e-6
+# So that a design with two points in one place has a target too.
+_LEAST_TARGET = 1e-3
 
 
 class Leg(NamedTuple):
@@ -45,74 +49,81 @@ class _Walk(NamedTuple):
     close: Int[Array, ""]  # The pairs that are no further apart than the best δ.
 
 
+class _Swap(NamedTuple):
+    """Two ranks of one axis, with their points and their values."""
+
+    axis: Int[Array, ""]
+    ranks: list[Array]
+    rows: list[Array]
+    values: list[Array]
+
+
 def run_leg(leg: Leg, chain: Chain) -> Chain:
-    noise, (dimension, n), numbers = Noise(chain.key), chain.order.shape, positions(chain.points)
-
-    def to_later(points: Array, index: Array) -> Array:
-        squared = leg.metric.along_rows(points, element(points, index), jnp)
-        return jnp.where(numbers > index, squared, FAR)
-
-    def record(walk: _Walk) -> _Walk:
-        def lower(index: Array, least: Array) -> Array:
-            return jnp.minimum(least, smallest(to_later(walk.points, index)))
-
-        def count(index: Array, total: Array) -> Array:
-            return total + (to_later(walk.points, index) <= best * _BETTER).sum(dtype=jnp.int32)
-
-        least = jax.lax.fori_loop(0, n, lower, jnp.float32(FAR))
-        best = jnp.maximum(least, walk.best)
-        order = jnp.where(least >= walk.best, walk.order, walk.best_order)
-        close = jax.lax.fori_loop(0, n, count, jnp.int32(0))
-        return walk._replace(best_order=order, best=best, close=close)
+    noise, numbers = Noise(chain.key), positions(chain.points)
+    start = _recorded(leg.metric, _Walk(*chain[:4], jnp.int32(0)))
+    target = start.best * (1 + chain.softness) + _LEAST_TARGET
 
     def step(count: Array, walk: _Walk) -> _Walk:
-        axis = noise.integer(Stream.PAIR, count, dimension)
-        stride = 1 + noise.uniform(Stream.SECOND_POINT, count, jnp.float32) ** 2 * chain.stride
-        rank = noise.integer(Stream.FIRST_POINT, count, n)
-        ranks = (
-            rank,
-            jnp.where(rank + stride < n, rank + stride, rank + stride - n).astype(jnp.int32),
-        )
-        one, other, *values = computed_once(lambda: pick(walk, axis, ranks), leg.steps)
+        swap = computed_once(lambda: _draw(walk, noise, count, chain.stride), leg.steps)
+        distances = computed_once(lambda: _distances(leg.metric, walk.points, swap), leg.steps)
 
-        def changes(measure: Any) -> Array:
-            total = sum(measure(new) - measure(old) for old, new in rows)
-            return jnp.where((numbers == one) | (numbers == other), 0, total).sum()
+        def change_in(measure: Callable[[Array], Array]) -> Array:
+            total = sum(measure(new) - measure(old) for old, new in distances)
+            return jnp.where((numbers == swap.rows[0]) | (numbers == swap.rows[1]), 0, total).sum()
 
-        def distances() -> list[tuple[Array, Array]]:
-            row = jax.lax.dynamic_index_in_dim(walk.points, axis, 0, False)
-            gaps = [leg.metric.gap_along(axis, row - value, jnp) ** 2 for value in values]
-            olds = [
-                leg.metric.along_rows(walk.points, element(walk.points, i), jnp)
-                for i in (one, other)
-            ]
-            return [(olds[0], olds[0] + gaps[1] - gaps[0]), (olds[1], olds[1] + gaps[0] - gaps[1])]
-
-        rows = computed_once(distances, leg.steps)
-        rise = changes(lambda squared: jnp.where(squared < target, target - squared, 0) ** 2)
-
-        def swap(walk: _Walk) -> _Walk:
-            closer = changes(lambda squared: (squared <= walk.best * _BETTER).astype(jnp.int32))
+        def make(walk: _Walk) -> _Walk:
+            closer = change_in(lambda squared: (squared <= walk.best * _BETTER).astype(jnp.int32))
             points, order = walk.points, walk.order
-            for rank, index, value in zip(ranks, (other, one), values, strict=True):
-                points = jax.lax.dynamic_update_slice(points, value[None, None], (axis, index))
-                order = jax.lax.dynamic_update_slice(order, index[None, None], (axis, rank))
+            for rank, row, value in zip(swap.ranks, swap.rows[::-1], swap.values, strict=True):
+                points = jax.lax.dynamic_update_slice(points, value[None, None], (swap.axis, row))
+                order = jax.lax.dynamic_update_slice(order, row[None, None], (swap.axis, rank))
             return walk._replace(points=points, order=order, close=walk.close + closer)
 
+        rise = change_in(lambda squared: jnp.where(squared < target, target - squared, 0) ** 2)
         luck = -jnp.log(noise.uniform(Stream.ACCEPTANCE, count, jnp.float32))
-        walk = when(rise < luck * chain.temperature * (target - start.best) ** 2, swap, walk)
-        return when(walk.close <= 0, record, walk)
+        walk = when(rise < luck * chain.temperature * (target - start.best) ** 2, make, walk)
+        return when(walk.close <= 0, partial(_recorded, leg.metric), walk)
 
-    def pick(walk: _Walk, axis: Array, ranks: tuple[Array, Array]) -> list[Array]:
-        indices = [_entry(walk.order, axis, rank) for rank in ranks]
-        return [*indices, *(_entry(walk.points, axis, index) for index in indices)]
+    points, order, best_order, best, _ = jax.lax.fori_loop(jnp.int32(0), leg.steps, step, start)
+    return chain._replace(points=points, order=order, best_order=best_order, best=best)
 
-    start = record(_Walk(*chain[:4], jnp.int32(0)))
-    target = start.best * (1 + chain.softness) + 1e-3
-    walk = jax.lax.fori_loop(jnp.int32(0), leg.steps, step, start)
-    return chain._replace(
-        points=walk.points, order=walk.order, best_order=walk.best_order, best=walk.best
-    )
+
+def _draw(walk: _Walk, noise: Noise, count: Array, longest: Array) -> _Swap:
+    dimension, n = walk.order.shape
+    axis = noise.integer(Stream.PAIR, count, dimension)
+    stride = 1 + noise.uniform(Stream.SECOND_POINT, count, jnp.float32) ** 2 * longest
+    rank = noise.integer(Stream.FIRST_POINT, count, n)
+    ranks = [rank, jnp.where(rank + stride < n, rank + stride, rank + stride - n).astype(jnp.int32)]
+    rows = [_entry(walk.order, axis, each) for each in ranks]
+    return _Swap(axis, ranks, rows, [_entry(walk.points, axis, row) for row in rows])
+
+
+def _distances(metric: Metric, points: Array, swap: _Swap) -> list[tuple[Array, Array]]:
+    """From each of the two points to all, squared: before the swap, and after it."""
+    column = jax.lax.dynamic_index_in_dim(points, swap.axis, 0, False)
+    gaps = [metric.gap_along(swap.axis, column - value, jnp) ** 2 for value in swap.values]
+    one, other = (metric.along_rows(points, element(points, row), jnp) for row in swap.rows)
+    return [(one, one + gaps[1] - gaps[0]), (other, other + gaps[0] - gaps[1])]
+
+
+def _recorded(metric: Metric, walk: _Walk) -> _Walk:
+    """The walk with its δ measured afresh, and its design kept if that is the best so far."""
+
+    def to_later(row: Array) -> Array:
+        squared = metric.along_rows(walk.points, element(walk.points, row), jnp)
+        return jnp.where(positions(squared) > row, squared, FAR)
+
+    def lower(row: Array, least: Array) -> Array:
+        return jnp.minimum(least, smallest(to_later(row)))
+
+    def count(row: Array, total: Array) -> Array:
+        return total + (to_later(row) <= best * _BETTER).sum(dtype=jnp.int32)
+
+    least = jax.lax.fori_loop(0, walk.order.shape[1], lower, jnp.float32(FAR))
+    best = jnp.maximum(least, walk.best)
+    order = jnp.where(least >= walk.best, walk.order, walk.best_order)
+    close = jax.lax.fori_loop(0, walk.order.shape[1], count, jnp.int32(0))
+    return walk._replace(best_order=order, best=best, close=close)
 
 
 def _entry(table: Array, row: Array, column: Array) -> Array:

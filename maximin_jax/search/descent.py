@@ -101,6 +101,8 @@ class DescentSearch(Search):
     def _start(self, rng: np.random.Generator) -> None:
         seconds = self.seconds * TUNING.start_share / self._chains
         points = np.stack([self._objective.start(seconds, rng) for _ in range(self._chains)])
+        if self.problem.space.has_pieces:  # Sliding may lead where no level is near.
+            self.offer(points[0])
         keys = rng.integers(2**32, size=(self._chains, 2), dtype=np.uint32)
         walls = self._boundary.around(points, self.problem.space.limits(points, rng), rng)
         self.state.update(_Chain(points, 0 * points, 0 * points[..., :1], *walls, keys)._asdict())
@@ -125,7 +127,10 @@ class DescentSearch(Search):
         self.state.update(chains._replace(points=points, **walls._asdict())._asdict())
 
     def _round_to_levels(self, rng: np.random.Generator) -> None:
-        self.state["points"] = np.stack([self._made_valid(x, rng) for x in self.state["points"]])
+        points = np.stack([self._made_valid(x, rng) for x in self.state["points"]])
+        if self.merit(points[-1]) < self._best_merit():
+            points[-1] = self.best
+        self.state["points"] = points
 
     def _made_valid(self, points: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         """Feasible and distinct: of two points that were brought to one place, one fills a hole."""

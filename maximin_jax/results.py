@@ -46,7 +46,7 @@ class Design(Score):
     def sobol_gain(self) -> float | None:
         """δ over the median δ of three Sobol' designs; None where those cannot be had."""
         space = self.domain.space
-        if isinstance(space, PiecewiseSpace):
+        if not space.is_solid:
             return None
         draws = len(self.points) * np.prod(space.upper - space.lower) / space.sampler.volume
         if not np.isfinite(self.delta) or draws > 2e6:

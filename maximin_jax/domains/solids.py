@@ -7,7 +7,6 @@ from maximin_jax.domains import expressions
 from maximin_jax.domains.constraints import read_constraints
 from maximin_jax.domains.domain import Domain
 from maximin_jax.domains.variables import Categories, Periodic
-from maximin_jax.geometry.piecewise import PiecewiseSpace
 
 
 def solid_part(domain: Domain) -> Domain | None:
@@ -15,7 +14,7 @@ def solid_part(domain: Domain) -> Domain | None:
 
     There is none if a constraint asks for flat pieces or a surface in so many words.
     """
-    if not isinstance(domain.space, PiecewiseSpace):
+    if domain.space.is_solid:
         return domain
     variables, solid = dict(zip(domain.names, domain.variables, strict=True)), copy.copy(domain)
     try:

@@ -18,6 +18,7 @@ from maximin_jax.geometry.protocols import Condition
 
 # Rounding could leave a smaller dose, which nobody means.
 _NEARLY_PINNED = 1e-9
+# A free range is sought on so many points, none of which is a round number.
 _GRID = 1025
 
 
@@ -86,9 +87,8 @@ class Pieces(FeasibleSet):
             lower[:, column] = upper[:, column] = level / self.chart.slope[column]
         for normal, offset in self._switches:
             axes = np.flatnonzero(normal)
-            slack = (
-                offset - np.where(normal[axes] > 0, lower[:, axes], upper[:, axes]) @ normal[axes]
-            )
+            roomiest = np.where(normal[axes] > 0, lower[:, axes], upper[:, axes])
+            slack = offset - roomiest @ normal[axes]
             # A hair less, so that a point at the end passes in the user's units.
             slack = np.where(slack > ON_PIN, slack - 1e-14 - 4 * self.resolution, 0)
             for axis in axes[self.continuous[axes]]:
@@ -138,8 +138,8 @@ class Pieces(FeasibleSet):
         self, points: np.ndarray, states: np.ndarray, numbers: np.ndarray, gaps: np.ndarray
     ) -> None:
         """While a pattern fails, put the free variable of it that is nearest to a pin on it."""
-        places = np.clip(points, *self.boxes(states))
-        values = self.chart.decode(places)
+        values = self.chart.decode(np.clip(points, *self.boxes(states)))
+        pins = np.asarray(self.chart.pins)
         for pattern in self._patterns:
             columns, rows = np.array(sorted(pattern.columns)), np.arange(len(points))
             columns = columns[self.pinnable[columns]]
@@ -152,9 +152,7 @@ class Pieces(FeasibleSet):
                 if not len(rows):
                     break
                 states[rows, chosen] = numbers[rows, chosen]
-                values[rows, chosen] = np.asarray(self.chart.pins)[
-                    numbers[rows, chosen] - 1, chosen
-                ]
+                values[rows, chosen] = pins[numbers[rows, chosen] - 1, chosen]
 
     def _sliding_values(self, points: np.ndarray) -> np.ndarray:
         on_levels = self.chart.decode(points)
@@ -193,6 +191,4 @@ class Pieces(FeasibleSet):
     def _allows(self, own: Sequence[Condition], column: int, places: np.ndarray) -> np.ndarray:
         points = np.zeros((len(places), len(self.chart.low)))
         points[:, column] = places
-        return all_hold(own, self.chart.decode(points)) & ~np.any(
-            np.abs(places - self._pins[:, column, None]) < ON_PIN, axis=0
-        )
+        return all_hold(own, self.chart.decode(points)) & ~self.chart.is_pinned(points)[:, column]

@@ -17,7 +17,7 @@ _LEANING = 1e-4
 class PiecewiseSpace(SearchSpace):
     """`known` holds feasible points in the user's units."""
 
-    snapping_seconds = 1e-3
+    is_solid, snapping_seconds = False, 1e-3
 
     def __init__(
         self, pieces: Pieces, known: np.ndarray, names: Sequence[str], unit: float
@@ -78,10 +78,6 @@ class PiecewiseSpace(SearchSpace):
         return np.where(arrived[:, None], points, before)
 
     def dropped(self, points: np.ndarray, chance: float, rng: np.random.Generator) -> np.ndarray:
-        """The points with some of the variables that lean on an end of their range put off.
-
-        No slide takes a variable from its least dose to none.
-        """
         lower, upper = self.pieces.boxes(self.pieces.states(points))
         is_leaning = np.minimum(points - lower, upper - points) < _LEANING
         return self._without(points, is_leaning & (rng.random(points.shape) < chance))

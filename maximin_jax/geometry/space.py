@@ -33,12 +33,13 @@ class SearchSpace:
         unit: the reported length of one search unit.
         freedom: the number of axes, less those that equations and pins take away.
         sliding: the axes along which an optimiser may slide a point. Ordered levels are among them.
+        is_solid: whether the points of each level fill a volume of the other axes.
         surface: the equations that the chart leaves to the optimiser, if there are any.
         snapping_seconds: a guess at what a call of `snap` costs beyond that of a box.
     """
 
     surface: Equations | None = None
-    snapping_seconds = 0.0
+    is_solid, snapping_seconds = True, 0.0
 
     def __init__(
         self, feasible: FeasibleSet, sampler: Sampler, names: Sequence[str], unit: float
@@ -102,8 +103,7 @@ class SearchSpace:
     @cached_property
     def outline(self) -> Outline | None:
         """The whole boundary, if the space is a solid in the plane or on a line."""
-        is_solid = not (self.has_pieces or self.surface) and self.metric.is_plain
-        if self.dimension > 2 or not is_solid:
+        if self.dimension > 2 or self.has_pieces or not (self.is_solid and self.metric.is_plain):
             return None
         return find_outline(self.feasible, self.sampler.volume)
 
@@ -157,6 +157,10 @@ class SearchSpace:
     def scatter(self, count: int, rng: np.random.Generator) -> np.ndarray:
         """Up to `count` roughly uniform points, which come cheaply even in a thin domain."""
         return self.sampler.scatter(count, rng)
+
+    def dropped(self, points: np.ndarray, chance: float, rng: np.random.Generator) -> np.ndarray:
+        """The points with some variables that are at their least dose left out, if any can be."""
+        return points
 
     def distinct_sample(self, count: int, fewest: int, rng: np.random.Generator) -> np.ndarray:
         """Up to `count` different uniform points, or an error if `fewest` cannot be had."""

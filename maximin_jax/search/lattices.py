@@ -12,7 +12,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from maximin_jax.geometry.piecewise import PiecewiseSpace
 from maximin_jax.geometry.polytope import SEAM
 from maximin_jax.geometry.problem import Problem
 
@@ -91,7 +90,7 @@ class _Shape(NamedTuple):
 def fit_lattices(problem: Problem, count: int, rng: np.random.Generator) -> list[Lattice]:
     """Different lattices from `count` attempts, the most promising first."""
     space, n = problem.space, problem.n
-    if isinstance(space, PiecewiseSpace) or space.metric.categories:
+    if not space.is_solid or space.metric.categories:
         return []
     enumerated = n * np.prod(space.upper - space.lower) / max(space.sampler.volume, 1e-300)
     most = max(LIMITS.most_in_box, LIMITS.most_in_box_per_point * n)

@@ -4,7 +4,6 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from maximin_jax.geometry.piecewise import PiecewiseSpace
 from maximin_jax.geometry.problem import Problem
 from maximin_jax.geometry.repair import nearest_feasible
 from maximin_jax.geometry.starts import farthest_start, uniform_start
@@ -107,7 +106,7 @@ class MaximinSearch(Search):
                 kick = (moves.relocated, moves.shaken)[kind]
                 kicked[chain] = kick(self.problem, kicked[chain], current.stress[chain], rng)
                 heat[chain] *= rng.choice(HOPPING.kick_heats)
-            if isinstance(space := self.problem.space, PiecewiseSpace) and space.has_flat_pieces:
+            if (space := self.problem.space).has_flat_pieces:  # No slide leads from a dose to none.
                 kicked[chain] = space.dropped(kicked[chain], rng.choice(HOPPING.drops), rng)
         ends = pressure, MELTING.ranking_pressure
         trial = self._relaxer.relax(kicked, self._steps, ends, heat, rng)

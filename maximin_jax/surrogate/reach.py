@@ -6,7 +6,6 @@ import numpy as np
 from sklearn.neighbors import NearestNeighbors
 
 from maximin_jax.domains.domain import Domain
-from maximin_jax.geometry.piecewise import PiecewiseSpace
 from maximin_jax.surrogate.box import Box
 
 
@@ -80,8 +79,7 @@ def outside(domain: Domain, points: np.ndarray) -> np.ndarray:
         with np.errstate(all="ignore"):
             suspects = points[is_outside]
             places = chart.encode(suspects)
-            is_piecewise = isinstance(domain.space, PiecewiseSpace)
-            nearest = chart.decode(domain.space.snap(places) if is_piecewise else places)
+            nearest = chart.decode(places if domain.space.is_solid else domain.space.snap(places))
             moves = np.abs(chart.scaled(nearest) - chart.scaled(suspects)) / chart.extent
         is_near = (moves < TUNING.rounding).all(axis=1)
         is_near[is_near] = domain.contains(nearest[is_near])

@@ -13,7 +13,6 @@ import pandas as pd
 
 from maximin_jax.domains.domain import Domain
 from maximin_jax.domains.variables import Discrete
-from maximin_jax.geometry.piecewise import PiecewiseSpace
 from maximin_jax.surrogate.data import Dataset
 
 
@@ -152,7 +151,7 @@ def _slide(domain: Domain, points: np.ndarray, column: int, rng: np.random.Gener
     """
     space, chart, moved = domain.space, domain.space.chart, points.copy()
     direction = chart.project(np.eye(points.shape[1])[column]) - chart.project(0 * points[0])
-    is_piecewise = isinstance(space, PiecewiseSpace)
+    is_piecewise = not space.is_solid
     is_tied = is_piecewise or np.linalg.norm(direction) < 1 - 1e-9
     is_listed = isinstance(domain.variables[column], Discrete) or domain.candidates is not None
     levels, starts = np.unique(points[:, column]), chart.encode(points)

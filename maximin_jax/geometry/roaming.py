@@ -13,7 +13,7 @@ from maximin_jax.geometry.sampling import why_empty
 
 @dataclass(frozen=True)
 class Tuning:
-    walkers: int = 2048
+    walkers: int = 1024
     # A search counts a flat piece as a slab this thick in each dimension that it lacks, as a share
     # of the longest range. For a sample it has next to no thickness.
     thickness: float = 0.25
@@ -155,7 +155,7 @@ def _descend(pieces: Pieces, points: np.ndarray, rng: np.random.Generator) -> np
     def violation(points: np.ndarray) -> np.ndarray:
         return np.log1p(np.minimum(misses(points), np.multiply(scales, 1e3)) / scales).sum(axis=1)
 
-    points = points[np.argsort(violation(points))[: TUNING.walkers // 2]]
+    points = points[np.argsort(violation(points))[: TUNING.walkers]]
     current = violation(points)
     for turn in range(TUNING.descents):
         if np.mean(current == 0) > 0.25:

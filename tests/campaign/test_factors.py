@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 import maximin_jax as mx
+from maximin_jax.surrogate import outputs
 
 OFFSETS = {"steel": 0.0, "brass": 2.0, "<b>tin": -1.0}
 VARIABLES = {"alloy": mx.Categories(OFFSETS), "angle": mx.Periodic(0, 360)}
@@ -14,13 +15,13 @@ def simulator(point):
     return OFFSETS[point["alloy"]] + np.sin(np.radians(point["angle"]) + 1)
 
 
-@pytest.fixture(scope="module")
-def campaign(threads, tmp_path_factory):
-    path = tmp_path_factory.mktemp("factors") / "factors.db"
-    return mx.Campaign(mx.Domain(VARIABLES), path).run(simulator, budget=16, executor=threads)
+@pytest.fixture
+def campaign(threads, monkeypatch):
+    monkeypatch.setattr(outputs, "ALL", outputs.FEW[:1])  # One kernel is quicker to compile.
+    return mx.Campaign(mx.Domain(VARIABLES)).run(simulator, budget=16, executor=threads)
 
 
-def test_the_surrogate_is_right_and_smooth_across_the_seam(campaign, tmp_path):
+def test_the_surrogate_is_smooth_across_the_seam_and_the_report_has_names(campaign, tmp_path):
     model, places = campaign.surrogate, campaign.domain.to_frame(campaign.domain.sample(50))
     truth = places.apply(simulator, axis=1)
     assert model.predict(places) == pytest.approx(truth, abs=0.05)
@@ -38,8 +39,6 @@ def test_the_surrogate_is_right_and_smooth_across_the_seam(campaign, tmp_path):
     with pytest.raises(ValueError, match="'gold'"):
         loaded.predict({"alloy": "gold", "angle": 5})
 
-
-def test_runs_and_the_report_have_the_names(campaign, tmp_path):
     runs = campaign.runs
     assert set(runs.alloy) == set(OFFSETS) and (runs.status == "ok").all()
     campaign.report(tmp_path / "report.html")

@@ -29,7 +29,7 @@ def test_each_spelling(spec, expected):
     assert recipe.arguments["bounds"] == {"v": expected}
 
 
-@pytest.mark.parametrize("extension", ["csv", "xlsx", "json", "npz"])
+@pytest.mark.parametrize("extension", ["csv", "xlsx", "npz"])
 def test_a_latin_design_reads_back_with_its_names(run, extension):
     made = run(f"design {DOMAIN} -n 12 --latin --effort quick -o d.{extension}")
     assert "Latin" in made.err

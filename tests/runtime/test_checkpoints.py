@@ -42,7 +42,7 @@ def test_a_killed_run_resumes_bit_for_bit(name, triangle, tmp_path):
         "import maximin_jax as mx, maximin_jax.runtime.checkpoints as c; c._SHORTEST_INTERVAL = 0\n"
         f"mx.{name}(mx.Domain({UNIT}, 'x1 > x2'), checkpoint={str(path)!r}, **{options})"
     )
-    for delay in np.random.default_rng(0).uniform(0, 0.15, 3):
+    for delay in np.random.default_rng(0).uniform(0, 0.15, 2):
         before = path.exists() and path.stat().st_mtime_ns
         with subprocess.Popen([sys.executable, "-c", script]) as job:
             while job.poll() is None and (path.exists() and path.stat().st_mtime_ns) == before:

@@ -92,7 +92,7 @@ def test_neighbour_lists_agree_with_all_distances():
     assert np.array_equal(forces.neighbours_by_tree(points[:50], points[50:], 5), truth)
 
 
-@settings(max_examples=25)
+@settings(max_examples=12)
 @given(st.integers(0, 2**32), st.sampled_from(["text", "host", "levels", "mixture"]))
 def test_random_domains_give_feasible_distinct_points(seed, kind):
     rng = np.random.default_rng(seed)

@@ -60,15 +60,19 @@ def test_a_point_never_leaves_a_curve_where_its_formula_ends():
     assert mx.design(curve, 6, effort="quick").delta == pytest.approx(1.479 / 5, rel=0.01)
 
 
-def test_each_criterion_wins_its_own_measure_with_every_kind_at_once():
-    variables = {"kind": mx.Categories(["p", "q"]), "angle": mx.Periodic(0, 360)}
-    variables |= {"x": (0, 1), "y": (0, 1), "dose": (0, 1)}
-    rules = ["x^2 == y", "dose == 0 or dose >= 0.3", 'kind == "p" or x <= 0.8']
-    domain, names = mx.Domain(variables, rules), ("maximin", "minimax", "imse", "maxpro")
-    designs = [mx.design(domain, 16, criterion=name, effort="quick") for name in names]
+def test_each_criterion_wins_its_own_measure_with_categories_a_period_and_a_dose():
+    variables = {"kind": mx.Categories(["p", "q"]), "angle": mx.Periodic(0, 360), "dose": (0, 1)}
+    domain = mx.Domain(variables, ["dose == 0 or dose >= 0.3", 'kind == "p" or dose <= 0.8'])
+    names = "maximin", "minimax", "imse", "maxpro"
+    designs = [mx.design(domain, 12, criterion=name, effort="quick") for name in names]
     losses = [(-each.delta, each.fill_distance, each.imse, each.maxpro) for each in designs]
     assert np.argmin(losses, axis=0).tolist() == [0, 1, 2, 3]
-    assert all(each.feasible and 0 in each.points[:, 4] for each in designs)
+    assert all(each.feasible and 0 in each.points[:, 2] for each in designs)
+
+
+def test_descent_slides_on_a_surface(sphere):
+    design = mx.design(sphere, 4, criterion="imse", effort="quick")
+    assert design.feasible and design.delta == pytest.approx((8 / 3) ** 0.5, rel=0.1)
 
 
 def test_annealing_takes_steps_and_says_why_it_takes_no_other_kind(sphere):

@@ -133,7 +133,7 @@ class CoveringSearch(Search):
             slopes = -sum(sparse_rows(near.owners[:, k], arms[:, k], len(points)) for k in range(3))
             gaps = radius - near.radii
             found = best_step(points, slopes, gaps, walls, limits, region.radius, space.sliding)
-            if found is None or region.is_last(found[1] / radius):
+            if found is None or region.is_last(found[1], radius):
                 break
             moved, walls = boundary.settle(found[0], walls, limits, TUNING.wall_tolerance)
             moved = nearest_feasible(space, moved)

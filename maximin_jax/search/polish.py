@@ -77,7 +77,7 @@ def polish(
         else:
             # A wall met on a failed step still stands, but a tangent belongs to the point it left.
             walls = boundary.settle(points, new_walls, limits, tolerance)[1]
-        if region.is_last(expected / delta):
+        if region.is_last(expected, delta):
             break
     return points
 

@@ -46,8 +46,8 @@ class TrustRegion:
             self.radius *= TUNING.shrinkage
         return gained > 0
 
-    def is_last(self, relative_gain: float) -> bool:
-        return relative_gain < TUNING.last_gain
+    def is_last(self, expected: float, value: float) -> bool:
+        return expected < TUNING.last_gain * value
 
 
 def sparse_rows(owners: np.ndarray, vectors: np.ndarray, n: int) -> Any:

@@ -75,7 +75,12 @@ class PiecewiseSpace(SearchSpace):
         self, points: np.ndarray, limits: Limits, error: float, before: np.ndarray
     ) -> np.ndarray:
         points, arrived = self.pieces.surface.approach(points, *limits, 0.1 * error**0.5)
-        return np.where(arrived[:, None], points, before)
+        if not arrived.all():
+            lost = before[~arrived]
+            # A kick may have thrown a point to where the formula is undefined.
+            is_defined = np.isfinite(self.pieces.surface.linearised(lost)[0]).all(axis=1)
+            points[~arrived] = np.where(is_defined[:, None], lost, self.anchors(lost))
+        return points
 
     def dropped(self, points: np.ndarray, chance: float, rng: np.random.Generator) -> np.ndarray:
         lower, upper = self.pieces.boxes(self.pieces.states(points))

@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint
+.PHONY: demo test test-all lint
 
 demo: .venv/installed
 	mkdir -p demo
@@ -12,6 +12,9 @@ demo: .venv/installed
 		--campaign demo/cannon.db --report demo/report.html
 
 test: .venv/installed-for-tests
+	$(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal -m "not slow"
+
+test-all: .venv/installed-for-tests
 	$(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal
 
 lint: .venv/installed-for-tests

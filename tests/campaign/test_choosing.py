@@ -140,7 +140,9 @@ DOMAINS = {
 }
 
 
-@pytest.mark.parametrize("kind", DOMAINS)
+@pytest.mark.parametrize(
+    "kind", [pytest.param("mixture", marks=pytest.mark.slow), *list(DOMAINS)[1:]]
+)
 def test_every_kind_of_domain(kind):
     domain = DOMAINS[kind]()
     points = mx.baselines.uniform(domain, 18)

@@ -13,7 +13,7 @@ from experiments.benchmarks.records import beats_exactly
         ("table1", "Algorithm 3"),
         ("algorithms", "square/100"),
         ("schedules", "sqrt"),
-        ("engine", "MaxRE"),
+        pytest.param("engine", "MaxRE", marks=pytest.mark.slow),
         ("prediction", "predict"),
         ("benchmarks.annealing", "ratio"),
         ("benchmarks.records", "within 1e-6"),

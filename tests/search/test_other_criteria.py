@@ -8,7 +8,10 @@ from maximin_jax.search import descent, exchange, relaxation
 FIVE = [(0, 1)] * 5, ["x1 + x2 + x3 < 2", "x4^2 + x5^2 < 1"]
 
 
-@pytest.mark.parametrize(("description", "n"), [(([(0, 1)] * 2, "x1 > x2"), 30), (FIVE, 40)])
+@pytest.mark.parametrize(
+    ("description", "n"),
+    [(([(0, 1)] * 2, "x1 > x2"), 30), pytest.param(FIVE, 40, marks=pytest.mark.slow)],
+)
 def test_each_design_is_best_on_its_own_criterion(description, n):
     domain, criteria = mx.Domain(*description), ("maximin", "minimax", "imse", "maxpro", "predict")
     designs = [mx.design(domain, n, criterion=name, effort="quick") for name in criteria]

@@ -17,6 +17,7 @@ def of_function(function, domain):
     return indices(lambda x: function(x)[:, None], data, False, np.random.default_rng(0))
 
 
+@pytest.mark.slow
 def test_ishigami_from_200_runs():
     function = FUNCTIONS["ishigami"]
     domain = mx.Domain(function.bounds)

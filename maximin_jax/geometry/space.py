@@ -227,13 +227,12 @@ class SearchSpace:
         """The limits, lifted on each periodic axis for the points that may go round it."""
         flat = points.reshape(-1, self.dimension)
         for axis in self.metric.periodic:
+            if self.upper[axis] - self.lower[axis] <= (1 - 2 * SEAM) * self.metric.sizes[axis]:
+                continue  # A constraint has cut the period short.
             along = np.arange(self.dimension) == axis
             ends = (np.where(along, side, flat) for side in (self.lower, self.upper))
             # The seam is a wall only where it parts the inside from the outside.
             is_open = np.equal(*map(self.contains, ends)).reshape(points.shape[:-1])
-            is_open &= (
-                self.upper[axis] - self.lower[axis] > (1 - 2 * SEAM) * self.metric.sizes[axis]
-            )
             limits.lower[is_open, axis], limits.upper[is_open, axis] = -_MANY_TURNS, _MANY_TURNS
         return limits
 

@@ -8,6 +8,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 import maximin_jax as mx
+from maximin_jax.runtime import chains
 
 matplotlib.use("agg")
 settings.register_profile(
@@ -68,3 +69,28 @@ def square():
 @pytest.fixture(scope="session")
 def sphere():
     return mx.Domain([(-1, 1)] * 3, "x1**2 + x2**2 + x3**2 == 1", scale="raw")
+
+
+@pytest.fixture
+def for_cuda(monkeypatch):
+    """Make a public call, and stop it to lower the first program that maps the named function."""
+
+    class Lowered(Exception):
+        pass
+
+    def lower(name, call, *arguments, **options):
+        compiled = chains._compiled
+
+        def intercept(body, mesh):
+            def stop(*inputs):
+                traced = compiled(body, mesh).trace(*inputs)
+                raise Lowered(traced.lower(lowering_platforms=("cuda",)).as_text())
+
+            return stop if body.function.__name__ == name else compiled(body, mesh)
+
+        with monkeypatch.context() as patch, pytest.raises(Lowered) as caught:
+            patch.setattr(chains, "_compiled", intercept)
+            call(*arguments, **options)
+        return str(caught.value)
+
+    return lower

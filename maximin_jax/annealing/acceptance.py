@@ -11,12 +11,18 @@ Scalar = Float[Array, ""]
 
 
 def metropolis(
-    state: State, index: Int[Array, ""], proposal: Proposal, beta: Scalar, chance: Scalar
+    state: State,
+    index: Int[Array, ""],
+    proposal: Proposal,
+    beta: Scalar,
+    chance: Scalar,
+    gamma: Scalar,
 ) -> tuple[State, Bool[Array, ""]]:
     """Move if chance ≤ exp(β (δ' − δ)), and say whether that held.
 
     δ' is the smaller of the moved point's distance to the others and the δ among those. The latter
-    is at least δ, so it can never be the reason to refuse.
+    is at least δ, so it can never be the reason to refuse. This form keeps no weights, and so
+    has no use for γ.
     """
     closest = smallest(squared_distances(state.coordinates, proposal.point, index))
     accepted = proposal.inside & (beta * (jnp.sqrt(closest) - state.delta) >= jnp.log(chance))

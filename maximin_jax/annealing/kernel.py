@@ -9,15 +9,23 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, PRNGKeyArray
 
-from maximin_jax.annealing.algorithms import ALGORITHMS, Info, Iteration
+from maximin_jax.annealing.algorithms import (
+    ALGORITHMS,
+    BATCHED_FORM,
+    AnyState,
+    Info,
+    Iteration,
+    looped_form,
+)
+from maximin_jax.annealing.batched import state as batched_state
 from maximin_jax.annealing.proposals import Walk
 from maximin_jax.annealing.schedules import Schedule, Schedules, build_schedules
-from maximin_jax.annealing.state import State, start, total_mass
+from maximin_jax.annealing.state import start, total_mass
 from maximin_jax.arguments import MAX_POINTS, check_choice, check_count, check_positive, key_words
 from maximin_jax.domains.domain import Domain, check_domain
 from maximin_jax.domains.solids import for_annealing
 from maximin_jax.geometry.region import Region
-from maximin_jax.runtime.chains import attempt_widths
+from maximin_jax.runtime.chains import attempt_widths, is_batched
 from maximin_jax.runtime.noise import Noise, Stream, as_key
 
 MAX_STEPS = 2_000_000_000
@@ -34,6 +42,7 @@ class Settings(NamedTuple):
     retries: int
     pair_width: int
     retry_width: int
+    batched: bool = False
 
 
 @jax.tree_util.register_dataclass
@@ -49,7 +58,7 @@ class Kernel:
     gamma: Float[np.ndarray, ""]
     settings: Settings = field(metadata={"static": True})
 
-    def init(self, key: PRNGKeyArray | int, points: Float[Array, "n m"] | None = None) -> State:
+    def init(self, key: PRNGKeyArray | int, points: Float[Array, "n m"] | None = None) -> Any:
         """A chain that starts from n uniform points, or from `points` in search coordinates."""
         n, dtype = self.settings.n, self.pool.dtype
         if jax.dtypes.canonicalize_dtype(dtype) != dtype:
@@ -65,12 +74,17 @@ class Kernel:
             raise ValueError(
                 f"points must have shape {n, len(self.factor)}, not {jnp.shape(points)}."
             )
+        if self.settings.batched:
+            is_discrete = self.grain is not None
+            return batched_state.start(
+                jnp.asarray(points, dtype), jnp.asarray(self.gamma), is_discrete
+            )
         state = start(jnp.asarray(points, dtype))
         if self.settings.algorithm == 3:
             return state
         return state._replace(mass=total_mass(state.coordinates, jnp.asarray(self.gamma)))
 
-    def step(self, key: PRNGKeyArray, state: State) -> tuple[State, Info]:
+    def step(self, key: PRNGKeyArray, state: AnyState) -> tuple[AnyState, Info]:
         """Try to move one point, in O(n d)."""
         noise, t, settings = Noise.from_key(key), state.steps + 1, self.settings
         walk = Walk(
@@ -81,10 +95,9 @@ class Kernel:
             noise.uniform(Stream.ACCEPTANCE, 0, state.delta.dtype),
             self.schedules.beta(t),
         )
-        iteration = Iteration(
-            noise, chance, beta, walk, jnp.asarray(self.gamma), settings.pair_width
-        )
-        return ALGORITHMS[settings.algorithm](state._replace(steps=t), iteration)
+        iteration = Iteration(noise, chance, beta, walk, jnp.asarray(self.gamma))
+        form = BATCHED_FORM if settings.batched else looped_form(settings.pair_width)
+        return ALGORITHMS[settings.algorithm](form, state._replace(steps=t), iteration)
 
     def decode(self, points: Float[Array, "... m"]) -> Float[np.ndarray, "... d"]:
         """A state's `points` or `best_points` in the user's units."""
@@ -105,6 +118,7 @@ def build_kernel(
     gamma: float = 1e-6,
     retries: int | None = None,
     dtype: Any = "float32",
+    batched: bool | None = False,
 ) -> Kernel:
     """The annealing kernel of Auffray, Barbillon and Marin for `n` points in `domain`.
 
@@ -120,6 +134,8 @@ def build_kernel(
         gamma: the γ of the selection weights 1 / (distance + γ).
         retries: the size of the buffer of draws for a constrained step.
         dtype: "float32" or "float64".
+        batched: whether every step does the same work, with no loop or branch, as vmap and
+            accelerators want. The laws are the same, but not the draws. None is True on one of those.
 
     >>> kernel = build_kernel(Domain([(0, 1)] * 2), 10)
     >>> state, info = kernel.step(jax.random.key(1), kernel.init(jax.random.key(0)))
@@ -131,8 +147,12 @@ def build_kernel(
     check_choice("algorithm", algorithm, ALGORITHMS)
     dtype = getattr(dtype, "__name__", str(dtype))
     check_choice("dtype", dtype, ("float32", "float64"))
+    check_choice("batched", batched, (None, False, True))
+    batched = is_batched(batched)
     if retries is None:
         retries = 8 if algorithm == 1 else 16 if space.host else 64
+        # Every draw is paid for, and each dimension adds a wall that can halve the feasible ones.
+        retries = min(retries, 2 ** (space.dimension + 1)) if batched else retries
     retries = check_count("retries", retries, 2, 4096)
     schedules = build_schedules(
         *(space, n, check_count("steps", steps, 0, MAX_STEPS), np.dtype(dtype)),
@@ -152,7 +172,7 @@ def build_kernel(
         factor=np.linalg.cholesky(covariance).astype(dtype),
         grain=(_LEVEL_STEP * space.grain).astype(dtype) if space.grain.any() else None,
         gamma=np.array(check_positive("gamma", gamma), dtype),
-        settings=Settings(n, int(algorithm), space.is_box, retries, *widths),
+        settings=Settings(n, int(algorithm), space.is_box, retries, *widths, batched),
     )
 
 

@@ -35,6 +35,11 @@ class Walk(NamedTuple):
         factor = jnp.sqrt(self.tau) * self.root
         return factor if self.grain is None else factor + jnp.diag(self.grain)
 
+    @property
+    def sides(self) -> tuple[Array, Array, Array]:
+        """A box's lower and upper bounds, and the deviation along each axis."""
+        return self.region.polytope.lower, self.region.polytope.upper, sum(self.factor)
+
     def gaussian(self, stream: Stream, centre: Array) -> Callable[[Any, int], Array]:
         """A function for the `count` candidates around `centre` that follow the first `skip`."""
         factor = self.factor
@@ -58,7 +63,7 @@ class Proposal(NamedTuple):
 def constrained(walk: Walk, point: Float[Array, " m"], *, with_ratio: bool) -> Proposal:
     """Step 3: a draw from the Gaussian restricted to the domain, where it has the mass G."""
     if walk.on_box:
-        return computed_once(lambda: _truncated(walk, point, with_ratio), walk.t)
+        return computed_once(lambda: _on_box(walk, point, with_ratio), walk.t)
     return computed_once(lambda: (_counted if with_ratio else _first_inside)(walk, point), walk.t)
 
 
@@ -72,19 +77,37 @@ def _single(walk: Walk, point: Array) -> Proposal:
     return Proposal(candidate[0], walk.region.contains(candidate)[0], jnp.zeros((), point.dtype))
 
 
-def _truncated(walk: Walk, point: Array, with_ratio: bool) -> Proposal:
-    """On a box Σ is diagonal, so each coordinate is a truncated normal and G a product."""
-    lower, upper = walk.region.polytope.lower, walk.region.polytope.upper
-    scale = 2**0.5 * sum(walk.factor)
+def _on_box(walk: Walk, point: Array, with_ratio: bool) -> Proposal:
+    moved, log_ratios = truncated(walk.noise, point, *walk.sides, with_ratio=with_ratio)
+    return Proposal(moved, jnp.bool_(True), log_ratios.sum())
+
+
+def truncated(
+    noise: Noise,
+    point: Array,
+    lower: Array,
+    upper: Array,
+    deviation: Array,
+    *,
+    with_ratio: bool,
+    keep: Callable[[Array], Array] = lambda values: values,
+) -> tuple[Float[Array, " m"], Float[Array, " m"]]:
+    """On a box Σ is diagonal, so each coordinate is a truncated normal and G a product.
+
+    Returns the new place, and each coordinate's part of the log of the ratio. `keep` is applied to
+    the partial results, and must not change them.
+    """
+    scale = 2**0.5 * deviation
 
     def ends(centre: Array) -> tuple[Array, Array]:
         return jax.lax.erf((lower - centre) / scale), jax.lax.erf((upper - centre) / scale)
 
-    low, high = ends(point)
-    chance = walk.noise.uniform(Stream.FORWARD, jnp.arange(len(point)), point.dtype)
-    moved = jnp.clip(point + scale * jax.lax.erf_inv(low + chance * (high - low)), lower, upper)
+    low, high = map(keep, ends(point))
+    chance = noise.uniform(Stream.FORWARD, jnp.arange(len(point)), point.dtype)
+    step = keep(jax.lax.erf_inv(keep(low + chance * (high - low))))
+    moved = jnp.clip(point + scale * step, lower, upper)
     new_low, new_high = ends(moved) if with_ratio else (low, high)
-    return Proposal(moved, jnp.bool_(True), jnp.log((high - low) / (new_high - new_low)).sum())
+    return moved, jnp.log((high - low) / (new_high - new_low))
 
 
 def _first_inside(walk: Walk, point: Array) -> Proposal:
@@ -100,14 +123,17 @@ def _first_inside(walk: Walk, point: Array) -> Proposal:
 
 
 def _counted(walk: Walk, point: Array) -> Proposal:
-    """The ratio on any domain: multiple-try Metropolis with indicator weights.
-
-    Of K draws around x, n_x are feasible and the first of them is y. Of K − 1 draws around y and x
-    itself, n_y are feasible. Using n_x / n_y for G(x) / G(y) keeps the Gibbs measure exactly.
-    """
     candidates = walk.gaussian(Stream.FORWARD, point)(0, walk.retries)
     inside = walk.region.contains(candidates)
     moved = element(candidates.T, first(inside))
     back = walk.region.contains(walk.gaussian(Stream.BACKWARD, moved)(0, walk.retries - 1))
-    ratio = jnp.maximum(inside.sum(), 1).astype(point.dtype) / (1 + back.sum()).astype(point.dtype)
-    return Proposal(moved, inside.any(), jnp.log(ratio))
+    return Proposal(moved, inside.any(), counted_ratio(inside, back, point.dtype))
+
+
+def counted_ratio(inside: Bool[Array, " K"], back: Bool[Array, " K-1"], dtype: Any) -> Array:
+    """The log of the ratio on any domain: multiple-try Metropolis with indicator weights.
+
+    Of K draws around x, n_x are feasible and the first of them is y. Of K − 1 draws around y and x
+    itself, n_y are feasible. Using n_x / n_y for G(x) / G(y) keeps the Gibbs measure exactly.
+    """
+    return jnp.log(jnp.maximum(inside.sum(), 1).astype(dtype) / (1 + back.sum()).astype(dtype))

@@ -135,7 +135,7 @@ def _find_closest(
 
 def _keep_best(state: State, changed: Bool[Array, ""]) -> State:
     """The larger δ wins, and between equal ones the design with fewer closest pairs."""
-    slack = _rounding(state.delta)
+    slack = rounding(state.delta)
 
     def compare(best: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
         ties = _count_ties(state.coordinates, state.nearest, state.delta)
@@ -167,10 +167,14 @@ def squared_row(coordinates: Array, index: Array) -> Array:
     return squared_distances(coordinates, element(coordinates, index), index)
 
 
-def _rounding(delta: Array) -> Array:
+def rounding(delta: Array) -> Array:
     """How far apart two distances can be that are equal but for rounding."""
     return 2 * jnp.finfo(delta.dtype).eps * (1 + delta)
 
 
+def tie_distance(delta: Array) -> Array:
+    return delta + rounding(delta)
+
+
 def _tie_limit(delta: Array) -> Array:
-    return (delta + _rounding(delta)) ** 2
+    return tie_distance(delta) ** 2

@@ -11,7 +11,7 @@ import numpy as np
 from jax.experimental.multihost_utils import process_allgather
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
-from maximin_jax.runtime.fusion import COMPILER_OPTIONS, as_one_kernel
+from maximin_jax.runtime.fusion import FOR_ONE_KERNEL, FOR_ONE_THREAD, as_one_kernel
 
 ChainFunction = Callable[[Any, Any], Any]
 
@@ -23,6 +23,7 @@ def map_chains(
     shared: Any,
     chains: Any,
     *,
+    batched: bool | None = None,
     float64: bool = False,
     scalar_loop: bool = False,
     calls_host: bool = False,
@@ -32,6 +33,8 @@ def map_chains(
 
     Args:
         function: a module-level function, so that its compiled form is found again.
+        batched: whether the chains run side by side under vmap, as an accelerator wants and as they
+            do on one by default. A CPU core is fastest on one chain at a time.
         float64: whether 64-bit types are enabled during the call.
         scalar_loop: whether `function` is a long loop of tiny steps, best run as one CPU kernel.
         calls_host: whether it holds a host callback, which is then batched across the chains.
@@ -40,9 +43,9 @@ def map_chains(
     count = len(jax.tree.leaves(chains)[0])
     sharded = jax.device_count() > 1 and not calls_host
     workers = jax.device_count() if sharded else 1 if calls_host else min(cores(), count)
-    # A CPU core is fastest on one chain at a time; an accelerator wants them side by side.
-    width = 1 if on_cpu() and not calls_host else max(1, _BATCH_BYTES // chain_bytes)
-    body = _Body(function, width, scalar_loop and on_cpu() and not calls_host)
+    batched = is_batched(batched) or calls_host
+    width = max(1, _BATCH_BYTES // chain_bytes) if batched else 1
+    body = _Body(function, width, scalar_loop and on_cpu() and not batched)
     each = -(-count // workers)
     padded = jax.tree.map(lambda leaf: np.resize(leaf, (each * workers, *leaf.shape[1:])), chains)
 
@@ -63,6 +66,11 @@ def map_chains(
 
 def on_cpu() -> bool:
     return jax.default_backend() == "cpu"
+
+
+def is_batched(choice: bool | None) -> bool:
+    """Whether to take the accelerator's path: as chosen, or else if there is an accelerator."""
+    return not on_cpu() if choice is None else bool(choice)
 
 
 def attempt_widths(retries: int, calls_host: bool) -> tuple[int, int]:
@@ -108,7 +116,9 @@ def _compiled(body: _Body, mesh: Mesh | None) -> ChainFunction:
         )
         return on_each_device(shared, chains)
 
-    return jax.jit(run, compiler_options=COMPILER_OPTIONS if body.fused else None)
+    # Each core has its own share of the chains, so XLA need not divide a batch among them.
+    options = FOR_ONE_KERNEL if body.fused else FOR_ONE_THREAD if body.width > 1 else None
+    return jax.jit(run, compiler_options=options if on_cpu() else None)
 
 
 def _run_sharded(body: _Body, shared: Any, chains: Any) -> Any:

@@ -1,8 +1,8 @@
 """Steering how XLA fuses a loop on a CPU. Nothing here changes what is computed.
 
 XLA's CPU runtime launches each operation of a loop body separately, which costs more than a small
-step does. It compiles a loop as a whole only when the loop is tiny, and marks such loops with an
-attribute. Setting that attribute ourselves needs no global flag.
+step does. From JAX 0.12 on it compiles such a loop as a whole by itself. Earlier releases do so
+only for a tiny loop, which they mark with an attribute, so for them alone we set that attribute.
 """
 
 from collections.abc import Callable
@@ -28,15 +28,14 @@ _INLINE_PRIMITIVES = """
     squeeze stack stop_gradient sub tan tanh tile transpose unstack while xor
 """
 
+_NEEDS_HELP = jax.version.__version_info__ < (0, 12)
 
-# These passes would mark the loop again, or cut it into pieces that one kernel runs slowly.
-COMPILER_OPTIONS = {
-    "xla_disable_hlo_passes": "small-while-loop-hoisting,tree_reduction_rewriter,"
-    "dot-library-rewriter,cpu-parallel-task-assigner"
-}
+# These passes cut a loop into pieces that one kernel runs slowly, and the last would mark it again.
+_PASSES = ["cpu-parallel-task-assigner", "tree_reduction_rewriter", "dot-library-rewriter"]
+_PASSES += ["small-while-loop-hoisting"] * _NEEDS_HELP
+FOR_ONE_KERNEL = {"xla_disable_hlo_passes": ",".join(_PASSES)}
+FOR_ONE_THREAD = {"xla_disable_hlo_passes": _PASSES[0]}
 
-# The attribute is not a documented interface, so it is set only for the releases tested with it.
-_FIRST_UNTESTED_JAX = (0, 13)
 # XLA keeps a constant of about 10 kB outside the code, and aborts if such a kernel reads it.
 MOST_CONSTANT_BYTES = 4096
 
@@ -53,7 +52,7 @@ def as_one_kernel(function: Callable[..., Any]) -> Callable[..., Any]:
             echoes = [leaf.ravel()[:1] for leaf in map(jnp.asarray, (*consts, *leaves))]
             return jax.core.eval_jaxpr(closed.jaxpr, consts, *leaves), echoes
 
-        if _can_be_inlined(closed) and jax.version.__version_info__ < _FIRST_UNTESTED_JAX:
+        if _can_be_inlined(closed):
             marks = {"xla_cpu_small_call": "true", "inlineable": "false"}
             outputs = set_xla_metadata(jax.jit(call)(*inputs), **marks)
             results, _ = jax.lax.optimization_barrier(outputs)
@@ -61,7 +60,7 @@ def as_one_kernel(function: Callable[..., Any]) -> Callable[..., Any]:
             results, _ = call(*inputs)
         return jax.tree.unflatten(jax.tree.structure(shapes), results)
 
-    return fused
+    return fused if _NEEDS_HELP else function
 
 
 def computed_once(compute: Callable[[], Carry], counter: Int[Array, ""]) -> Carry:
@@ -71,6 +70,20 @@ def computed_once(compute: Callable[[], Carry], counter: Int[Array, ""]) -> Carr
     """
     blank = jax.tree.map(lambda leaf: jnp.zeros(leaf.shape, leaf.dtype), jax.eval_shape(compute))
     return when(counter > 0, lambda _: compute(), blank)
+
+
+def stored(value: Array) -> Array:
+    """The same without a loop, for one array of numbers that float32 or its own type can hold.
+
+    Before JAX 0.12 the barrier is dropped too early. But XLA never copies a division, and learns
+    only afterwards that this one is by 1.
+    """
+    if not _NEEDS_HELP:
+        return jax.lax.optimization_barrier(value)
+    real = value if jnp.issubdtype(value.dtype, jnp.floating) else value.astype(jnp.float32)
+    one = jnp.ones_like(real)
+    real, one = jax.lax.optimization_barrier((real, jnp.where(real > 0, one, one)))
+    return (real / one).astype(value.dtype)
 
 
 def never_unrolled(

@@ -48,9 +48,12 @@ def squared_distances(
 
 def smallest(values: Float[Array, " n"]) -> Float[Array, ""]:
     """The minimum of non-negative numbers, which are ordered as their bits are."""
+    return jax.lax.bitcast_convert_type(bits(values).min(), values.dtype)
+
+
+def bits(values: Float[Array, "..."]) -> Int[Array, "..."]:
     integers = jnp.int32 if values.dtype == jnp.float32 else jnp.int64
-    lowest = jax.lax.bitcast_convert_type(values, integers).min()
-    return jax.lax.bitcast_convert_type(lowest, values.dtype)
+    return jax.lax.bitcast_convert_type(values, integers)
 
 
 def first(mask: Bool[Array, " n"]) -> Int[Array, ""]:

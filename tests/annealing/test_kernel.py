@@ -1,4 +1,4 @@
-from functools import partial
+from functools import cache, partial
 
 import jax
 import jax.numpy as jnp
@@ -12,6 +12,8 @@ import maximin_jax as mx
 from maximin_jax.annealing.selection import select
 from maximin_jax.runtime.chains import map_chains
 from maximin_jax.runtime.noise import Noise, Stream, step_key
+
+BETA = 4.0
 
 
 def run(kernel, key, steps):
@@ -36,34 +38,44 @@ def deltas(designs):
     return np.linalg.norm(designs - np.roll(designs, 1, axis=1), axis=-1).min(axis=1)
 
 
-@pytest.mark.parametrize("shape", ["square", "triangle"])
-@pytest.mark.parametrize("algorithm", [1, 2, 3])
-def test_only_algorithms_1_and_2_keep_the_gibbs_measure(shape, algorithm, request):
-    """Chains start from exact draws of three points, so any drift of the mean δ is bias."""
-    beta, rng = 4.0, np.random.default_rng(0)
+@cache
+def gibbs_draws(shape):
+    """Some designs, and the δ of many others."""
+    rng = np.random.default_rng(0)
     designs = rng.random((4_000_000, 3, 2))
     designs = np.sort(designs)[..., ::-1] if shape == "triangle" else designs
-    exact = designs[rng.random(len(designs)) < np.exp(beta * (deltas(designs) - 1.04))]
-    starts, reference = exact[:80_000], deltas(exact[80_000:])
+    exact = designs[rng.random(len(designs)) < np.exp(BETA * (deltas(designs) - 1.04))]
+    return exact[:80_000], deltas(exact[80_000:])
 
+
+@pytest.mark.parametrize("batched", [False, True])
+@pytest.mark.parametrize("shape", ["square", "triangle"])
+@pytest.mark.parametrize("algorithm", [1, 2, 3])
+def test_only_algorithms_1_and_2_keep_the_gibbs_measure(shape, algorithm, batched, request):
+    """Chains start from exact draws of three points, so any drift of the mean δ is bias."""
+    starts, reference = gibbs_draws(shape)
     kernel = mx.annealing.build_kernel(
         *(request.getfixturevalue(shape), 3),
         algorithm=algorithm,
-        cooling=lambda _: beta,
+        cooling=lambda _: BETA,
         variance=lambda _: 2.0,
         retries=4,
+        batched=batched,
     )
-    keys = rng.integers(2**32, size=(len(starts), 2), dtype=np.uint32)
-    final = map_chains(forty_steps, kernel, (keys, np.float32(starts)), scalar_loop=True)
+    keys = np.random.default_rng(1).integers(2**32, size=(len(starts), 2), dtype=np.uint32)
+    chains = keys, np.float32(starts)
+    final = map_chains(forty_steps, kernel, chains, batched=batched, scalar_loop=True)
     drift = abs(stats.ttest_ind(deltas(final), reference).statistic)
     assert np.mean(final != np.float32(starts)) > 0.9
     assert drift > 5 if algorithm == 3 else drift < 4
 
 
+@pytest.mark.parametrize("batched", [False, True])
 @pytest.mark.parametrize("algorithm", [1, 3])
 @pytest.mark.parametrize("variable", [(0, 1), mx.Integer(0, 12)])
-def test_incremental_state_equals_a_recomputation(algorithm, variable):
-    kernel = mx.annealing.build_kernel(mx.Domain([variable] * 2), 25, algorithm=algorithm, t0=1.0)
+def test_incremental_state_equals_a_recomputation(algorithm, variable, batched):
+    domain = mx.Domain([variable] * 2)
+    kernel = mx.annealing.build_kernel(domain, 25, algorithm=algorithm, t0=1.0, batched=batched)
     keys = jax.random.split(jax.random.key(1), 4)
     states, history = jax.jit(jax.vmap(partial(run, kernel, steps=30_500)))(keys)
     for chain in range(len(keys)):
@@ -74,13 +86,16 @@ def test_incremental_state_equals_a_recomputation(algorithm, variable):
         assert state.best_delta == pytest.approx(best.min(), abs=1e-6)
         assert state.best_delta >= history[chain].max() - 1e-5
         assert state.best_ties == (best <= best.min() + 2.5e-7).sum()
-        if algorithm == 1:
+        if algorithm == 1 or batched:
             assert state.mass == pytest.approx((1 / (now + 1e-6)).sum(), rel=1e-4)
 
 
-def test_ties_go_to_the_design_with_fewest_closest_pairs():
+@pytest.mark.parametrize("batched", [False, True])
+def test_ties_go_to_the_design_with_fewest_closest_pairs(batched):
     # Four of the levels 0 to 7 are at best 2 apart, and 0, 2, 4, 7 has only two such pairs.
-    study = mx.anneal(mx.Domain([mx.Integer(0, 7)]), 4, steps=3000, chains=8, t0=20.0)
+    study = mx.anneal(
+        mx.Domain([mx.Integer(0, 7)]), 4, steps=3000, chains=8, t0=20.0, batched=batched
+    )
     assert all((pdist(points) == 2).sum() == 2 for points in study.points)
 
 

@@ -5,7 +5,6 @@ import pytest
 from scipy.spatial.distance import pdist
 
 import maximin_jax as mx
-from maximin_jax.annealing import study as study_module
 
 UNIT = [(0, 1)] * 2
 
@@ -20,8 +19,10 @@ def test_table_1(triangle):
     assert "scaled to [0, 1]" in study.summary()
 
 
-def test_a_chain_depends_on_the_key_and_its_number_alone(triangle):
-    few, many = (mx.anneal(triangle, 10, steps=500, chains=count, key=7) for count in (2, 5))
+@pytest.mark.parametrize("batched", [None, True])
+def test_a_chain_depends_on_the_key_and_its_number_alone(triangle, batched):
+    options = {"steps": 500, "key": 7, "batched": batched}
+    few, many = (mx.anneal(triangle, 10, chains=count, **options) for count in (2, 5))
     assert np.array_equal(few.points, many.points[:2])
     assert len(set(many.delta)) == 5
 
@@ -91,16 +92,10 @@ def test_extreme_bounds_lose_nothing(low, width):
 
 
 @pytest.mark.parametrize("algorithm", [1, 2, 3])
-def test_the_batched_loop_lowers_for_cuda_in_float32(triangle, algorithm):
-    kernel = mx.annealing.build_kernel(triangle, 20, algorithm=algorithm)
-    start = jax.vmap(study_module._start, (None, 0))
-    chains = jax.eval_shape(start, (kernel, np.zeros(2, "u4")), np.arange(8, dtype="u4"))
-    loop = jax.jit(jax.vmap(lambda chain: study_module.advance((kernel, 50), chain).state.delta))
-    leaves, tree = jax.tree.flatten(chains)
-    flat = jax.jit(lambda *leaves: loop(tree.unflatten(leaves)))
-    text = jax.export.export(flat, platforms=["cuda"])(*leaves).mlir_module()
-    assert "stablehlo.while" in text
-    assert "callback" not in text and "f64" not in text and "dot_general" not in text
+def test_the_accelerators_path_lowers_for_cuda_in_float32(triangle, algorithm, for_cuda):
+    text = for_cuda("advance", mx.anneal, triangle, 20, algorithm=algorithm, chains=8, batched=True)
+    assert text.count("stablehlo.while") == 2  # Over the marks of the trace, and over the steps.
+    assert not any(word in text for word in ("callback", "f64", "dot_general", "stablehlo.case"))
 
 
 @pytest.mark.parametrize(
@@ -114,6 +109,7 @@ def test_the_batched_loop_lowers_for_cuda_in_float32(triangle, algorithm):
         ({"cooling": lambda t: -t}, "0 or more"),
         ({"variance": float}, "cannot trace"),
         ({"t0": 0}, "t0 must"),
+        ({"batched": "yes"}, "None, False, True"),
     ],
 )
 def test_bad_arguments(square, options, message):

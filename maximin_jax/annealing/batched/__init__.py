@@ -1,0 +1,1 @@
+"""The same three algorithms with fixed buffers and masks only, for vmap and accelerators."""

@@ -134,8 +134,8 @@ def build_kernel(
         gamma: the γ of the selection weights 1 / (distance + γ).
         retries: the size of the buffer of draws for a constrained step.
         dtype: "float32" or "float64".
-        batched: whether every step does the same work, with no loop or branch, as vmap and
-            accelerators want. The laws are the same, but not the draws. None is True on one of those.
+        batched: whether every step does the same work, with no loop or branch, as vmap wants. The
+            laws are the same, but not the draws. None is True on an accelerator.
 
     >>> kernel = build_kernel(Domain([(0, 1)] * 2), 10)
     >>> state, info = kernel.step(jax.random.key(1), kernel.init(jax.random.key(0)))

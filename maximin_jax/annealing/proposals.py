@@ -36,7 +36,7 @@ class Walk(NamedTuple):
         return factor if self.grain is None else factor + jnp.diag(self.grain)
 
     @property
-    def sides(self) -> tuple[Array, Array, Array]:
+    def sides(self) -> tuple[Any, Any, Any]:
         """A box's lower and upper bounds, and the deviation along each axis."""
         return self.region.polytope.lower, self.region.polytope.upper, sum(self.factor)
 

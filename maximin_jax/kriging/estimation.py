@@ -6,13 +6,14 @@ ladder of larger subsets, so that the whole data set sees only a few steps.
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
 from jaxtyping import Float
 
 from maximin_jax.arguments import generator
-from maximin_jax.kriging.lbfgs import minimise
+from maximin_jax.kriging.newton import Progress, minimise
 from maximin_jax.kriging.objective import Objective
 from maximin_jax.kriging.settings import NUGGET, ROUGHNESS, SMOOTH, THETA
 from maximin_jax.kriging.tiles import padded_size
@@ -32,7 +33,7 @@ class Ladder:
     least_saving: float = 2.4
     # From one rung to the next: small enough for the optimum to stay near.
     growth: float = 3.5
-    # Up to this size an evaluation is cheap, so a rival optimum climbs too, and there is a restart.
+    # Up to this size an evaluation is cheap, so a rival climbs too, and the best is raised.
     cheap_rows: int = 640
     cheap_climbers: int = 2
     # Of this many times as many optima, which are scored on the new rung first.
@@ -44,6 +45,7 @@ class Tolerances:
     # In units of log-likelihood, where a difference below 1 has no statistical meaning.
     coarse: float = 0.02
     fine: float = 1e-7
+    on_ladder: float = 0.3
     # The gain worth an evaluation grows with the rows. The optimum moves from one rung to the
     # next, so only the last is worth settling.
     rows_per_unit: int = 1000
@@ -52,6 +54,13 @@ class Tolerances:
     same_optimum: float = 0.004
     hopeless: float = 0.2
     unresolved: float = 0.4
+    # A descent ends within this of a better one, in every logarithm that counts. A θ counts down to
+    # so far below the largest, and a roughness or nugget down to the floor.
+    same_basin: float = 1
+    counted_depth: float = 8
+    counted_floor: float = -12
+    # It also ends if so many more gains like its last would not bring it level with a finished one.
+    patience: int = 7
 
 
 @dataclass(frozen=True)
@@ -71,13 +80,15 @@ class Guesses:
     least_nugget: float = 1e-6
     # Between the longest and the shortest lengths, for data that a subset took for noise.
     plain_fractions: tuple[float, float] = (0.5, 1.0)
+    # The same at ν = 2, for ripples that a subset took for roughness.
+    smooth_fractions: tuple[float, float] = (0.7, 0.9)
     # The likelihood is flat in the logarithm of a tiny value, so these probe across the decades.
     probed_roughness: tuple[float, ...] = (1e-8, 1e-5, 1e-2)
     probed_nuggets: tuple[float, ...] = (1e-10, 1e-6, 1e-2)
     probed_theta_shares: tuple[float, ...] = (1e-5, 1e-2)
-    # A restart raises both just enough for their gradients to show.
-    restart_theta_share: float = 1e-2
-    restart_roughness: float = 1e-4
+    # On a new rung both are raised just enough for their gradients to show.
+    raised_theta_share: float = 1e-2
+    raised_roughness: float = 1e-4
 
 
 LADDER, TOLERANCES, GUESSES = Ladder(), Tolerances(), Guesses()
@@ -105,18 +116,19 @@ def maximise_likelihood(ladder: Sequence[Objective]) -> Float[np.ndarray, "probl
     for objective in ladder:
         is_last = objective is ladder[-1]
         rows_per_unit = TOLERANCES.rows_per_unit_at_last if is_last else TOLERANCES.rows_per_unit
-        tolerance = max(TOLERANCES.coarse, objective.size / rows_per_unit)
+        least = TOLERANCES.coarse if len(ladder) == 1 else TOLERANCES.on_ladder
+        tolerance = max(least, objective.size / rows_per_unit)
         if objective is first:
             active = np.ones(vectors.shape[:2], bool)
         else:
             vectors, active = _promote(objective, vectors, costs_per_row)
+            if objective.size <= LADDER.cheap_rows:
+                vectors[:, 0] = _raised(objective, vectors[:, 0])
         vectors, costs = _descend(objective, vectors, active, tolerance)
         vectors, costs = _leave_plateaus(objective, vectors, costs, tolerance)
         costs_per_row = costs / objective.size
     if ladder[-1] is first:
         vectors, _ = _descend(first, vectors, costs == costs[:, :1], TOLERANCES.fine)
-    elif ladder[-1].size <= LADDER.cheap_rows:
-        vectors = _restart(ladder[-1], vectors, costs, tolerance)
     return vectors[:, 0]
 
 
@@ -149,19 +161,24 @@ def _promote(
 ) -> tuple[Vectors, np.ndarray]:
     """Score the optima of a smaller subset on this one, and mark the best few as starts."""
     keep = LADDER.cheap_climbers if objective.size <= LADDER.cheap_rows else 1
-    lanes, fractions = vectors.shape[1], np.array(GUESSES.plain_fractions)[:, None]
+    lanes = vectors.shape[1]
     behind = np.minimum(costs_per_row - costs_per_row[:, :1], TOLERANCES.hopeless)
     rivals = (np.diff(behind, prepend=-np.inf) > TOLERANCES.same_optimum) & (
         behind < TOLERANCES.hopeless
     )
     rivals &= np.cumsum(rivals, axis=1) <= LADDER.screened_per_climber * keep
-    # What looked like noise on fewer rows may be resolved now, so add plain candidates.
-    plain = np.repeat(vectors[:, :1], len(fractions), axis=1)
-    plain[..., THETA] = _log_theta(objective, fractions)
-    plain[..., ROUGHNESS] = np.log(GUESSES.mild_roughness)
-    pool = np.hstack([vectors, np.clip(plain, *objective.settings.bounds(objective.dimension))])
-    unresolved = costs_per_row[:, :1] > TOLERANCES.unresolved
-    wanted = np.hstack([rivals, np.repeat(unresolved, len(fractions), axis=1)])
+    # What looked like noise or roughness on fewer rows may be resolved now, so add candidates.
+    mild, wanted, pool = np.log(GUESSES.mild_roughness), rivals, vectors
+    is_rough = (vectors[:, :1, ROUGHNESS] > mild) & (objective.settings.nu is None)
+    for fractions, roughness, is_wanted in (
+        (GUESSES.plain_fractions, mild, costs_per_row[:, :1] > TOLERANCES.unresolved),
+        (GUESSES.smooth_fractions, SMOOTH, is_rough),
+    ):
+        plain = np.repeat(vectors[:, :1], len(fractions), axis=1)
+        plain[..., THETA] = _log_theta(objective, np.array(fractions)[:, None])
+        plain[..., ROUGHNESS] = roughness
+        pool = np.hstack([pool, np.clip(plain, *objective.settings.bounds(objective.dimension))])
+        wanted = np.hstack([wanted, np.repeat(is_wanted, len(fractions), axis=1)])
     contested = wanted.sum(axis=1, keepdims=True) > 1
     scores = np.where(wanted & ~contested, 0, _score(objective, pool, wanted & contested))
     pool, scores = _ranked(pool, scores)
@@ -195,17 +212,13 @@ def _leave_plateaus(
     return vectors, costs
 
 
-def _restart(objective: Objective, vectors: Vectors, costs: Costs, tolerance: float) -> Vectors:
-    """Descend once more with weak inputs and roughness raised, as a subset can miss both."""
-    starts, active = vectors.copy(), np.zeros(costs.shape, bool)
-    least = vectors[..., THETA].max(2, keepdims=True) + np.log(GUESSES.restart_theta_share)
-    starts[..., THETA] = np.maximum(vectors[..., THETA], least)
-    starts[..., ROUGHNESS] = np.maximum(vectors[..., ROUGHNESS], np.log(GUESSES.restart_roughness))
-    starts = np.clip(starts, *objective.settings.bounds(objective.dimension))
-    active[:, 0] = np.any(starts != vectors, axis=2)[:, 0]
-    found, found_costs = _descend(objective, starts, active, tolerance)
-    better = found_costs[:, :1] < costs[:, :1] - 2 * TOLERANCES.coarse
-    return np.where(better[..., None], found, vectors)
+def _raised(objective: Objective, vectors: np.ndarray) -> np.ndarray:
+    """With weak inputs and roughness raised, as a smaller subset can miss both."""
+    raised = vectors.copy()
+    least = vectors[:, THETA].max(1, keepdims=True) + np.log(GUESSES.raised_theta_share)
+    raised[:, THETA] = np.maximum(vectors[:, THETA], least)
+    raised[:, ROUGHNESS] = np.maximum(vectors[:, ROUGHNESS], np.log(GUESSES.raised_roughness))
+    return np.clip(raised, *objective.settings.bounds(objective.dimension))
 
 
 def _score(objective: Objective, vectors: Vectors, wanted: np.ndarray | bool = True) -> Costs:
@@ -225,8 +238,25 @@ def _descend(
         active.ravel(),
         objective.settings.bounds(objective.dimension),
         tolerance,
+        partial(_needless, len(starts)),
     )
     return _ranked(vectors.reshape(starts.shape), costs.reshape(active.shape))
+
+
+def _needless(problems: int, progress: Progress) -> np.ndarray:
+    """The descents that follow a better one, or that lag too far behind."""
+    vectors, costs, gains, active = (
+        part.reshape(problems, -1, *part.shape[1:]) for part in progress
+    )
+    floors = np.full(vectors.shape, float(TOLERANCES.counted_floor))
+    floors[..., THETA] = vectors[..., THETA].max(2, keepdims=True) - TOLERANCES.counted_depth
+    counted = np.maximum(vectors, floors)
+    needless = costs > np.where(active, np.inf, costs).min(1)[:, None] + TOLERANCES.patience * gains
+    for problem, lane in zip(*np.nonzero(active & ~needless), strict=True):
+        better = counted[problem, costs[problem] < costs[problem, lane]]
+        gaps = np.abs(better - counted[problem, lane]).max(1)
+        needless[problem, lane] = (gaps < TOLERANCES.same_basin).any()
+    return needless.ravel()
 
 
 def _ranked(vectors: Vectors, costs: Costs) -> tuple[Vectors, Costs]:

@@ -14,17 +14,17 @@ from threadpoolctl import ThreadpoolController
 from maximin_jax.arguments import generator
 from maximin_jax.kriging.estimation import maximise_likelihood, subset_sizes
 from maximin_jax.kriging.likelihood import Parameters
-from maximin_jax.kriging.objective import Objective
+from maximin_jax.kriging.objective import build_objective
 from maximin_jax.kriging.posterior import Posterior
 from maximin_jax.kriging.scaling import ScaledOutput
 from maximin_jax.kriging.settings import Settings
 from maximin_jax.kriging.tiles import padded_size
 from maximin_jax.runtime.progress import progress_bar
 
-# On smaller matrices the threads of BLAS and of XLA only get in each other's way.
+# On smaller matrices the threads of BLAS only get in each other's way.
 _THREADED_FROM = 2000
 # Rough counts of evaluations, which pace the progress bar and nothing else.
-_EVALUATIONS_PER_START, _EVALUATIONS_PER_RUNG = 30, 25
+_EVALUATIONS_PER_START, _EVALUATIONS_PER_RUNG = 15, 20
 
 
 def fit_outputs(
@@ -77,7 +77,7 @@ def _fit_group(outputs: list[ScaledOutput], settings: Settings, bar: Any) -> lis
         share = len(outputs) * size / sum(sizes)
         from_starts = _EVALUATIONS_PER_START * settings.starts
         expected = len(outputs) * (from_starts if size == sizes[0] else _EVALUATIONS_PER_RUNG)
-        ladder.append(Objective(problems, settings, _ticker(bar, share, expected)))
+        ladder.append(build_objective(problems, settings, _ticker(bar, share, expected)))
     vectors = maximise_likelihood(ladder)
     parameters = settings.unpack(vectors, dimension)
     return [

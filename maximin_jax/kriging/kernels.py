@@ -4,12 +4,15 @@ from dataclasses import dataclass, field
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax.typing import ArrayLike
 from jaxtyping import Array, Float
 
 from maximin_jax.kriging.logarithm import logarithm
 
 KERNELS = ("power_exponential", "gaussian", "matern32", "matern52")
+# Further on a correlation is as good as 0, and would lead to subnormal numbers, which are slow.
+_FARTHEST = 120
 
 
 def profile(kernel: str, separation: Float[Array, "..."]) -> Float[Array, "..."]:
@@ -25,6 +28,18 @@ def profile(kernel: str, separation: Float[Array, "..."]) -> Float[Array, "..."]
     radius = jnp.sqrt(5 * safe)
     polynomial = 1 + radius + radius**2 / 3
     return jnp.where(apart, polynomial * jnp.exp(-radius), 1 - 5 / 6 * separation)
+
+
+def host_profile(kernel: str, separation: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """`profile` and its derivative, in NumPy."""
+    if kernel in ("power_exponential", "gaussian"):
+        decay = np.exp(-np.minimum(separation, _FARTHEST))
+        return decay, -decay
+    radius = np.minimum(np.sqrt((3 if kernel == "matern32" else 5) * separation), _FARTHEST)
+    decay = np.exp(-radius)
+    if kernel == "matern32":
+        return (1 + radius) * decay, -1.5 * decay
+    return (1 + radius + radius**2 / 3) * decay, -5 / 6 * (1 + radius) * decay
 
 
 def log_magnitude(gaps: Float[Array, "..."]) -> Float[Array, "..."]:

@@ -13,6 +13,8 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float
 
+from maximin_jax.kriging.bounds import blocked
+
 
 @dataclass(frozen=True)
 class Tuning:
@@ -80,10 +82,10 @@ def minimise(
         lengths[lanes[~better]] *= TUNING.backtrack
         if len(moved):
             fresh = np.isin(np.arange(len(starts)), moved)
-            free = ~_blocked(vectors, -gradients, bounds)
+            free = ~blocked(vectors, -gradients, bounds)
             turned, memory = _turn(memory, fresh, gradients * free, moves * free, changes * free)
             turned = np.asarray(turned) * free
-            directions[moved] = (turned * ~_blocked(vectors, turned, bounds))[moved]
+            directions[moved] = (turned * ~blocked(vectors, turned, bounds))[moved]
             excess = np.abs(directions[moved]).max(1) / TUNING.longest_step
             lengths[moved] = 1 / np.maximum(1, excess)
         expected = -lengths * np.sum(gradients * directions, axis=1)
@@ -91,12 +93,6 @@ def minimise(
         expected[moved] = np.maximum(expected, lingering)[moved]
         active &= expected > np.maximum(tolerance, noise)
     return vectors, costs
-
-
-def _blocked(vectors: np.ndarray, directions: np.ndarray, bounds: np.ndarray) -> np.ndarray:
-    return np.where(directions < 0, vectors <= bounds[0], vectors >= bounds[1]) | (
-        bounds[0] == bounds[1]
-    )
 
 
 def _preconditioner() -> Any:

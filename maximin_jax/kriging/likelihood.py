@@ -5,6 +5,10 @@ With K = R + (nugget + jitter) I and α = K⁻¹(y − Fβ), the cost (minus the
     (n log(2πσ²) + log det K + n) / 2,   where σ² = (y − Fβ)ᵀα / n,
 
 and its derivative in any parameter is Σ (K⁻¹ − ααᵀ/σ²) ∘ ∂K / 2 (Mardia and Marshall, 1984).
+The average information (Gilmour, Thompson and Cullis, 1995) stands for its Hessian. That is
+AᵀA / 2, where a column of A is L⁻¹ ∂K α / σ, less what a change of β and σ² can take up.
+
+This is the form for an accelerator. `host.py` computes the same on a CPU.
 """
 
 from itertools import pairwise
@@ -16,7 +20,7 @@ from jax import lax
 from jax.scipy.linalg import cho_solve, solve_triangular
 from jaxtyping import Array, Float
 
-from maximin_jax.kriging.tiles import matmul, upper_correlations, weighted_slopes
+from maximin_jax.kriging.tiles import matmul, slopes_times, upper_correlations, weighted_slopes
 from maximin_jax.kriging.trends import independent_columns
 
 EPSILON = float(np.finfo(np.float64).eps)
@@ -49,14 +53,22 @@ class Solution(NamedTuple):
     U in rows is the lower factor in LAPACK's order, which spares every transposed copy.
     """
 
-    cost: Float[Array, ""]
-    variance: Float[Array, ""]
-    jitter: Float[Array, ""]
-    coefficients: Float[Array, " p"]
-    weights: Float[Array, " n"]
-    factor: Float[Array, "n n"]
-    trend_span: Float[Array, "n p"]
-    trend_factor: Float[Array, "p p"]
+    cost: Float[Any, ""]
+    variance: Float[Any, ""]
+    jitter: Float[Any, ""]
+    coefficients: Float[Any, " p"]
+    weights: Float[Any, " n"]
+    factor: Float[Any, "n n"]
+    trend_span: Float[Any, "n p"]
+    trend_factor: Float[Any, "p p"]
+
+
+class Derivatives(NamedTuple):
+    """Of the cost in θ, ν and the nugget, in that order; and the size of its rounding error."""
+
+    slopes: Float[Any, " d+2"]
+    information: Float[Any, "d+2 d+2"]
+    noise: Float[Any, ""]
 
 
 def pad_problem(points: np.ndarray, basis: np.ndarray, values: np.ndarray, size: int) -> Problem:
@@ -107,6 +119,20 @@ def differentiate(
     # Each entry of K carries an independent rounding error of about ε.
     noise = EPSILON * jnp.linalg.norm(sensitivity)
     return Parameters(by_theta, by_nu, diagonal.sum() / 2), noise
+
+
+def inform(
+    kernel: str, parameters: Parameters, problem: Problem, solution: Solution
+) -> Float[Array, "d+2 d+2"]:
+    """The average information in θ, ν and the nugget."""
+    scaled = solution.weights / jnp.sqrt(solution.variance)
+    moved = slopes_times(kernel, parameters.theta, parameters.nu, problem.columns, scaled)
+    moved = jnp.vstack([moved * problem.present, scaled])
+    free = solve_triangular(solution.factor.T, moved.T, lower=True)
+    residuals = matmul(solution.factor, scaled) / jnp.sqrt(problem.present.sum())
+    taken = jnp.column_stack([solution.trend_span, residuals])
+    free -= matmul(taken, matmul(taken.T, free))
+    return matmul(free.T, free) / 2
 
 
 def upper_inverse(factor: Float[Array, "n n"]) -> Float[Array, "n n"]:

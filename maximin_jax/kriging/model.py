@@ -45,6 +45,8 @@ class Kriging(MultiOutputMixin, RegressorMixin, BaseEstimator):
         nugget: The variance of noise in y over that of the process, or "estimate".
         starts: The number of starting points of the search.
         key: Draws the starts, and the subsets of rows that screen them.
+        batched: Run the starts side by side in JAX, not in turn in LAPACK. None does so on an
+            accelerator.
         progress: Show a bar. None shows it in a terminal or a notebook.
 
     Attributes:
@@ -57,6 +59,8 @@ class Kriging(MultiOutputMixin, RegressorMixin, BaseEstimator):
         feature_names_in_, output_names_: The first exists only if X had named columns.
     """
 
+    batched: bool | None = None  # For a pickle that was made without it.
+
     def __init__(
         self,
         *,
@@ -68,6 +72,7 @@ class Kriging(MultiOutputMixin, RegressorMixin, BaseEstimator):
         nugget: float | str = 0.0,
         starts: int = 8,
         key: Key = 0,
+        batched: bool | None = None,
         progress: bool | None = None,
     ) -> None:
         self.trend = trend
@@ -78,6 +83,7 @@ class Kriging(MultiOutputMixin, RegressorMixin, BaseEstimator):
         self.nugget = nugget
         self.starts = starts
         self.key = key
+        self.batched = batched
         self.progress = progress
 
     def fit(self, X: ArrayLike, y: ArrayLike) -> Self:

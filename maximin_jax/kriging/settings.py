@@ -9,7 +9,7 @@ from jaxtyping import Float
 
 from maximin_jax.arguments import Key, check_choice, check_count, check_positive, key_words
 from maximin_jax.kriging.kernels import KERNELS
-from maximin_jax.kriging.likelihood import Parameters
+from maximin_jax.kriging.likelihood import Derivatives, Parameters
 from maximin_jax.kriging.trends import TRENDS
 
 # A vector holds log θ, then log(2 − ν), then log nugget. On smooth data the likelihood changes
@@ -33,6 +33,7 @@ class Settings:
     nugget: float | None
     starts: int
     key: Key
+    batched: bool | None = None
 
     def bounds(self, dimension: int) -> Float[np.ndarray, "2 size"]:
         """Lower and upper bounds of the vector. They coincide where a parameter is fixed."""
@@ -53,12 +54,15 @@ class Settings:
             np.full((count, dimension), theta), np.full(count, nu), np.full(count, nugget)
         )
 
-    def chain_rule(self, at: Parameters, slopes: Parameters) -> Float[np.ndarray, "m size"]:
-        """Derivatives in the parameters, turned into derivatives in the vectors."""
-        by_theta = at.theta * slopes.theta
-        if self.isotropic:
-            by_theta = by_theta.sum(axis=1)
-        return np.column_stack([by_theta, (at.nu - 2) * slopes.nu, at.nugget * slopes.nugget])
+    def chain_rule(self, at: Parameters, found: Derivatives) -> tuple[np.ndarray, np.ndarray]:
+        """Slopes and information in the parameters, turned into those in the vectors."""
+        rates = np.column_stack([at.theta, at.nu - 2, at.nugget])
+        slopes = rates * found.slopes
+        information = rates[:, None] * found.information * rates[..., None]
+        if not self.isotropic:
+            return slopes, information
+        tied = np.repeat(np.eye(3), [at.theta.shape[1], 1, 1], axis=0)
+        return slopes @ tied, tied.T @ information @ tied
 
 
 def check_settings(options: dict[str, Any], dimension: int) -> Settings:
@@ -67,6 +71,7 @@ def check_settings(options: dict[str, Any], dimension: int) -> Settings:
     check_choice("kernel", options["kernel"], KERNELS)
     check_choice("isotropic", options["isotropic"], (False, True))
     check_choice("progress", options["progress"], (None, False, True))
+    check_choice("batched", options.get("batched"), (None, False, True))
     key_words(options["key"])
     kernel, isotropic = options["kernel"], bool(options["isotropic"])
     nu = _check_nu(options["nu"], kernel)
@@ -79,6 +84,7 @@ def check_settings(options: dict[str, Any], dimension: int) -> Settings:
         nugget=_check_nugget(options["nugget"]),
         starts=check_count("starts", options["starts"], 1, 1000),
         key=options["key"],
+        batched=options.get("batched"),
     )
 
 

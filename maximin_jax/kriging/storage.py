@@ -29,6 +29,7 @@ def write_model(
     """Save a fitted model atomically."""
     high, low = key_words(options["key"]).tolist()
     options = {**options, "key": high * 2**32 + low}
+    options.pop("batched", None)  # It suits a machine, and says nothing of the model.
     header = {name: getattr(data, name) for name in _NAMES}
     header["options"] = {name: np.asarray(value).tolist() for name, value in options.items()}
     lower = np.tri(len(data.points), dtype=bool)

@@ -1,8 +1,9 @@
 """Passes over the upper triangle of a correlation matrix, one square tile at a time.
 
-Tiles halve the work by symmetry, stay in the cache, and need no n × n × d array.
+Tiles halve the work by symmetry, and need no n × n × d array.
 """
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
@@ -14,8 +15,7 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, Float
 
-from maximin_jax.kriging.kernels import correlate, log_magnitude, profile
-from maximin_jax.runtime.chains import on_cpu
+from maximin_jax.kriging.kernels import correlate, log_magnitude, power, profile
 
 matmul = partial(jnp.matmul, precision=lax.Precision.HIGHEST)
 
@@ -26,9 +26,8 @@ class Tuning:
     small_unit: int = 32
     largest_small: int = 512
     unit: int = 64
-    # A CPU wants a tile in its cache, and an accelerator wants few large ones.
-    widest_on_cpu: int = 64
-    widest_on_device: int = 2048
+    # Of all the layers of one tile, so that its memory does not grow with the inputs.
+    tile_entries: int = 2**21
 
 
 TUNING = Tuning()
@@ -66,23 +65,40 @@ def weighted_slopes(
     """
 
     def add(kernel: str, sums: Any, corner: Array, left: Array, right: Array) -> Any:
-        gaps = (left[:, :, None] - right[:, None, :]).reshape(len(theta), -1)
-        if kernel == "power_exponential":
-            # Mapped, so that XLA stores the logarithms and does not compute them twice.
-            logs = lax.map(log_magnitude, gaps)
-            powers = lax.map(
-                lambda pair: jnp.where(pair[0] == 0, 0, jnp.exp(nu * pair[1])), (gaps, logs)
-            )
-        else:
-            powers = gaps**2
-        tile = lax.dynamic_slice(weights, tuple(corner), (left.shape[1], right.shape[1]))
-        _, pulls = jax.jvp(partial(profile, kernel), (matmul(theta, powers),), (tile.ravel(),))
-        by_theta, by_nu = sums
-        if kernel == "power_exponential":
-            by_nu += matmul(theta, matmul(powers * logs, pulls))
-        return by_theta + matmul(powers, pulls), by_nu
+        layers = _slopes(kernel, theta, nu, left, right)
+        return sums + (layers * lax.dynamic_slice(weights, tuple(corner), layers.shape[1:])).sum(
+            (1, 2)
+        )
 
-    return _sweep(add, kernel, nu, columns, (jnp.zeros_like(theta), jnp.zeros(())))
+    sums = _sweep(add, kernel, nu, columns, jnp.zeros(len(theta) + 1))
+    return sums[:-1], sums[-1]
+
+
+def slopes_times(
+    kernel: str,
+    theta: Float[Array, " d"],
+    nu: Float[Array, ""],
+    columns: Float[Array, "d n"],
+    vector: Float[Array, " n"],
+) -> Float[Array, "d+1 n"]:
+    """∂R/∂θ_j and then ∂R/∂ν, each times `vector`."""
+
+    def add(kernel: str, sums: Array, corner: Array, left: Array, right: Array) -> Array:
+        layers, width = _slopes(kernel, theta, nu, left, right), left.shape[1]
+        above, beside = (lax.dynamic_slice_in_dim(vector, at, width) for at in corner)
+        # A tile off the diagonal stands for its mirror image too.
+        parts = matmul(layers, beside), matmul(above, layers) * (corner[0] != corner[1])
+        for at, part in zip(corner, parts, strict=True):
+            part += lax.dynamic_slice_in_dim(sums, at, width, 1)
+            sums = lax.dynamic_update_slice_in_dim(sums, part, at, 1)
+        return sums
+
+    return _sweep(add, kernel, nu, columns, jnp.zeros((len(theta) + 1, len(vector))))
+
+
+def widest_tile(layers: int) -> int:
+    """On an accelerator, which wants few large tiles."""
+    return max(math.isqrt(TUNING.tile_entries // layers), TUNING.small_unit)
 
 
 def fold_tiles(visit: Callable[..., Any], columns: Array, start: Any, widest: int) -> Any:
@@ -98,8 +114,20 @@ def fold_tiles(visit: Callable[..., Any], columns: Array, start: Any, widest: in
     return lax.scan(step, start, jnp.asarray(corners))[0]
 
 
+def _slopes(kernel: str, theta: Array, nu: Array, left: Array, right: Array) -> Array:
+    """One tile of ∂R/∂θ_j for each j, and then of ∂R/∂ν."""
+    gaps = left[:, :, None] - right[:, None, :]
+    powers, weights = power(kernel, gaps, nu), theta[:, None, None]
+    separation = (weights * powers).sum(0)
+    layers = (
+        powers * jax.jvp(partial(profile, kernel), (separation,), (jnp.ones_like(separation),))[1]
+    )
+    logs = log_magnitude(gaps) if kernel == "power_exponential" else 0
+    return jnp.concatenate([layers, (weights * layers * logs).sum(0, keepdims=True)])
+
+
 def _sweep(visit: Callable[..., Any], kernel: str, nu: Array, columns: Array, start: Any) -> Any:
-    widest = TUNING.widest_on_cpu if on_cpu() else TUNING.widest_on_device
+    widest = widest_tile(len(columns) + 1)
 
     def run(kernel: str) -> Any:
         return fold_tiles(partial(visit, kernel), columns, start, widest)

@@ -58,10 +58,10 @@ def draw(weights: Float[Array, " n"], chances: Callable[[int], Array], level: in
     if len(weights) <= _SHORT:
         *sums, whole = accumulate(weights)
         aim = chances(level) * whole
-        return stored(sum((partial < aim).astype(jnp.int32) for partial in sums))
+        return stored(sum(((partial < aim).astype(jnp.int32) for partial in sums), jnp.int32(0)))
     starts, width = _cuts(len(weights))
     lane = draw(stored(_folded_sum(weights)), chances, level + 1)
-    places = np.array(starts, np.int32) + lane
+    places = lane + np.array(starts, np.int32)
     shares = jnp.where(places >= width * positions(places), gather(weights, places), 0)
     return stored(jnp.minimum(draw(stored(shares), chances, level) * width, starts[-1]) + lane)
 

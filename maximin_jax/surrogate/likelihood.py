@@ -21,14 +21,14 @@ from jax.scipy.linalg import solve_triangular
 from jaxtyping import Array, Bool, Float
 
 from maximin_jax.kriging.likelihood import EPSILON, upper_inverse
-from maximin_jax.kriging.tiles import fold_tiles, matmul, padded_size
+from maximin_jax.kriging.tiles import fold_tiles, matmul, padded_size, widest_tile
 from maximin_jax.runtime.chains import on_cpu
 from maximin_jax.surrogate.covariance import Kinds, correlate, features, log_envelope
 from maximin_jax.surrogate.parameters import unpack
 from maximin_jax.surrogate.transforms import forward
 
-# A tile has a layer for each feature, so it is narrower than plain kriging's.
-_WIDEST_ON_CPU, _WIDEST_ON_DEVICE = 32, 256
+# A tile has a layer for each feature, and must still fit in a core's cache.
+_WIDEST_ON_CPU = 32
 _ROWS_AT_ONCE = 8
 
 Vector = Float[Array, " size"]
@@ -225,7 +225,7 @@ def _information(vector: Vector, problem: Problem, solution: Solution, by_kernel
 
 
 def _sweep(visit: Callable[..., Any], found: Float[Array, "features n"], start: Any) -> Any:
-    return fold_tiles(visit, found, start, _WIDEST_ON_CPU if on_cpu() else _WIDEST_ON_DEVICE)
+    return fold_tiles(visit, found, start, _WIDEST_ON_CPU if on_cpu() else widest_tile(len(found)))
 
 
 # Each is compiled anew for each padded size.

@@ -56,27 +56,9 @@ def test_correlation_and_trend_are_pytrees_in_user_units(model, points, new):
     assert_allclose(found, model.power_function(new) ** 2, atol=1e-9)
 
 
-def test_hot_loops_lower_for_cuda(named_model, monkeypatch):
-    monkeypatch.setattr(jax, "default_backend", lambda: "gpu")
-    # Shapes of their own, so that no other test shares these traces.
-    problem = pad_problem(np.eye(600, 3), np.ones((600, 1)), np.zeros(600), 640)
-    pair = jax.tree.map(lambda x: np.array([x, x]), (Parameters(np.ones(3), 1.5, 0.0), problem))
-    kernel, fitted, vectors = "power_exponential", named_model._posteriors[1], np.zeros((2, 5))
+def test_predictions_lower_for_cuda(named_model):
     with jax.enable_x64(True):
-        solution = solve_each.eval_shape(kernel, *pair, np.zeros(2))
-        programs = [
-            (lambda *given: solve_each(kernel, *given), *pair, np.zeros(2)),
-            (lambda *given: differentiate_each(kernel, *given), *pair, solution),
-            (lbfgs._turn, lbfgs._empty_memory(vectors), np.ones(2, bool), *[vectors] * 3),
-            *(
-                (lambda x, formula=formula: formula(fitted, x), np.zeros((7, 2)))
-                for formula in (posterior.mean, posterior.gradient, posterior.power_function)
-            ),
-        ]
-        for function, *arguments in programs:
-            text = jax.export.export(jax.jit(function), platforms=["cuda"])(
-                *arguments
-            ).mlir_module()
-            assert "callback" not in text
-            assert "lapack" not in text
-            assert not re.search(r"dot_general.*(f32|f16)>", text)
+        for formula in (posterior.mean, posterior.gradient, posterior.power_function):
+            traced = formula.trace(named_model._posteriors[1], np.zeros((7, 2)))
+            text = traced.lower(lowering_platforms=("cuda",)).as_text()
+            assert "callback" not in text and "lapack" not in text

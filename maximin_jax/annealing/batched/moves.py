@@ -16,13 +16,13 @@ from maximin_jax.runtime.loops import bits, gather, positions, sum_of_squares
 
 
 class Trial(NamedTuple):
-    """Point `index` would go from `source` to `target`, and `other` is measured without it.
+    """Point `selected` would go from `source` to `target`, and `other` is measured without it.
 
     `rest` and `nearest` are the state's with the point sent away, and `own` was its entry. `old`,
     `new` and `others` are the distances to the rest from the three places.
     """
 
-    index: Int[Array, ""]
+    selected: Int[Array, ""]
     other: Int[Array, ""]
     source: Float[Array, " m"]
     target: Float[Array, " m"]
@@ -71,15 +71,17 @@ def move(
     nearest = jnp.where(row <= reach, row, left)
     nearest = jnp.where(numbers == trial.other, jnp.minimum(row, trial.least_others), nearest)
     own = stored(jnp.where(accepted, trial.least_new, trial.own))
-    nearest = stored(jnp.where(numbers == trial.index, own, nearest))
+    nearest = stored(jnp.where(numbers == trial.selected, own, nearest))
 
     # Rounding can leave a weight of either sign where two points coincided, until it is selected.
     gain = (trial.old - row) / jnp.maximum((trial.old + gamma) * (row + gamma), 1e-36)
-    weights = jnp.where(numbers == trial.index, weight(row, gamma), jnp.abs(state.weights + gain))
+    weights = jnp.where(
+        numbers == trial.selected, weight(row, gamma), jnp.abs(state.weights + gain)
+    )
 
     place = jnp.where(accepted, trial.target, trial.source)
     moved = state._replace(
-        coordinates=_with(trial.rest, (..., trial.index), place),
+        coordinates=_with(trial.rest, (..., trial.selected), place),
         nearest=nearest,
         contacts=_contacts(state, trial, row, nearest) if state.contacts.size else state.contacts,
         weights=weights,
@@ -109,14 +111,14 @@ def _contacts(state: BatchedState, trial: Trial, row: Array, nearest: Array) -> 
     of_other = folds.count(trial.others <= gather(limit, trial.other))
     contacts = jnp.where(numbers == trial.other, of_other, kept) + (row <= limit)
     return jnp.where(
-        numbers == trial.index, folds.count(row <= gather(limit, trial.index)), contacts
+        numbers == trial.selected, folds.count(row <= gather(limit, trial.selected)), contacts
     )
 
 
 def _keep_best(state: BatchedState, trial: Trial) -> BatchedState:
     """The larger δ wins, and between equal ones the design with fewer closest pairs."""
-    is_first = gather(state.noted, trial.index) <= state.best_step
-    slot = stored(jnp.where(is_first, trial.index, len(state.noted)))
+    is_first = gather(state.noted, trial.selected) <= state.best_step
+    slot = stored(jnp.where(is_first, trial.selected, len(state.noted)))
     earlier, noted = _with(state.earlier, slot, trial.source), _with(state.noted, slot, state.steps)
 
     # A closer pair could only hide between two stale entries below δ.

@@ -9,6 +9,7 @@ import numpy as np
 from maximin_jax import baselines
 from maximin_jax.criteria import Score
 from maximin_jax.domains.domain import Domain
+from maximin_jax.domains.naming import as_columns
 from maximin_jax.geometry.candidates import CandidateSpace
 from maximin_jax.geometry.piecewise import PiecewiseSpace
 from maximin_jax.io.atomic import PathLike
@@ -100,7 +101,10 @@ class Design(Score):
         """Write the points as CSV, TSV, xlsx, JSON or npz, by the extension."""
         delta = self.delta if np.isfinite(self.delta) else None
         facts = {"criterion": self.criterion, "delta": delta, "finished": self.finished}
-        write_table(path, self.to_frame(), {**facts, "scale": self.domain.scale})
+        columns = as_columns(
+            self.points, dict(zip(self.domain.names, self.domain.variables, strict=True))
+        )
+        write_table(path, columns, {**facts, "scale": self.domain.scale})
 
     def plot(self, ax: Any = None) -> Any:
         return plot_design(self, ax)

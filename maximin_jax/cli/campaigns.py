@@ -1,13 +1,14 @@
 """Opening the campaign that the options name, and taking a campaign's file for a model or runs."""
 
+from __future__ import annotations
+
 import os
 import warnings
 from argparse import Namespace
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-
-import pandas as pd
+from typing import TYPE_CHECKING
 
 import maximin_jax as mx
 from maximin_jax.campaign.store import is_campaign_file
@@ -15,6 +16,9 @@ from maximin_jax.cli.console import show_warning
 from maximin_jax.cli.domain import build_domain
 from maximin_jax.cli.settings import key_of
 from maximin_jax.io.columns import read_columns
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 _DOMAIN_OPTIONS = (
     *("problem", "var", "where", "indicator", "known_points", "polygon", "candidates", "labels"),
@@ -49,6 +53,8 @@ def load_model(path: str) -> "mx.Kriging | mx.Surrogate":
 
 def read_existing(paths: str | Sequence[str], domain: "mx.Domain") -> pd.DataFrame:
     """The points in tables and campaigns. Failed and pending runs count."""
+    import pandas as pd
+
     names, parts = domain.names, []
     for path in [paths] if isinstance(paths, str) else paths:
         if not (Path(path).is_file() and is_campaign_file(path)):

@@ -1,18 +1,21 @@
 """Where results go, checked before the work starts."""
 
+from __future__ import annotations
+
 import os
 from argparse import Namespace
 from collections.abc import Callable, Mapping
 from pathlib import Path
-from typing import Any, TextIO
-
-import pandas as pd
+from typing import TYPE_CHECKING, Any, TextIO
 
 from maximin_jax.cli.console import say
 from maximin_jax.cli.settings import given
 from maximin_jax.domains.problem_file import FILE_SETTINGS
 from maximin_jax.io.atomic import atomic_write, check_writable
 from maximin_jax.io.output import check_table_path, delimited, write_table
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 Target = str | TextIO
 

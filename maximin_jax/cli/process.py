@@ -7,12 +7,14 @@ import logging
 import os
 import sys
 import warnings
-from contextlib import suppress
-from pathlib import Path
+from contextlib import ExitStack, suppress
+from importlib import import_module
 
 from platformdirs import user_cache_path
 
-_MAX_CACHE_BYTES = 500_000_000
+from maximin_jax.cli.cache import SHARED, private_cache, prune
+
+_MOST_CACHE_BYTES = 500_000_000
 
 
 def prepare() -> None:
@@ -30,16 +32,16 @@ def prepare() -> None:
     warnings.filterwarnings("ignore", "Error (reading|writing) persistent compilation cache")
     if "JAX_COMPILATION_CACHE_DIR" not in os.environ:
         with suppress(OSError, RuntimeError):
-            folder = user_cache_path("maximin-jax", appauthor=False) / "compiled"
-            folder.mkdir(mode=0o700, parents=True, exist_ok=True)
-            os.environ["JAX_COMPILATION_CACHE_DIR"] = str(folder)
-            prune(folder, _MAX_CACHE_BYTES)
+            _use_own_cache()
 
 
-def prune(folder: Path, limit: int) -> None:
-    """Delete the oldest files of the cache until it holds at most `limit` bytes."""
-    total = 0
-    for entry in sorted(os.scandir(folder), key=lambda entry: -entry.stat().st_mtime):
-        total += entry.stat().st_size
-        if total > limit:
-            os.unlink(entry)
+def _use_own_cache() -> None:
+    root, until_exit = user_cache_path("maximin-jax", appauthor=False), ExitStack()
+    folder = until_exit.enter_context(private_cache(root))
+    atexit.register(until_exit.close)
+    prune(root / SHARED, _MOST_CACHE_BYTES)
+    # Not by the environment, which a simulator would inherit.
+    jax = import_module("jax")
+    jax.config.update("jax_compilation_cache_dir", str(folder))
+    # With XLA's own caches in it, the folder's name would be part of every key.
+    jax.config.update("jax_persistent_cache_enable_xla_caches", "none")

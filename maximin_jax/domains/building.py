@@ -1,10 +1,10 @@
 """From the settings of a problem file or a command line to the call that makes their domain."""
 
+from __future__ import annotations
+
 import logging
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any, NamedTuple
-
-import pandas as pd
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from maximin_jax.domains.naming import categories_of
 from maximin_jax.domains.polygon_file import read_polygon
@@ -13,6 +13,9 @@ from maximin_jax.domains.variables import Categories, Integer, Levels, Log, Peri
 from maximin_jax.io.columns import choose_inputs, read_columns
 from maximin_jax.io.reader import read_table
 from maximin_jax.io.table import Table
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 # The settings that each kind of domain can honour. Any other is refused, never ignored.
 _TAKES = {

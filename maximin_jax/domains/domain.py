@@ -9,6 +9,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from maximin_jax.arguments import Key, check_count, generator, key_number
+from maximin_jax.domains import building
 from maximin_jax.domains.constraints import needs_pieces, on_pieces, read_constraints
 from maximin_jax.domains.indicators import read_indicators
 from maximin_jax.domains.naming import as_frame, categories_of, check_positions, with_positions
@@ -75,8 +76,6 @@ class Domain:
     @classmethod
     def from_file(cls, path: PathLike) -> "Domain":
         """The domain of a TOML problem file, as the command reads it."""
-        from maximin_jax.domains import building  # loads pandas
-
         problem = read_problem(path, command="")
         described = {"variables": problem.variables, "constraints": problem.constraints}
         return building.read_recipe(problem.settings | described).make(cls)

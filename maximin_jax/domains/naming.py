@@ -75,13 +75,18 @@ def check_positions(values: np.ndarray, name: str, known: Sequence[str]) -> None
 def as_frame(points: np.ndarray, variables: Mapping[str, Variable]) -> "pd.DataFrame":
     import pandas as pd
 
-    frame = pd.DataFrame(points, columns=list(variables))
+    return pd.DataFrame(as_columns(points, variables))
+
+
+def as_columns(points: np.ndarray, variables: Mapping[str, Variable]) -> dict[str, Any]:
+    """Each variable's values, with categories by name and whole numbers as integers."""
+    columns = dict(zip(variables, points.T, strict=True))
     for name, variable in variables.items():
         if isinstance(variable, Categories):
-            frame[name] = [variable.names[int(place)] for place in frame[name]]
-        elif is_whole(variable) and (frame[name] % 1 == 0).all():
-            frame[name] = frame[name].astype(np.int64)
-    return frame
+            columns[name] = [variable.names[int(place)] for place in columns[name]]
+        elif is_whole(variable) and (columns[name] == np.floor(columns[name])).all():
+            columns[name] = columns[name].astype(np.int64)
+    return columns
 
 
 def as_given(variable: Variable, value: float) -> Any:

@@ -29,6 +29,7 @@ class Problem:
         greedy: a quick design, taken from the cloud.
         spacing: its δ, which sets the size of every move.
         pause: called often; it raises `Stopped` when it is time to stop.
+        batched: whether a search plans for an accelerator, and runs its chains side by side.
     """
 
     space: SearchSpace
@@ -41,6 +42,7 @@ class Problem:
     spacing: float
     key: Key
     pause: Callable[[], None]
+    batched: bool = False
 
     @property
     def total(self) -> int:

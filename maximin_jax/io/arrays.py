@@ -1,13 +1,14 @@
 """Reading tables that other programs store as typed columns: Parquet, Feather, npz and npy."""
 
+from __future__ import annotations
+
 import io
 import zipfile
 import zlib
 from importlib.util import find_spec
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import pandas as pd
 
 from maximin_jax.io import limits
 from maximin_jax.io.atomic import PathLike
@@ -15,11 +16,16 @@ from maximin_jax.io.names import unused_name
 from maximin_jax.io.stored import read_stored_npz
 from maximin_jax.io.text import format_of, read_bytes
 
+if TYPE_CHECKING:
+    import pandas as pd
+
 ARROW_EXTENSIONS = (".parquet", ".pq", ".feather")
 
 
 def read_arrow(path: PathLike) -> tuple[list[str], np.ndarray]:
     """The names and cells of a Parquet or Feather file. A named index counts as a column."""
+    import pandas as pd
+
     content, is_feather = read_bytes(path), format_of(path) == ".feather"
     if find_spec("pyarrow") is None:
         raise ValueError(f"Reading {path} needs pyarrow; run pip install pyarrow, or give CSV.")
@@ -39,6 +45,8 @@ def read_arrow(path: PathLike) -> tuple[list[str], np.ndarray]:
 
 def read_numpy(path: PathLike) -> tuple[list[str], np.ndarray]:
     """One of our own npz tables, or what `np.savez` makes of named columns or a record array."""
+    import pandas as pd
+
     content = io.BytesIO(read_bytes(path))
     if zipfile.is_zipfile(content):
         try:

@@ -1,16 +1,20 @@
 """Choosing the columns of a user's table."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping, Sequence
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
-import pandas as pd
 
 from maximin_jax.io.cells import is_blank
 from maximin_jax.io.names import Named
 from maximin_jax.io.reader import read_table
 from maximin_jax.io.roles import Role
 from maximin_jax.io.table import Table
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 _REASONS = {"counter": "a counter", "text": "text", "empty": "empty", "numbers": "no variable"}
 
@@ -84,6 +88,8 @@ def read_columns(
     paths: str | Sequence[str], names: Sequence[str], categories: Named
 ) -> pd.DataFrame:
     """The named columns of one table or several, one below the other."""
+    import pandas as pd
+
     paths = [paths] if isinstance(paths, str) else paths
     parts = [read_table(path, names, categories).variables(names, categories) for path in paths]
     return pd.concat(parts, ignore_index=True)

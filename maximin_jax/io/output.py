@@ -7,7 +7,7 @@ import io
 import math
 from collections.abc import Iterator, Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 from maximin_jax.io.atomic import PathLike, atomic_write, check_writable
 from maximin_jax.io.cells import Typed, defuse
@@ -15,6 +15,9 @@ from maximin_jax.io.stored import plain, write_json, write_npz
 
 if TYPE_CHECKING:
     import pandas as pd
+
+    # A dict of columns spares a short command the import of pandas.
+    Columns: TypeAlias = pd.DataFrame | dict[str, Any]
 
 _EXTENSIONS = (".csv", ".tsv", ".xlsx", ".json", ".npz")
 _SHEET_ROWS = 2**20
@@ -27,14 +30,14 @@ def check_table_path(path: PathLike) -> None:
         raise ValueError(f"Cannot tell the format of {path}; end it in {', '.join(_EXTENSIONS)}.")
 
 
-def write_table(path: PathLike, frame: pd.DataFrame, metadata: Mapping[str, Any]) -> None:
+def write_table(path: PathLike, frame: Columns, metadata: Mapping[str, Any]) -> None:
     """Save `frame` without its index. Only JSON and npz keep the `metadata`."""
     check_table_path(path)
     suffix = Path(path).suffix.lower()
-    if suffix == ".json":
-        write_json(path, frame, metadata)
-    elif suffix == ".npz":
-        write_npz(path, frame, metadata)
+    if suffix in (".json", ".npz"):
+        import pandas as pd
+
+        (write_json if suffix == ".json" else write_npz)(path, pd.DataFrame(frame), metadata)
     elif suffix == ".xlsx":
         _write_workbook(path, frame)
     else:
@@ -42,7 +45,7 @@ def write_table(path: PathLike, frame: pd.DataFrame, metadata: Mapping[str, Any]
             stream.write(delimited(frame, "\t" if suffix == ".tsv" else ",").encode())
 
 
-def delimited(frame: pd.DataFrame, separator: str = ",") -> str:
+def delimited(frame: Columns, separator: str = ",") -> str:
     """`frame` as CSV, each number in the shortest form that reads back exactly."""
     text = io.StringIO()
     csv.writer(text, delimiter=separator, lineterminator="\n").writerows(
@@ -57,18 +60,19 @@ def _as_text(cell: Any) -> Any:
     return defuse(cell) if isinstance(cell, str) else cell
 
 
-def _rows(frame: pd.DataFrame) -> Iterator[list[Any]]:
-    yield list(map(str, frame.columns))
-    for row in frame.itertuples(index=False, name=None):
+def _rows(frame: Columns) -> Iterator[list[Any]]:
+    yield list(map(str, frame))
+    for row in zip(*(column for _, column in frame.items()), strict=True):
         yield [str(cell) if cell in (math.inf, -math.inf) else plain(cell) for cell in row]
 
 
-def _write_workbook(path: PathLike, frame: pd.DataFrame) -> None:
+def _write_workbook(path: PathLike, frame: Columns) -> None:
     from openpyxl import Workbook
     from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE, WriteOnlyCell
 
-    if len(frame) >= _SHEET_ROWS:
-        raise ValueError(f"{len(frame):,} rows do not fit in a sheet of {path}; write CSV.")
+    count = max((len(column) for _, column in frame.items()), default=0)
+    if count >= _SHEET_ROWS:
+        raise ValueError(f"{count:,} rows do not fit in a sheet of {path}; write CSV.")
     book = Workbook(write_only=True)
     sheet = book.create_sheet("table")
     sheet.freeze_panes = "A2"

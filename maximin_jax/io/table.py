@@ -1,15 +1,16 @@
 """A table that was read, whose columns become numbers or labels on request."""
 
+from __future__ import annotations
+
 import re
 import unicodedata
 from collections.abc import Collection, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NoReturn
+from typing import TYPE_CHECKING, Any, NoReturn
 
 import numpy as np
-import pandas as pd
 
 from maximin_jax.io.cells import (
     Typed,
@@ -23,6 +24,9 @@ from maximin_jax.io.cells import (
 )
 from maximin_jax.io.names import Named, column_name, matches, unused_name
 from maximin_jax.io.roles import Role, is_code, role_of
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 RECALCULATE = "open the file in a spreadsheet program and save it again"
 
@@ -59,6 +63,8 @@ class Table:
 
     def numbers(self, names: Sequence[str], *, allow_gaps: bool = False) -> pd.DataFrame:
         """The named columns in float64. With `allow_gaps`, a missing value becomes NaN."""
+        import pandas as pd
+
         columns = [self.find(name) for name in names]
         for name, column in zip(names, columns, strict=True):
             if columns.count(column) > 1:
@@ -79,6 +85,8 @@ class Table:
 
     def inputs(self, names: Sequence[str], categories: Collection[str] = ()) -> pd.DataFrame:
         """The named columns: numbers, but for the `categories`."""
+        import pandas as pd
+
         numbers = self.numbers([name for name in names if name not in categories])
         named = {name: pd.Categorical(self.texts(name)) for name in categories}
         return numbers.assign(**named)[list(names)]
@@ -138,6 +146,8 @@ class Table:
 
     def with_other_columns(self, variables: pd.DataFrame, rows: Any = slice(None)) -> pd.DataFrame:
         """`variables`, which stand for these `rows`, amid the table's remaining columns."""
+        import pandas as pd
+
         given = {self.find(name): name for name in variables.columns}
         columns: dict[str, Any] = {}
         for column, name in enumerate(self.names):

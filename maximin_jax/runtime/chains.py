@@ -15,7 +15,8 @@ from maximin_jax.runtime.fusion import FOR_ONE_KERNEL, FOR_ONE_THREAD, as_one_ke
 
 ChainFunction = Callable[[Any, Any], Any]
 
-_BATCH_BYTES = 2**28
+# What the chains that run side by side may hold.
+_BATCH_BYTES_ON_CPU, _BATCH_BYTES = 2**28, 2**30
 
 
 def map_chains(
@@ -44,7 +45,8 @@ def map_chains(
     sharded = jax.device_count() > 1 and not calls_host
     workers = jax.device_count() if sharded else 1 if calls_host else min(cores(), count)
     batched = is_batched(batched) or calls_host
-    width = max(1, _BATCH_BYTES // chain_bytes) if batched else 1
+    room = _BATCH_BYTES_ON_CPU if on_cpu() else _BATCH_BYTES
+    width = max(1, room // chain_bytes) if batched else 1
     body = _Body(function, width, scalar_loop and on_cpu() and not batched)
     each = -(-count // workers)
     padded = jax.tree.map(lambda leaf: np.resize(leaf, (each * workers, *leaf.shape[1:])), chains)

@@ -30,7 +30,9 @@ def climb(
     usable = usable & (room > SAME_PLACE).all(axis=2)
     keys = rng.integers(2**32, size=(len(designs), 2), dtype=np.uint32)
     chains = designs, rows, places, np.argsort(~usable, kind="stable"), usable.sum(axis=1), keys
-    return map_chains(_climb, loss, chains, float64=True, chain_bytes=CHAIN_BYTES)
+    return map_chains(
+        _climb, loss, chains, batched=problem.batched, float64=True, chain_bytes=CHAIN_BYTES
+    )
 
 
 def _climb(loss: Partial, chain: tuple[Array, ...]) -> Float[Array, "n m"]:

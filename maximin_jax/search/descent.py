@@ -119,7 +119,12 @@ class DescentSearch(Search):
             walls = self._boundary.around(chains.points, limits, rng)
             chains = chains._replace(**walls._asdict())
         before = chains.points if space.surface else None
-        chains = map_chains(_run_leg, leg, (chains, boxes), float64=True, chain_bytes=CHAIN_BYTES)
+        chains = map_chains(
+            *(_run_leg, leg, (chains, boxes)),
+            batched=self.problem.batched,
+            float64=True,
+            chain_bytes=CHAIN_BYTES,
+        )
         walls = Walls(chains.normals, chains.offsets)
         points, walls = self._boundary.settle(
             chains.points, walls, limits, TUNING.wall_tolerance, before

@@ -2,6 +2,7 @@
 
 import warnings
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -25,6 +26,7 @@ from maximin_jax.domains.solids import solid_part
 from maximin_jax.geometry.problem import Problem, pose
 from maximin_jax.io.atomic import PathLike
 from maximin_jax.results import Design
+from maximin_jax.runtime.chains import is_batched
 from maximin_jax.runtime.checkpoints import Checkpoint, digest
 from maximin_jax.runtime.progress import progress_bar
 from maximin_jax.runtime.stopping import Stopped, Stopper, keep_partial_result
@@ -50,6 +52,7 @@ def design(
     existing: Any = None,
     time_limit: float | None = None,
     model: Any = None,
+    batched: bool | None = None,
     checkpoint: PathLike | None = None,
     progress: bool | None = None,
 ) -> Design:
@@ -65,6 +68,7 @@ def design(
         existing: earlier runs, inside the domain or not, which the `n` new points keep away from.
         time_limit: seconds after which the best design so far is returned, marked as unfinished.
         model: a fitted `Kriging` or `Surrogate` whose kernel and trend "imse" uses.
+        batched: plans for an accelerator, and runs the chains side by side; None does so on one.
         checkpoint: a file that holds the search, so that the same call can resume it.
         progress: shows or hides the bar; by default it appears in terminals and notebooks.
 
@@ -76,6 +80,7 @@ def design(
     check_choice("criterion", criterion, CRITERIA)
     check_choice("effort", effort, EFFORTS)
     check_choice("latin", latin, (False, True))
+    check_choice("batched", batched, (None, False, True))
     if model is not None:
         _check_takes_model(criterion)
     earlier = domain.read("existing", [] if existing is None else existing)
@@ -97,6 +102,7 @@ def design(
     # The chains use every core; idle BLAS threads would spin beside them.
     with stopper, threadpool_limits(1, "blas"):
         problem = pose(domain.space, n, earlier, key, stopper.pause)
+        problem = replace(problem, batched=is_batched(batched))
         search = _choose_search(problem, criterion, EFFORTS[effort], latin, model)
         settings = {"call": "design", "n": n, "key": key_words(key).tolist(), "effort": effort}
         settings.update(criterion=criterion, existing=digest(earlier), model=search.fingerprint)

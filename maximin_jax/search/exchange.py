@@ -91,6 +91,7 @@ def exchange(
         _resolve_conflicts,
         (np.int32(steps), problem.space.metric.in_units_of(problem.spacing, np.float32)),
         menus,
+        batched=problem.batched,
         scalar_loop=True,
         chain_bytes=4 * places[0].nbytes,
     )

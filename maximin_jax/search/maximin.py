@@ -9,7 +9,7 @@ from maximin_jax.geometry.repair import nearest_feasible
 from maximin_jax.geometry.starts import farthest_start, uniform_start
 from maximin_jax.search import exchange, moves, polish
 from maximin_jax.search.lattices import Lattice, fit_lattices
-from maximin_jax.search.plan import Exchanges, Plan, relaxations_for
+from maximin_jax.search.plan import Exchanges, Filling, Plan, relaxations_for
 from maximin_jax.search.relaxation import Population, Relaxer
 from maximin_jax.search.rounds import Round, Search
 from maximin_jax.search.symmetry import Group, find_groups, symmetric_start
@@ -27,7 +27,9 @@ class MaximinSearch(Search):
         self._on_levels = not space.continuous.all()
         seconds = self.seconds * (1 - LEVELLING.share if self._on_levels else 1)
         relaxations = relaxations_for(problem)
-        plan = relaxations.plan(problem, effort, seconds / self._relaxer.step_cost)
+        plan = relaxations.plan(problem, effort, seconds / self._relaxer.cost.total)
+        if problem.batched:
+            plan = Filling().plan(problem, effort, seconds, self._relaxer.cost, plan)
         self._batches, self._chains, self._steps = plan
         self._settling = relaxations.settling(problem, self._steps)
         self._start_rounds = max(round(relaxations.start_share * self._batches), 1)
@@ -53,6 +55,9 @@ class MaximinSearch(Search):
 
     def merit(self, points: np.ndarray) -> float:
         return self.problem.delta(points)
+
+    def _can_use(self, saved: dict[str, np.ndarray]) -> bool:
+        return "current_points" not in saved or len(saved["current_points"]) == self._chains
 
     @cached_property
     def _lattices(self) -> list[Lattice]:
@@ -122,7 +127,8 @@ class MaximinSearch(Search):
         self._store("current", current.join(self._load("elite")).take(rows))
 
     def _cool(self, rng: np.random.Generator) -> None:
-        points, steps = self._load("elite").points, STARTING.length * self._settling
+        points = self._load("elite").points[: FINISHING.finalists]
+        steps = STARTING.length * self._settling
         cooled = self._relaxer.relax(points, steps, HOPPING.cooling_pressures, 0, rng)
         cooled = cooled.take(np.argsort(-cooled.promise))
         self.offer(cooled.points[0])
@@ -130,8 +136,9 @@ class MaximinSearch(Search):
 
     @cached_property
     def _exchange_plan(self) -> Plan:
-        seconds, relaxing = self.seconds * LEVELLING.share, self._steps * self._relaxer.step_cost
-        return Exchanges().plan(self.problem, self.effort, seconds, self._chains, relaxing)
+        seconds, relaxing = self.seconds * LEVELLING.share, self._steps * self._relaxer.cost.total
+        chains = min(self._chains, FINISHING.finalists)
+        return Exchanges().plan(self.problem, self.effort, seconds, chains, relaxing)
 
     def _round_to_levels(self, rng: np.random.Generator) -> None:
         points = nearest_feasible(self.problem.space, self._load("elite").points)

@@ -7,6 +7,7 @@ import numpy as np
 
 from maximin_jax.geometry.problem import Problem
 from maximin_jax.search import exchange
+from maximin_jax.search.costs import StepCost
 
 
 class Plan(NamedTuple):
@@ -48,6 +49,45 @@ class Relaxations:
         count = min(affordable_steps / steps, self.most_per_point * effort * (problem.n + 2))
         chains = 2 * int(np.clip(count / self.per_pair, 1, self.most_pairs))
         return Plan(max(int(count / chains), self.fewest_rounds), chains, steps)
+
+
+@dataclass(frozen=True)
+class Filling:
+    """How the plan grows on an accelerator."""
+
+    # About as many threads as a large GPU runs at once, at one for each point.
+    points: int = 2**16
+    most_chains: int = 1024
+    # Hops build on each other, so chains are added only while so many rounds remain, and this share
+    # of a CPU's.
+    fewest_rounds: int = 8
+    share_of_rounds: float = 0.5
+    # The host starts or kicks each chain: so many seconds, and so many more for each point.
+    host_seconds: tuple[float, float] = (1.5e-4, 3e-6)
+    # The budget is in core-seconds, and users wait as long as two cores would take.
+    cores: int = 2
+
+    def plan(
+        self, problem: Problem, effort: float, seconds: float, cost: StepCost, on_cpu: Plan
+    ) -> Plan:
+        """More chains than a CPU would get, as far as the host keeps up with them."""
+        kicking = float(np.dot(self.host_seconds, [1, problem.n]))
+        # Not every search needs them all: a few points have few optima.
+        most = Relaxations.most_per_point * effort * (problem.n + 2)
+
+        def rounds(chains: int) -> float:
+            each = on_cpu.steps * cost.side_by_side(chains) + chains * kicking
+            return min(seconds / self.cores / each, most / chains)
+
+        wanted = max(self.fewest_rounds, self.share_of_rounds * on_cpu.rounds)
+        filling = min(self.points // problem.n, self.most_chains)
+        affordable = (
+            each for each in range(on_cpu.chains, filling + 1, 2) if rounds(each) >= wanted
+        )
+        chains = max(affordable, default=on_cpu.chains)
+        # No fewer relaxations than on a CPU, whatever the model says.
+        least = -(-on_cpu.rounds * on_cpu.chains // chains)
+        return Plan(max(int(rounds(chains)), least), chains, on_cpu.steps)
 
 
 def relaxations_for(problem: Problem) -> Relaxations:

@@ -10,6 +10,7 @@ from maximin_jax.geometry.polytope import Limits
 from maximin_jax.geometry.problem import Problem, lift
 from maximin_jax.runtime.chains import map_chains
 from maximin_jax.search import forces, spheres
+from maximin_jax.search.costs import step_cost
 from maximin_jax.search.spheres import Leg, Motion, Swarm, pressure_at, run_leg
 
 
@@ -26,31 +27,7 @@ class Tuning:
     loosest_tolerance: float = 0.02
 
 
-@dataclass(frozen=True)
-class Costs:
-    """Nanoseconds of a CPU core for each point in one step. They size the work, and only that."""
-
-    dense_pair: float = 2.5
-    dense_pair_axis: float = 0.08
-    listed_pair: float = 2
-    listed_pair_axis: float = 1.3
-    # Finding one neighbour, once a block: for each axis with a tree, else for each other point.
-    tree_axis: float = 80
-    scan_point: float = 0.15
-    tree_building: float = 30
-    # For each axis: meeting a wall, and renewing those that are not constant.
-    meeting: float = 4
-    renewing: float = 15
-    # A call of an opaque test, beside its own cost, and the calls for each axis.
-    probe: float = 100
-    probes_per_axis: float = 0.1
-    # Shared by all the points of a chain.
-    probing_overhead: float = 4000
-    listed_overhead: float = 1000
-    dense_overhead: float = 15_000
-
-
-TUNING, COSTS = Tuning(), Costs()
+TUNING = Tuning()
 
 
 class Population(NamedTuple):
@@ -78,27 +55,7 @@ class Relaxer:
         self._length = forces.list_length(self._total, problem.space)
         self._uses_tree = self._total > forces.TUNING.most_points_for_all_pairs
         self._centre = problem.cloud.mean(axis=0)
-
-    @property
-    def step_cost(self) -> float:
-        """A model of the core-seconds that one step of one chain takes, to size the work."""
-        n, dimension, walls = self.problem.n, self.problem.space.dimension, self.boundary.count
-        each = self._total * (COSTS.dense_pair + COSTS.dense_pair_axis * dimension)
-        if self._length:
-            by_tree, by_scan = COSTS.tree_axis * dimension, COSTS.scan_point * self._total
-            listing = (by_tree if self._uses_tree else by_scan) / spheres.TUNING.block
-            each = self._length * (COSTS.listed_pair_axis * dimension + COSTS.listed_pair + listing)
-        each += COSTS.meeting * dimension * (1 + walls)
-        if not self.boundary.is_constant:
-            each += COSTS.renewing * dimension * walls**0.5
-        if self.boundary.is_probed:
-            test = 1e9 * sum(indicator.cost for indicator in self.problem.space.feasible.indicators)
-            probes = COSTS.probes_per_axis + COSTS.probes_per_axis * dimension
-            each += (COSTS.probe + test) * probes + COSTS.probing_overhead / n
-        elif self.problem.space.polygon:
-            each += COSTS.probing_overhead / n
-        each += COSTS.tree_building * self._uses_tree * self._total / n
-        return 1e-9 * (n * each + (COSTS.listed_overhead if self._length else COSTS.dense_overhead))
+        self.cost = step_cost(problem, self.boundary, self._length, self._uses_tree)
 
     def relax(
         self,
@@ -128,6 +85,7 @@ class Relaxer:
             swarm = Swarm(motion, *bounds, self._lists(points), keys, ends, heat)
             motion, promise, stress = map_chains(
                 *(run_leg, self._leg(first, last, blocks, dtype), swarm),
+                batched=problem.batched,
                 float64=dtype == np.float64,
                 scalar_loop=bool(self._length),
                 chain_bytes=32 * problem.n * (self._length if self._uses_tree else self._total),
@@ -141,7 +99,11 @@ class Relaxer:
     def _blocks_per_leg(self, chains: int) -> int:
         if self._uses_tree:
             return 1  # The host lists the neighbours.
-        blocks = max(int(TUNING.leg_seconds / (self.step_cost * spheres.TUNING.block * chains)), 1)
+        if self.problem.batched:
+            block = self.cost.side_by_side(chains) * spheres.TUNING.block
+        else:
+            block = self.cost.total * spheres.TUNING.block * chains
+        blocks = max(int(TUNING.leg_seconds / block), 1)
         return blocks if self.boundary.is_constant else min(blocks, TUNING.blocks_between_walls)
 
     def _shrink(self, points: np.ndarray, dtype: Any) -> np.ndarray:

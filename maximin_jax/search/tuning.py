@@ -68,6 +68,8 @@ class Levelling:
 
 @dataclass(frozen=True)
 class Finishing:
+    # From the last cooling on, the work for each design is the host's, so only the best go on.
+    finalists: int = 48
     # In float64, for a design too large for the linear programs.
     pressures: tuple[float, float] = (1e-4, 1e-6)
     # Relaxation cannot rank designs this close, so one polish in a few goes to such a rival.

@@ -6,11 +6,12 @@ import signal
 import subprocess
 import sys
 import time
+import zlib
 from pathlib import Path
 
 import pytest
 
-from maximin_jax.cli.process import prune
+from maximin_jax.cli.cache import private_cache, prune
 
 STUDY = "study --var x=0:1 --var y=0:1 -n 4"
 
@@ -75,3 +76,26 @@ def test_the_cache_drops_its_oldest_files(tmp_path):
         os.utime(tmp_path / name, (100 - age, 100 - age))
     prune(tmp_path, limit=25)
     assert {path.name for path in tmp_path.iterdir()} == {"new", "middle"}
+
+
+def test_commands_see_only_whole_entries_of_each_other(tmp_path):
+    entry = zlib.compress(os.urandom(999))
+    with private_cache(tmp_path) as first:
+        (first / "whole-cache").write_bytes(entry)
+        (first / "cut-cache").write_bytes(entry[:500])
+        with private_cache(tmp_path) as meanwhile:
+            assert not any(meanwhile.iterdir())
+    with private_cache(tmp_path) as later:
+        assert {path.name: path.read_bytes() for path in later.iterdir()} == {"whole-cache": entry}
+    assert not any((tmp_path / "running").iterdir())
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="XDG_CACHE_HOME moves the cache")
+def test_a_second_design_compiles_nothing_and_needs_no_pandas(tmp_path):
+    line = "-X importtime -m maximin_jax design --var x=0:1 -n 3 --effort quick -o design.csv"
+    entries = []
+    for _ in range(2):
+        _, imports = start(line, tmp_path).communicate()
+        entries.append({path: path.stat().st_ino for path in tmp_path.glob("*/compiled/*")})
+    assert entries[0] and entries[0] == entries[1]
+    assert "pandas" not in {line.split("|")[-1].strip() for line in imports.splitlines()}

@@ -1,16 +1,12 @@
 """The model inside other JAX programs, and on accelerators."""
 
-import re
-
 import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from maximin_jax.kriging import lbfgs, posterior
-from maximin_jax.kriging.likelihood import Parameters, pad_problem
-from maximin_jax.kriging.objective import differentiate_each, solve_each
+from maximin_jax.kriging import posterior
 
 
 def test_gradient_matches_differences(model, new):

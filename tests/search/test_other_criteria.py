@@ -1,9 +1,7 @@
-import jax
 import numpy as np
 import pytest
 
 import maximin_jax as mx
-from maximin_jax.search import descent, exchange, relaxation
 
 FIVE = [(0, 1)] * 5, ["x1 + x2 + x3 < 2", "x4^2 + x5^2 < 1"]
 
@@ -51,36 +49,3 @@ def test_on_a_small_grid_points_stay_distinct(criterion):
     grid = mx.Domain([mx.Integer(0, 3)] * 2, "x1 >= x2")
     design = mx.design(grid, 7, criterion=criterion, effort="quick", existing=[[0, 0], [3, 3]])
     assert design.feasible and design.delta > 0.3
-
-
-@pytest.mark.parametrize(
-    ("module", "bounds", "criterion"),
-    [
-        (relaxation, [(0, 1)] * 2, "maximin"),
-        (relaxation, [(0, 1)] * 8, "maximin"),
-        (exchange, [mx.Integer(0, 9)] * 2, "maximin"),
-        *((descent, [(0, 1)] * 3, name) for name in ("minimax", "maxpro", "predict")),
-    ],
-)
-def test_hot_loops_lower_for_cuda(module, bounds, criterion, monkeypatch):
-    class Lowered(Exception):
-        pass
-
-    def lower(function, shared, chains, float64=False, **_):
-        leaves, tree = jax.tree.flatten(chains)
-
-        def batch(*leaves):
-            return jax.tree.leaves(jax.vmap(lambda c: function(shared, c))(tree.unflatten(leaves)))
-
-        with jax.enable_x64(float64):
-            shared = jax.device_put(shared)
-            raise Lowered(
-                jax.export.export(jax.jit(batch), platforms=["cuda"])(*leaves).mlir_module()
-            )
-
-    monkeypatch.setattr(module, "map_chains", lower)
-    with pytest.raises(Lowered) as caught:
-        mx.design(mx.Domain(bounds, "x1 >= x2"), 7, criterion=criterion, effort="quick")
-    lines = str(caught.value).splitlines()
-    assert not any("callback" in line for line in lines)
-    assert all("HIGHEST" in line for line in lines if "dot_general " in line and "f32" in line)

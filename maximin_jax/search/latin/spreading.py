@@ -111,7 +111,10 @@ class Swapper:
         metric = problem.space.metric.in_units_of(self._unit, np.float32)
         leg = swaps.Leg(metric, np.int32(self._steps))
         chains = map_chains(
-            swaps.run_leg, leg, chains, scalar_loop=True, chain_bytes=points[0].nbytes
+            *(swaps.run_leg, leg, chains),
+            batched=problem.batched,
+            scalar_loop=True,
+            chain_bytes=points[0].nbytes,
         )
         return {"order": chains.order, "best_order": chains.best_order, "squared": chains.best}
 

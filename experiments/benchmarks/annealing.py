@@ -1,4 +1,7 @@
-"""The time of one step of Algorithm 3 beside hand-written C, both on all cores, in one run."""
+"""The time of one step of Algorithm 3 beside hand-written C, and of a user's own vmapped loop.
+
+Each figure is a median of turns that alternate within one run.
+"""
 
 import json
 import os
@@ -8,6 +11,8 @@ import time
 from pathlib import Path
 
 import jax
+import numpy as np
+import pandas as pd
 
 import maximin_jax as mx
 from experiments import common
@@ -28,17 +33,57 @@ def run_c(program, case, n, dimension, steps, chains):
     return time.perf_counter() - began, sum(deltas) / cores
 
 
-def run_jax(domain, n, steps, chains):
-    began = time.perf_counter()
-    delta = mx.anneal(domain, n, steps=steps, chains=chains, progress=False).delta.mean()
-    return time.perf_counter() - began, delta
+def timed(call):
+    """Wall seconds, CPU seconds, and the mean of the result."""
+    began = time.perf_counter(), time.process_time()
+    mean = np.mean(np.asarray(call()))
+    return time.perf_counter() - began[0], time.process_time() - began[1], mean
+
+
+def own_loop(domain, n, steps, chains):
+    """The loop of the manual, compiled. It maps a seed to each chain's best δ."""
+    kernel = mx.annealing.build_kernel(domain, n, steps=steps, batched=True)
+
+    def chain(key):
+        keys = jax.random.split(key, steps + 1)
+        start = kernel.init(keys[0])
+        end, _ = jax.lax.scan(
+            lambda state, key: (kernel.step(key, state)[0], None), start, keys[1:]
+        )
+        return end.best_delta * kernel.schedules.unit
+
+    def study(seed):
+        return jax.vmap(chain)(jax.random.split(jax.random.key(seed), chains))
+
+    return jax.jit(study).lower(0).compile()
+
+
+def measure(program, case, steps, chains, turns):
+    make, n = common.CASES[case]
+    domain = make()
+
+    def anneal(steps, key):
+        return mx.anneal(domain, n, steps=steps, chains=chains, key=key, progress=False).delta
+
+    compiling, loop = timed(lambda: anneal(1, 0))[0], own_loop(domain, n, steps, chains)
+    for key in range(turns):
+        wall, cpu, delta = timed(lambda key=key: anneal(steps, key))
+        c_wall, c_delta = run_c(program, case, n, len(domain.names), steps, chains)
+        own_wall, own_cpu, own_delta = timed(lambda key=key: loop(key))
+        yield {
+            **{"ratio": wall / c_wall, "vmap CPU ratio": own_cpu / cpu},
+            **{"vmap wall over CPU": own_wall / cpu, "vmap delta ratio": own_delta / delta},
+            **{"wall ns": 1e9 * wall / steps / chains, "compile s": compiling},
+            **{"delta": delta, "C delta": c_delta},
+        }
 
 
 def main(arguments=None):
     parser = common.parser(__doc__, CASES)
-    parser.add_argument("--steps", type=int, default=200_000)
+    parser.add_argument("--steps", type=int, default=100_000)
+    parser.add_argument("--turns", type=int, default=3)
     options = parser.parse_args(arguments)
-    steps, chains = (100, 2) if options.quick else (options.steps, 100)
+    sizes = (100, 2, 1) if options.quick else (options.steps, 100, options.turns)
     print(common.machine())
     rows = []
     with tempfile.TemporaryDirectory() as folder:
@@ -46,19 +91,9 @@ def main(arguments=None):
         flags = ["-O3", "-march=native", "-ffast-math"]
         subprocess.run(["cc", *flags, source, "-o", program, "-lm"], check=True)
         for case in options.only[:1] if options.quick else options.only:
-            make, n = common.CASES[case]
-            domain = make()
-            compiling, _ = run_jax(domain, n, 1, chains)
-            ours, delta = run_jax(domain, n, steps, chains)
-            theirs, c_delta = run_c(program, case, n, len(domain.names), steps, chains)
-            each = 1e9 / steps / chains
-            rows.append(
-                {
-                    **{"jax": jax.__version__, "case": case, "ratio": ours / theirs},
-                    **{"wall ns": ours * each, "C wall ns": theirs * each, "compile s": compiling},
-                    **{"delta": delta, "C delta": c_delta, "device": jax.devices()[0].device_kind},
-                }
-            )
+            medians = pd.DataFrame(measure(program, case, *sizes)).median()
+            where = {"jax": jax.__version__, "device": jax.devices()[0].device_kind, "case": case}
+            rows.append(where | medians.to_dict())
     table = common.record(rows, ["jax", "device", "case"], "annealing_speed", options.quick, 3)
     print(table.to_string(index=False))
 

@@ -12,6 +12,9 @@ from maximin_jax.runtime.fusion import computed_once
 from maximin_jax.runtime.loops import element, first, first_point_kept
 from maximin_jax.runtime.noise import Noise, Stream
 
+# The numbers in one vector of a CPU.
+_LANES = 8
+
 
 class Walk(NamedTuple):
     """The Gaussian of step `t`. `root` times its transpose is Σ.
@@ -34,11 +37,6 @@ class Walk(NamedTuple):
         """A root of τΣ, widened on discrete axes, where a short step would never change a level."""
         factor = jnp.sqrt(self.tau) * self.root
         return factor if self.grain is None else factor + jnp.diag(self.grain)
-
-    @property
-    def sides(self) -> tuple[Any, Any, Any]:
-        """A box's lower and upper bounds, and the deviation along each axis."""
-        return self.region.polytope.lower, self.region.polytope.upper, sum(self.factor)
 
     def gaussian(self, stream: Stream, centre: Array) -> Callable[[Any, int], Array]:
         """A function for the `count` candidates around `centre` that follow the first `skip`."""
@@ -78,8 +76,21 @@ def _single(walk: Walk, point: Array) -> Proposal:
 
 
 def _on_box(walk: Walk, point: Array, with_ratio: bool) -> Proposal:
-    moved, log_ratios = truncated(walk.noise, point, *walk.sides, with_ratio=with_ratio)
-    return Proposal(moved, jnp.bool_(True), log_ratios.sum())
+    # Padded, a ratio or a lone axis would round differently, and a key would change its chain.
+    if with_ratio or len(point) == 1:
+        sides = box_lanes(walk, point, 1)
+        moved, log_ratios = truncated(walk.noise, *sides, with_ratio=with_ratio)
+        return Proposal(moved, jnp.bool_(True), log_ratios.sum())
+    sides = computed_once(lambda: box_lanes(walk, point, _LANES), walk.t)
+    moved = computed_once(lambda: truncated(walk.noise, *sides, with_ratio=False)[0], walk.t)
+    return Proposal(moved[: len(point)], jnp.bool_(True), jnp.zeros((), point.dtype))
+
+
+def box_lanes(walk: Walk, point: Array, lanes: int) -> list[Array]:
+    """The point, the bounds and the deviations, padded to whole vectors, which is much faster."""
+    box, extra = walk.region.polytope, (0, -len(point) % lanes)
+    parts = (point, 0.5), (box.lower, 0), (box.upper, 1), (sum(walk.factor), 1)
+    return [jnp.pad(part, extra, constant_values=filling) for part, filling in parts]
 
 
 def truncated(

@@ -6,6 +6,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Int
 
+from maximin_jax.runtime.fusion import computed_once
 from maximin_jax.runtime.loops import (
     closeness,
     element,
@@ -106,10 +107,13 @@ def move(
     before = state.point(index)
     accepted &= (point != before).any()
     coordinates = with_element(state.coordinates, index, jnp.where(accepted, point, before))
-    closest = jnp.where(accepted, closest, element(state.nearest, index))
-    nearest = with_element(state.nearest, index, closest)
+    # Read apart from the update, which can then be made in place.
+    entry = computed_once(
+        lambda: jnp.where(accepted, closest, element(state.nearest, index)), state.steps
+    )
+    nearest = with_element(state.nearest, index, entry)
 
-    changed = accepted & ((state.pair == index).any() | (closest <= _tie_limit(state.delta)))
+    changed = accepted & ((state.pair == index).any() | (entry <= _tie_limit(state.delta)))
     nearest, delta, pair = _find_closest(coordinates, (nearest, state.delta, state.pair), changed)
     state = state._replace(coordinates=coordinates, nearest=nearest, delta=delta, pair=pair)
     return _keep_best(state, changed | (accepted & (state.best_ties > 1)))

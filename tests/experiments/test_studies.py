@@ -16,6 +16,7 @@ from experiments.benchmarks.records import beats_exactly
         pytest.param("engine", "MaxRE", marks=pytest.mark.slow),
         ("prediction", "predict"),
         ("benchmarks.annealing", "ratio"),
+        ("benchmarks.chains", "steps/s"),
         ("benchmarks.records", "within 1e-6"),
         ("benchmarks.peers", "maximin_jax"),
         ("benchmarks.sizes", "square/4"),

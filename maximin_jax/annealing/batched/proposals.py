@@ -5,7 +5,7 @@ import math
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
-from maximin_jax.annealing.proposals import Proposal, Walk, counted_ratio, truncated
+from maximin_jax.annealing.proposals import Proposal, Walk, box_lanes, counted_ratio, truncated
 from maximin_jax.runtime import folds
 from maximin_jax.runtime.fusion import stored
 from maximin_jax.runtime.loops import first, gather
@@ -34,12 +34,9 @@ def free(walk: Walk, point: Float[Array, " m"]) -> Proposal:
 
 
 def _on_box(walk: Walk, point: Array, with_ratio: bool) -> Proposal:
-    """Padded to whole vectors, which is several times faster than a few numbers."""
-    size = len(point)
-    arrays = zip((point, *walk.sides), (0.5, 0, 1, 1), strict=True)
-    padded = (stored(folds.padded(array, filling)) for array, filling in arrays)
-    moved, log_ratios = truncated(walk.noise, *padded, with_ratio=with_ratio, keep=stored)
-    return Proposal(moved[:size], jnp.bool_(True), log_ratios[:size].sum())
+    sides = map(stored, box_lanes(walk, point, folds.LANES))
+    moved, log_ratios = truncated(walk.noise, *sides, with_ratio=with_ratio, keep=stored)
+    return Proposal(moved[: len(point)], jnp.bool_(True), log_ratios[: len(point)].sum())
 
 
 def _gaussian(walk: Walk, stream: Stream, centre: Array, count: int) -> Float[Array, "count m"]:

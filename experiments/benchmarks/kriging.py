@@ -102,12 +102,18 @@ def accuracy(methods, names, per_dimension, seeds):
 
 
 def speed(methods, count):
-    """The borehole function with a quadratic trend. Our first fit includes compilation."""
-    for method in affordable(methods, count):
-        run = partial(measure, method, "borehole", count, 0, "quadratic")
-        # The errors are heavy-tailed: on 3,000 points the RMSE varies by 30% with the draw.
-        first, rmse = run(tests=30_000)
-        seconds = run(tests=1)[0] if METHODS[method][0] == "maximin_jax" or first < 1 else first
+    """The borehole function with a quadratic trend. The methods take turns, the quick ones many."""
+    run = partial(measure, name="borehole", count=count, seed=0, trend="quadratic")
+    # The errors are heavy-tailed: on 3,000 points the RMSE varies by 30% with the draw.
+    firsts = {method: run(method, tests=30_000) for method in affordable(methods, count)}
+    times = {method: [] for method in firsts}
+    for turn in range(15):
+        for method, (first, _) in firsts.items():
+            if turn < (15 if first < 1 else 3):
+                time.sleep(0.1)  # The threads of the last one's BLAS still spin.
+                times[method].append(run(method, tests=1)[0])
+    for method, (first, rmse) in firsts.items():
+        seconds = np.median(times[method])
         yield {"n": count, "method": method, "first": first, "seconds": seconds, "rmse": rmse}
 
 

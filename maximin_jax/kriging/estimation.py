@@ -46,10 +46,8 @@ class Tolerances:
     coarse: float = 0.02
     fine: float = 1e-7
     on_ladder: float = 0.3
-    # The gain worth an evaluation grows with the rows. The optimum moves from one rung to the
-    # next, so only the last is worth settling.
+    # The gain worth an evaluation grows with the rows.
     rows_per_unit: int = 1000
-    rows_per_unit_at_last: int = 5000
     # In cost per row, which is 1.42 for white noise.
     same_optimum: float = 0.004
     hopeless: float = 0.2
@@ -86,6 +84,9 @@ class Guesses:
     probed_roughness: tuple[float, ...] = (1e-8, 1e-5, 1e-2)
     probed_nuggets: tuple[float, ...] = (1e-10, 1e-6, 1e-2)
     probed_theta_shares: tuple[float, ...] = (1e-5, 1e-2)
+    # On smooth data a long ridge leads to where the jitter acts as a nugget. Along it each small θ
+    # falls about as a power of itself.
+    probed_theta_powers: tuple[float, ...] = (1.3, 1.6)
     # On a new rung both are raised just enough for their gradients to show.
     raised_theta_share: float = 1e-2
     raised_roughness: float = 1e-4
@@ -114,10 +115,8 @@ def maximise_likelihood(ladder: Sequence[Objective]) -> Float[np.ndarray, "probl
     vectors = _starts(first)
     costs_per_row = np.zeros(vectors.shape[:2])
     for objective in ladder:
-        is_last = objective is ladder[-1]
-        rows_per_unit = TOLERANCES.rows_per_unit_at_last if is_last else TOLERANCES.rows_per_unit
         least = TOLERANCES.coarse if len(ladder) == 1 else TOLERANCES.on_ladder
-        tolerance = max(least, objective.size / rows_per_unit)
+        tolerance = max(least, objective.size / TOLERANCES.rows_per_unit)
         if objective is first:
             active = np.ones(vectors.shape[:2], bool)
         else:
@@ -188,14 +187,19 @@ def _promote(
 def _leave_plateaus(
     objective: Objective, vectors: Vectors, costs: Costs, tolerance: float
 ) -> tuple[Vectors, Costs]:
-    """Probe where gradients say nothing: at ν = 2, at a tiny nugget, and at a tiny θ."""
+    """Probe where gradients say nothing: at ν = 2, at a tiny nugget or θ, and down a ridge."""
     best = vectors[:, 0]
     log_theta, largest = best[:, THETA], best[:, THETA].max(1, keepdims=True)
     changes: list[tuple[int | slice, Any]] = [(ROUGHNESS, SMOOTH)]
-    changes += [(ROUGHNESS, value) for value in np.log(GUESSES.probed_roughness)]
+    # Where evaluations are dear, a roughness that has left its plateau is left to the descent.
+    roughnesses = np.log(GUESSES.probed_roughness)
+    may_stay = (objective.size > LADDER.cheap_rows) & (best[:, ROUGHNESS] > roughnesses.min())
+    changes += [(ROUGHNESS, np.where(may_stay, best[:, ROUGHNESS], each)) for each in roughnesses]
     changes += [(NUGGET, value) for value in np.log(GUESSES.probed_nuggets)]
     for share in np.log(GUESSES.probed_theta_shares):
         changes.append((THETA, np.maximum(log_theta, largest + share)))
+    for power in GUESSES.probed_theta_powers:
+        changes.append((THETA, np.minimum(log_theta, power * log_theta)))
     probes = [best.copy() for _ in changes]
     for probe, (part, value) in zip(probes, changes, strict=True):
         probe[:, part] = value

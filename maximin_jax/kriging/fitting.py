@@ -2,14 +2,11 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Sequence
-from contextlib import AbstractContextManager
 from dataclasses import replace
-from functools import cache
 from typing import Any
 
 import jax
 import numpy as np
-from threadpoolctl import ThreadpoolController
 
 from maximin_jax.arguments import generator
 from maximin_jax.kriging.estimation import maximise_likelihood, subset_sizes
@@ -21,8 +18,6 @@ from maximin_jax.kriging.settings import Settings
 from maximin_jax.kriging.tiles import padded_size
 from maximin_jax.runtime.progress import progress_bar
 
-# On smaller matrices the threads of BLAS only get in each other's way.
-_THREADED_FROM = 2000
 # Rough counts of evaluations, which pace the progress bar and nothing else.
 _EVALUATIONS_PER_START, _EVALUATIONS_PER_RUNG = 15, 20
 
@@ -38,23 +33,12 @@ def fit_outputs(
     fitted: dict[int, Posterior] = {}
     with (
         jax.enable_x64(True),
-        blas_threads(max(len(output.points) for output in outputs)),
         progress_bar(len(outputs), "Kriging", progress) as bar,
     ):
         for members in groups.values():
             found = _fit_group([outputs[index] for index in members], settings, bar)
             fitted.update(zip(members, found, strict=True))
     return [fitted[index] for index in range(len(outputs))]
-
-
-def blas_threads(rows: int) -> AbstractContextManager[Any]:
-    """A block in which BLAS uses as many threads as suit a matrix of so many rows."""
-    return _thread_pools().limit(limits=1 if rows < _THREADED_FROM else None, user_api="blas")
-
-
-@cache
-def _thread_pools() -> ThreadpoolController:
-    return ThreadpoolController()
 
 
 def _fit_group(outputs: list[ScaledOutput], settings: Settings, bar: Any) -> list[Posterior]:

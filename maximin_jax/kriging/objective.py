@@ -23,6 +23,7 @@ from maximin_jax.kriging.likelihood import (
 )
 from maximin_jax.kriging.newton import Evaluation
 from maximin_jax.kriging.settings import Settings
+from maximin_jax.kriging.threads import lapack_threads
 from maximin_jax.runtime.chains import is_batched
 
 
@@ -61,14 +62,15 @@ class Objective(ABC):
         count, size, costs = len(vectors), self.dimension + 2, np.zeros(len(vectors))
         at = self.settings.unpack(vectors, self.dimension)
         found = Derivatives(np.zeros((count, size)), np.zeros((count, size, size)), np.zeros(count))
-        for group in self._groups(count):
-            lanes = owners[group], Parameters(*(part[group] for part in at))
-            solved = self._solve(*lanes)
-            costs[group] = solved.cost
-            if (costs[group] < ceilings[group]).any():
-                for whole, part in zip(found, self._differentiate(*lanes, solved), strict=True):
-                    whole[group] = part
-            del solved  # Or two factors would be held at once.
+        with lapack_threads(self.size):
+            for group in self._groups(count):
+                lanes = owners[group], Parameters(*(part[group] for part in at))
+                solved = self._solve(*lanes)
+                costs[group] = solved.cost
+                if (costs[group] < ceilings[group]).any():
+                    for whole, part in zip(found, self._differentiate(*lanes, solved), strict=True):
+                        whole[group] = part
+                del solved  # Or two factors would be held at once.
         self.tick(count)
         return Evaluation(costs, *self.settings.chain_rule(at, found), found.noise)
 
@@ -80,7 +82,8 @@ class Objective(ABC):
         """The whole solution of one problem, as NumPy arrays."""
         (group,), at = self._groups(1), self.settings.unpack(vector[None], self.dimension)
         lanes = np.array([owner])[group], Parameters(*(part[group] for part in at))
-        return self._first_solution(owner, self._solve(*lanes))
+        with lapack_threads(self.size):
+            return self._first_solution(owner, self._solve(*lanes))
 
     def _solve(self, owners: Any, at: Parameters) -> Any:
         """Factorise with the least jitter at which the factor exists."""

@@ -11,7 +11,6 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax.experimental.xla_metadata import set_xla_metadata
 from jaxtyping import Array, Int
 
 from maximin_jax.runtime.loops import Carry, when
@@ -29,6 +28,8 @@ _INLINE_PRIMITIVES = """
 """
 
 _NEEDS_HELP = jax.version.__version_info__ < (0, 12)
+if _NEEDS_HELP:
+    from jax.experimental.xla_metadata import set_xla_metadata
 
 # These passes cut a loop into pieces that one kernel runs slowly, and the last would mark it again.
 _PASSES = ["cpu-parallel-task-assigner", "tree_reduction_rewriter", "dot-library-rewriter"]
@@ -78,6 +79,8 @@ def stored(value: Array) -> Array:
     Before JAX 0.12 the barrier is dropped too early. But XLA never copies a division, and learns
     only afterwards that this one is by 1.
     """
+    if jax.default_backend() != "cpu":  # There each further kernel costs more than a copy would.
+        return value
     if not _NEEDS_HELP:
         return jax.lax.optimization_barrier(value)
     real = value if jnp.issubdtype(value.dtype, jnp.floating) else value.astype(jnp.float32)

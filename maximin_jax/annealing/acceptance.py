@@ -44,11 +44,8 @@ def hastings(
     squared = squared_distances(state.coordinates, proposal.point, index)
     closest = smallest(squared)
 
-    # A point is selected with probability w / 2D, where w sums the weights of its pairs.
     weight = closeness(squared_row(state.coordinates, index), gamma)
-    new_weight = closeness(squared, gamma)
-    new_mass = jnp.maximum(state.mass - weight, 0) + new_weight
-    log_ratio = jnp.log(new_weight / new_mass * state.mass / weight) + proposal.log_ratio
+    log_ratio, new_mass = proposal_ratio(proposal, state.mass, weight, closeness(squared, gamma))
 
     needed = jnp.log(chance) - log_ratio
     far_enough = beta * (jnp.sqrt(closest) - state.delta) >= needed
@@ -56,3 +53,14 @@ def hastings(
     accepted = proposal.inside & far_enough & (beta * (others - state.delta) >= needed)
     state = move(state, index, proposal.point, closest, accepted)
     return with_mass(state, jnp.where(accepted, new_mass, state.mass), gamma), accepted
+
+
+def proposal_ratio(
+    proposal: Proposal, mass: Scalar, weight: Scalar, new_weight: Scalar
+) -> tuple[Scalar, Scalar]:
+    """log q(X', X) − log q(X, X'), and the D of X'.
+
+    A point is selected with probability w / 2D, where w sums the weights of its pairs.
+    """
+    new_mass = jnp.maximum(mass - weight, 0) + new_weight
+    return jnp.log(new_weight / new_mass * mass / weight) + proposal.log_ratio, new_mass

@@ -1,15 +1,14 @@
 """Steps 1, 2 and 4 of an iteration, in the batched form."""
 
 import jax.numpy as jnp
-from jaxtyping import Array, Bool, Float, Int
+from jaxtyping import Array, Bool, Int
 
+from maximin_jax.annealing.acceptance import Scalar, proposal_ratio
 from maximin_jax.annealing.batched.moves import delta_without, measure, move, weight
 from maximin_jax.annealing.batched.state import BatchedState
 from maximin_jax.annealing.proposals import Proposal
 from maximin_jax.runtime import folds
 from maximin_jax.runtime.noise import Noise, Stream
-
-Scalar = Float[Array, ""]
 
 
 def select(noise: Noise, state: BatchedState) -> Int[Array, ""]:
@@ -42,10 +41,8 @@ def hastings(
 ) -> tuple[BatchedState, Bool[Array, ""]]:
     """As `acceptance.hastings`."""
     trial = measure(state, index, proposal.point)
-    old_weight, new_weight = weight(trial.old, gamma), weight(trial.new, gamma)
-    mass = folds.total(state.weights) / 2
-    new_mass = jnp.maximum(mass - old_weight, 0) + new_weight
-    log_ratio = jnp.log(new_weight / new_mass * mass / old_weight) + proposal.log_ratio
+    weights = weight(trial.old, gamma), weight(trial.new, gamma)
+    log_ratio, _ = proposal_ratio(proposal, folds.total(state.weights) / 2, *weights)
 
     delta = jnp.minimum(trial.least_new, delta_without(trial))
     accepted = proposal.inside & (beta * (delta - state.delta) >= jnp.log(chance) - log_ratio)

@@ -18,6 +18,7 @@ from maximin_jax.campaign.command import Command
 from maximin_jax.campaign.ledger import MOST_RUNS, Ledger, check_size
 from maximin_jax.campaign.models import Models
 from maximin_jax.campaign.report import write_report
+from maximin_jax.campaign.rows import read_rows
 from maximin_jax.campaign.running import Order, Session
 from maximin_jax.campaign.runs import RESERVED, Point, Run
 from maximin_jax.campaign.store import Store
@@ -63,18 +64,24 @@ class Campaign:
         runs = self._propose(check_count("n", n, 1, MOST_RUNS), "ask")
         return self._ledger().inputs(runs)
 
-    def tell(self, results: Any, *, replace: bool = False) -> None:
+    def tell(self, results: Any, *, replace: bool = False, as_made: bool = False) -> None:
         """Store results, from a table with `run` or the variables. Further columns are outputs.
 
-        NaN is a failed run. A row without a `run` may be one that was never asked for. A result
-        that differs from the stored one is an error, unless `replace`.
+        NaN is a failed run. A row without a `run` may be one that was never asked for.
+
+        Args:
+            replace: Let the cells of the table take the place of stored ones that differ, which
+                is otherwise an error. Other cells stay, and `history` keeps the old values.
+            as_made: The runs were made at the table's inputs, which replace the asked ones.
         """
-        rows = telling.read_rows(results, self.domain)
+        rows = read_rows(results, self.domain)
         with self._store.changing():
-            new, outcomes = telling.match(self._ledger(), rows, replace)
-            self._store.add(new)
-            for number, outcome in outcomes.items():
-                self._store.finish(number, outcome, replace=True)
+            changes = telling.match(self._ledger(), rows, replace, as_made)
+            self._store.add(changes.added)
+            for run in changes.revised:
+                self._store.revise(run)
+        for note in changes.notes:
+            warnings.warn(note, stacklevel=2)
 
     def run(
         self,
@@ -129,6 +136,17 @@ class Campaign:
         return self._ledger().frame()
 
     @property
+    def history(self) -> pd.DataFrame:
+        """Runs as they stood before a change: the columns of `runs`, by the time of the change.
+
+        To bring a row back, tell it with `replace=True`.
+        """
+        entries = self._store.history()
+        times = pd.to_datetime([time for time, _ in entries], unit="s", utc=True)
+        frame = Ledger(self.domain, [run for _, run in entries]).frame()
+        return frame.set_index(times.floor("s").rename("replaced"))
+
+    @property
     def error(self) -> float:
         """The RMSE on the latest runs, as predicted before they were made, over the output's std.
 
@@ -153,7 +171,7 @@ class Campaign:
             raise ValueError(
                 f"The report would overwrite the campaign {path}; choose another name."
             )
-        write_report(path, self._ledger(), self._models)
+        write_report(path, self._ledger(), self._models, self.history)
 
     def summary(self) -> str:
         """The numbers of runs and the error, in one line."""

@@ -21,10 +21,10 @@ _EFFECT_POINTS, _EFFECT_SLICES, _PROGRESS_POINTS = 16_384, 16, 100
 Parts = Iterator[Markup]
 
 
-def write_report(path: PathLike, ledger: Ledger, models: Models) -> None:
+def write_report(path: PathLike, ledger: Ledger, models: Models, history: pd.DataFrame) -> None:
     # The page itself says what the models would warn of. A font may lack a letter of a name.
     with warnings.catch_warnings(action="ignore"):
-        text = document("Campaign report", list(_parts(ledger, models)))
+        text = document("Campaign report", [*_parts(ledger, models), *_history(history)])
     with atomic_write(path) as stream:
         stream.write(text.encode("utf-8", "replace"))
 
@@ -46,6 +46,13 @@ def _parts(ledger: Ledger, models: Models) -> Parts:
     yield tag("h2", "Runs")
     runs = ledger.frame().drop(columns=ledger.outputs[4 * _MOST_OUTPUTS :]).round({"seconds": 3})
     yield table(runs, list(runs["status"]))
+
+
+def _history(history: pd.DataFrame) -> Parts:
+    if len(history):
+        yield tag("h2", "What was replaced")
+        yield tag("p", "Each row is a run as it stood before it was changed.")
+        yield table(history.reset_index(allow_duplicates=True), list(history["status"]))
 
 
 def _progress(ledger: Ledger) -> Parts:

@@ -51,6 +51,16 @@ class Run:
     def status(self) -> str:
         return "pending" if self.outcome is None else "failed" if self.outcome.reason else "ok"
 
+    def is_part_of(self, later: "Run") -> bool:
+        """Whether `later` still says all that this does."""
+        old, new = self.outcome or Outcome(), later.outcome or Outcome()
+        return (
+            self.point == later.point
+            and old.values.items() <= new.values.items()
+            and old.reason in ("", new.reason)
+            and (math.isnan(old.seconds) or old.seconds == new.seconds)
+        )
+
 
 def one_line(text: str) -> str:
     """Text that is fit to be a reason."""

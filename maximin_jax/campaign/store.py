@@ -15,7 +15,7 @@ import numpy as np
 from maximin_jax.campaign.runs import Outcome, Run
 from maximin_jax.io.atomic import PathLike
 
-VERSION = 1
+VERSION = 2
 _APPLICATION = int.from_bytes(b"mxjx")
 # How long to wait for another process's transaction, which takes milliseconds.
 _PATIENCE = 60
@@ -26,6 +26,11 @@ _TABLES = (
         outputs TEXT, reason TEXT, seconds REAL, detail TEXT,
         owner TEXT, heard REAL, doubted INTEGER NOT NULL DEFAULT 0)""",
 )
+# What a change to a run may replace. The history, which version 2 added, keeps all of it.
+_RECORD = "point, origin, predicted, outputs, reason, seconds, detail"
+_HISTORY = """history (
+    replaced REAL NOT NULL, run INTEGER NOT NULL, point TEXT NOT NULL, origin TEXT NOT NULL,
+    predicted TEXT NOT NULL, outputs TEXT, reason TEXT, seconds REAL, detail TEXT)"""
 
 
 def is_campaign_file(path: PathLike) -> bool:
@@ -69,7 +74,7 @@ class Store:
                 return
             self._ask(f"PRAGMA application_id = {_APPLICATION}")
             self._ask(f"PRAGMA user_version = {VERSION}")
-            for table in _TABLES:
+            for table in (*_TABLES, _HISTORY):
                 self._ask(f"CREATE TABLE {table}")
             entries = {"header": json.dumps(header)} | {k: _npy(v) for k, v in arrays.items()}
             self._database.executemany("INSERT INTO campaign VALUES (?, ?)", entries.items())
@@ -78,7 +83,7 @@ class Store:
         """What `create` was given."""
         if self._ask("PRAGMA application_id") != [(_APPLICATION,)]:
             raise ValueError(f"{self.path} is not a campaign file; give another path.")
-        if (version := self._ask("PRAGMA user_version")[0][0]) > VERSION:
+        if (version := self._version()) > VERSION:
             raise ValueError(
                 f"{self.path} has campaign format {version}, and this release reads up to "
                 f"{VERSION}; upgrade maximin_jax."
@@ -89,11 +94,19 @@ class Store:
             return header, {name: np.load(io.BytesIO(blob)) for name, blob in entries.items()}
 
     def runs(self) -> list[Run]:
-        rows = self._ask("SELECT * FROM runs ORDER BY run")
+        rows = self._ask(f"SELECT run, {_RECORD} FROM runs ORDER BY run")
         with self.decoding():
             if rows and (rows[0][0], rows[-1][0]) != (1, len(rows)):
                 raise ValueError("some runs are missing")
             return [_run(*row) for row in rows]
+
+    def history(self) -> list[tuple[float, Run]]:
+        """Each run as it stood before a change, with the Unix time of that change."""
+        if self._version() < 2:
+            return []
+        rows = self._ask(f"SELECT replaced, run, {_RECORD} FROM history ORDER BY rowid")
+        with self.decoding():
+            return [(float(replaced), _run(*rest)) for replaced, *rest in rows]
 
     def count(self) -> int:
         return self._ask("SELECT COUNT(*) FROM runs")[0][0]
@@ -106,17 +119,30 @@ class Store:
                     "INSERT INTO runs (run, point, origin, predicted) VALUES (?,?,?,?)", *fields
                 )
 
-    def finish(self, number: int, outcome: Outcome, replace: bool = False) -> None:
-        """Record a run's outcome. One that is there already stays, unless asked."""
-        outputs = json.dumps(dict.fromkeys(outcome.outputs) | outcome.values)
-        reason, detail = (
-            text.encode(errors="replace").decode() for text in (outcome.reason, outcome.detail)
-        )
+    def finish(self, number: int, outcome: Outcome) -> None:
+        """Record a run's outcome, unless it has one already."""
         self._change(
             "outputs = ?, reason = ?, seconds = ?, detail = ?, owner = NULL, doubted = 0 "
-            "WHERE run = ? AND (outputs IS NULL OR ?)",
-            *(outputs, reason, outcome.seconds, detail, number, replace),
+            "WHERE run = ? AND outputs IS NULL",
+            *_outcome_columns(outcome),
+            number,
         )
+
+    def revise(self, run: Run) -> None:
+        """Store a finished run over what is there. If anything is lost, the history gets it."""
+        assert run.outcome is not None
+        inputs = json.dumps(run.point), run.origin, json.dumps(run.predicted)
+        record = *inputs, *_outcome_columns(run.outcome)
+        with self.changing():
+            if (before := self._record(run.number)) == record:
+                return
+            if not _run(run.number, *before).is_part_of(_run(run.number, *record)):
+                self._archive(run.number)
+            self._change(
+                f"({_RECORD}) = (?,?,?,?,?,?,?), owner = NULL, doubted = 0 WHERE run = ?",
+                *record,
+                run.number,
+            )
 
     def claim(
         self, owner: str, budget: int, pending: bool, is_alive: Callable[[str, float], bool]
@@ -128,7 +154,7 @@ class Store:
             for number, other, heard in self._ask(query, budget, pending):
                 if other is None or not is_alive(other, heard):
                     self._change("owner = ?, heard = ? WHERE run = ?", owner, time.time(), number)
-                    return _run(*self._ask("SELECT * FROM runs WHERE run = ?", number)[0])
+                    return _run(number, *self._record(number))
         return None
 
     def is_busy(self, budget: int) -> bool:
@@ -148,7 +174,10 @@ class Store:
     def settle_doubts(self, are_real: bool) -> None:
         """Keep the doubted failures, or put those runs back in the queue."""
         undone = ", outputs = NULL, reason = NULL, seconds = NULL, detail = NULL, origin = 'run'"
-        self._change(f"doubted = 0{'' if are_real else undone} WHERE doubted")
+        with self.changing():
+            for (number,) in () if are_real else self._ask("SELECT run FROM runs WHERE doubted"):
+                self._archive(number)
+            self._change(f"doubted = 0{'' if are_real else undone} WHERE doubted")
 
     @contextmanager
     def decoding(self) -> Iterator[None]:
@@ -157,6 +186,23 @@ class Store:
             yield
         except (LookupError, TypeError, ValueError, AttributeError, EOFError) as error:
             raise ValueError(f"{self.path} is damaged ({error}); restore it from a copy.") from None
+
+    def _version(self) -> int:
+        return self._ask("PRAGMA user_version")[0][0]
+
+    def _record(self, number: int) -> tuple[Any, ...]:
+        return self._ask(f"SELECT {_RECORD} FROM runs WHERE run = ?", number)[0]
+
+    def _archive(self, number: int) -> None:
+        """Copy a run to the history, in the transaction that changes it.
+
+        A file of version 1 gets its history only now, so that reading never has to write.
+        """
+        if self._version() < 2:
+            self._ask(f"CREATE TABLE {_HISTORY}")
+            self._ask("PRAGMA user_version = 2")
+        copy = f"INSERT INTO history SELECT ?, run, {_RECORD} FROM runs WHERE run = ?"
+        self._ask(copy, time.time(), number)
 
     def _change(self, clauses: str, *values: Any) -> None:
         with self.changing():
@@ -184,12 +230,20 @@ class Store:
 
 
 def _run(number: int, point: str, origin: str, predicted: str, *rest: Any) -> Run:
-    outputs, reason, seconds, detail, _owner, _heard, _doubted = rest
+    outputs, reason, seconds, detail = rest
     outcome = None
     if outputs is not None:
         values = {name: _number(value) for name, value in json.loads(outputs).items()}
         outcome = Outcome(values, reason, _number(seconds), detail)
     return Run(number, tuple(map(float, json.loads(point))), origin, json.loads(predicted), outcome)
+
+
+def _outcome_columns(outcome: Outcome) -> tuple[Any, ...]:
+    reason, detail = (
+        text.encode(errors="replace").decode() for text in (outcome.reason, outcome.detail)
+    )
+    seconds = None if np.isnan(outcome.seconds) else outcome.seconds
+    return json.dumps(dict.fromkeys(outcome.outputs) | outcome.values), reason, seconds, detail
 
 
 def _number(value: float | None) -> float:

@@ -1,128 +1,77 @@
-"""Results from elsewhere: reading the user's table, and matching its rows to the runs."""
+"""Results from elsewhere: which run each row belongs to, and what it changes there."""
 
-import warnings
-from collections.abc import Sequence
 from dataclasses import replace
-from decimal import Decimal
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 
+from maximin_jax.campaign import rounding
 from maximin_jax.campaign.ledger import Ledger, check_size
-from maximin_jax.campaign.runs import RESERVED, Outcome, Run, one_line
+from maximin_jax.campaign.rows import Row
+from maximin_jax.campaign.runs import NO_NUMBER, Outcome, Run
 from maximin_jax.domains.domain import Domain
-from maximin_jax.domains.naming import positions
-from maximin_jax.domains.points import as_table, column_names
-from maximin_jax.io.cells import answer, fold, is_gap, readings
 from maximin_jax.kriging.data import list_rows
 
-# Of a variable's range. A row that names its run may be off by this, or by its last digit. A row
-# that names none stands for a chosen run only within both its last digit and the second share.
-_NEAR, _SAME = 0.01, 0.0005
-# A spreadsheet keeps 15 digits of a result.
-_SAME_RESULT = 1e-13
+# A spreadsheet keeps 15 digits of a number.
+_SAME_NUMBER = 1e-13
 
 
-class Row(NamedTuple):
-    position: int
-    number: int | None
-    point: np.ndarray  # NaN where the table has no value.
-    outcome: Outcome
+class Changes(NamedTuple):
+    """What a table asks for: runs that are new, runs as they now stand, and warnings."""
 
-    def refusal(self, complaint: str) -> ValueError:
-        place = list_rows(np.array([self.position]))
-        return ValueError(f"Nothing was stored: {place} {complaint}.")
+    added: list[Run]
+    revised: list[Run]
+    notes: list[str]
 
 
-def read_rows(results: Any, domain: Domain) -> list[Row]:
-    """The finished runs in a table."""
-    frame = as_table("results", results)
-    if not column_names(frame) or not frame.columns.is_unique:
-        raise ValueError(
-            "results must be a data frame or a dict with differently named columns: run or the "
-            "variables, and the outputs."
-        )
-    check_size(len(frame))
-    blank = pd.Series(np.nan, frame.index)
-    numbers, seconds = (_numbers(frame.get(name, blank)) for name in ("run", "seconds"))
-    points = np.column_stack(
-        [_inputs(frame.get(name, blank), name, domain) for name in domain.names]
-    )
-    outputs = {name: _numbers(frame[name]) for name in _output_names(frame, domain)}
-    statuses, reasons = (
-        frame.get(name, blank).astype(object).fillna("").tolist() for name in ("status", "reason")
-    )
-    rows = []
-    for at, (number, status, reason) in enumerate(zip(numbers, statuses, reasons, strict=True)):
-        outcome = Outcome.of({name: column[at] for name, column in outputs.items()}, seconds[at])
-        if fold(status) == "pending" and not outcome.values:
-            continue
-        if answer(status) is False and not outcome.reason:
-            outcome = Outcome({}, "told as failed", outcome.seconds)
-        if outcome.reason and str(reason).strip():
-            outcome = replace(outcome, reason=one_line(str(reason)))
-        rows.append(Row(at, int(number) if np.isfinite(number) else None, points[at], outcome))
-        if np.isfinite(number) and not number.is_integer():
-            raise rows[-1].refusal(f"names run {number}; give the whole number that ask gave")
-    return rows
-
-
-def match(ledger: Ledger, rows: list[Row], overwrite: bool) -> tuple[list[Run], dict[int, Outcome]]:
-    """The runs that are new, and the outcomes to store by run. Nothing is changed here."""
-    runs, new = {run.number: run for run in ledger.runs}, []
+def match(ledger: Ledger, rows: list[Row], overwrite: bool, as_made: bool) -> Changes:
+    """Find each row's run and merge it in. Nothing is stored here."""
     _check_outputs(ledger, rows)
     numbers = _find_unnumbered(ledger, [row for row in rows if row.number is None])
-    outcomes: dict[int, Outcome] = {}
+    runs, added = {run.number: run for run in ledger.runs}, []
+    earlier_rows: dict[int, list[Row]] = {}
+    coarse, blank = [], []
     for row in rows:
         if (number := numbers.get(row.position, row.number)) is None:
             number = len(runs) + 1
             runs[number] = Run(number, tuple(row.point.tolist()), "tell")
-            new.append(runs[number])
+            added.append(runs[number])
         elif row.number is not None:
-            _check_inputs(ledger, row)
-        stored = None if overwrite else runs[number].outcome
-        if (outcome := _merged(outcomes.get(number, stored), row, number)) is not stored:
-            outcomes[number] = outcome
+            _check_number(ledger, row)
+            if as_made:
+                may_move = number not in earlier_rows and (overwrite or not runs[number].outcome)
+                runs[number] = _moved(ledger.domain, runs[number], row, may_move)
+            elif _is_coarse(ledger.domain, runs[number], row):
+                coarse.append(row.position)
+        for other in earlier_rows.setdefault(number, []):
+            if conflict := _conflict(other.outcome, row.outcome):
+                raise row.refusal(
+                    f"conflicts with run {number} as an earlier row tells it: {conflict}; correct "
+                    "one of them"
+                )
+        earlier_rows[number].append(row)
+        if (stored := runs[number].outcome) is None:
+            outcome = row.outcome
+        elif overwrite:
+            outcome = _overwritten(stored, row, ledger.outputs)
+            if outcome.values.keys() & (row.outcome.outputs.keys() - row.outcome.values.keys()):
+                blank.append(row.position)
+        else:
+            outcome = _extended(stored, row, number)
+        runs[number] = replace(runs[number], outcome=outcome)
     check_size(len(runs))
-    return new, outcomes
+    return Changes(added, [runs[number] for number in earlier_rows], _notes(coarse, blank))
 
 
-def _output_names(frame: pd.DataFrame, domain: Domain) -> list[str]:
-    names = [name for name in frame if name not in (*RESERVED, *domain.names)]
-    if texts := [name for name in names if _is_text(frame[name])]:
-        warnings.warn(f"Left out, because they hold text: {', '.join(texts)}.", stacklevel=4)
-    if len(texts) == len(names) and "status" not in frame:
-        raise ValueError("results has no column of outputs; add one, with NaN for a failed run.")
-    return [name for name in names if name not in texts]
-
-
-def _is_text(column: pd.Series) -> bool:
-    if column.dtype.kind in "biuf":
-        return False
-    cells = [cell for cell in column.dropna() if not is_gap(cell)]
-    return bool(cells) and not any(map(readings, cells))
-
-
-def _inputs(column: pd.Series, name: str, domain: Domain) -> np.ndarray:
-    if name in domain.categories:
-        return positions(name, column, domain.categories[name], in_frame=True)
-    return _numbers(column)
-
-
-def _numbers(column: pd.Series) -> np.ndarray:
-    if column.dtype.kind in "biuf":
-        return column.to_numpy(float, na_value=np.nan)
-    values = np.full(len(column), np.nan)
-    for at, cell in enumerate(column):
-        try:
-            values[at] = np.nan if cell is None or cell is pd.NA or is_gap(cell) else float(cell)
-        except (TypeError, ValueError):
-            raise ValueError(
-                f"Column {column.name!r} holds {cell!r:.40} in {list_rows(np.array([at]))}; give a "
-                "number, or NaN for a failed run."
-            ) from None
-    return values
+def _notes(coarse: list[int], blank: list[int]) -> list[str]:
+    templates = {
+        "The inputs in {} are rounded by over 1% of their range, and the results were stored at "
+        "the asked inputs. If the runs were made as the table has them, tell it again with "
+        "as_made=True and replace=True.": coarse,
+        "The empty cells in {} left the stored values as they were. To remove a value, also give "
+        "its row the status failed.": blank,
+    }
+    return [text.format(list_rows(np.array(rows))) for text, rows in templates.items() if rows]
 
 
 def _check_outputs(ledger: Ledger, rows: list[Row]) -> None:
@@ -142,36 +91,50 @@ def _check_outputs(ledger: Ledger, rows: list[Row]) -> None:
             )
 
 
-def _check_inputs(ledger: Ledger, row: Row) -> None:
-    assert row.number is not None
-    if not 1 <= row.number <= len(ledger):
+def _check_number(ledger: Ledger, row: Row) -> None:
+    if row.number not in range(1, len(ledger) + 1):
         raise row.refusal(
             f"names run {row.number}, which this campaign never gave out; correct it, or leave "
             "out the column run for runs made elsewhere"
         )
-    asked, domain = ledger.points[row.number - 1], ledger.domain
-    allowed = np.maximum(_last_digits(row.point), _NEAR * _ranges(domain, asked))
-    allowed[[name in domain.categories for name in domain.names]] = 0
-    for column in np.flatnonzero(_gaps(domain, row.point, asked) > allowed).tolist():
-        told, own = (_spelled(domain, column, each[column]) for each in (row.point, asked))
+
+
+def _is_coarse(domain: Domain, run: Run, row: Row) -> bool:
+    """Whether the row's inputs are the run's only as rounded. Other inputs are refused."""
+    asked = np.array(run.point)
+    is_slight = rounding.is_slightly_off(domain, row.point, asked)
+    if not (agrees := is_slight | rounding.is_rounded(domain, row.point, asked)).all():
         raise row.refusal(
-            f"has {domain.names[column]} = {told}, and run {row.number} has "
-            f"{own}; check the campaign, or empty its run if it was made there"
+            f"{_difference(domain, run, row, int(agrees.argmin()))}; check the campaign and the "
+            "run's number, or store the run as it was made with as_made=True"
         )
+    return not is_slight.all()
 
 
-def _spelled(domain: Domain, column: int, value: float) -> str:
-    known = dict(enumerate(domain.categories.get(domain.names[column], ())))
-    return repr(known[int(value)]) if value in known else f"{value:g}"
+def _moved(domain: Domain, run: Run, row: Row, may_move: bool) -> Run:
+    """The run at the inputs in the row. What was predicted for the asked ones no longer holds."""
+    differs = ~np.isnan(row.point) & ~np.isclose(row.point, run.point, _SAME_NUMBER, 0)
+    if not differs.any():
+        return run
+    if not may_move:
+        raise row.refusal(
+            f"{_difference(domain, run, row, int(differs.argmax()))} and a result; empty its run "
+            "if this is another run, or correct the stored inputs with replace=True"
+        )
+    if np.isinf(row.point).any():
+        raise row.refusal("has an infinite input; correct it")
+    (point,) = domain.read("results", [np.where(differs, row.point, run.point)])
+    return replace(run, point=tuple(point.tolist()), predicted={})
 
 
-def _gaps(domain: Domain, left: np.ndarray, right: np.ndarray) -> np.ndarray:
-    """In the user's units, and the short way round a period."""
-    gaps, periods = np.abs(left - right), np.ptp(domain.bounds, axis=1)
-    for column in domain.space.chart.metric.periodic:
-        turned = gaps[..., column] % periods[column]
-        gaps[..., column] = np.minimum(turned, periods[column] - turned)
-    return gaps
+def _difference(domain: Domain, run: Run, row: Row, column: int) -> str:
+    name = domain.names[column]
+    known = dict(enumerate(domain.categories.get(name, ())))
+    told, own = (
+        repr(known[int(value)]) if value in known else f"{value:.10g}"
+        for value in (row.point[column], run.point[column])
+    )
+    return f"has {name} = {told}, and run {run.number} has {own}"
 
 
 def _find_unnumbered(ledger: Ledger, rows: list[Row]) -> dict[int, int]:
@@ -184,15 +147,11 @@ def _find_unnumbered(ledger: Ledger, rows: list[Row]) -> dict[int, int]:
         ]:
             raise row.refusal(f"has neither a run nor a value of {missing[0]!r}; give one of them")
     ledger.domain.read("results", [row.point for row in rows])
-    is_chosen = np.array([run.origin != "tell" for run in ledger.runs], bool)[:, None]
+    is_chosen = np.array([run.origin != "tell" for run in ledger.runs], bool)
     near = {}
     for row in rows:
-        rounding = (
-            np.minimum(_last_digits(row.point) / 2, _SAME * _ranges(ledger.domain, row.point))
-            * is_chosen
-        )
-        gaps = _gaps(ledger.domain, ledger.points, row.point) - rounding - 1e-14 * np.abs(row.point)
-        near[row.position] = [ledger.runs[at] for at in np.flatnonzero((gaps <= 0).all(axis=1))]
+        could_be = rounding.stands_for(ledger.domain, row.point, ledger.points, is_chosen)
+        near[row.position] = [ledger.runs[at] for at in np.flatnonzero(could_be)]
     found: dict[int, int] = {}
     # First the rows that were told before, then those that are awaited, then any conflicts.
     for rank in range(3):
@@ -207,18 +166,45 @@ def _find_unnumbered(ledger: Ledger, rows: list[Row]) -> dict[int, int]:
     return found
 
 
-def _merged(stored: Outcome | None, row: Row, number: int) -> Outcome:
-    """The stored outcome itself if the row adds nothing to it."""
-    told = row.outcome
-    if stored is None:
-        return told
-    if conflict := _conflict(stored, told):
+def _extended(stored: Outcome, row: Row, number: int) -> Outcome:
+    """The stored outcome with any further outputs of the row, which must agree with it."""
+    if conflict := _conflict(stored, row.outcome):
         raise row.refusal(
-            f"conflicts with run {number}: {conflict}; correct it, or overwrite the stored result "
-            "with replace=True"
+            f"conflicts with run {number}: {conflict}; correct it, or give replace=True, which "
+            "keeps the old result in the campaign's history"
         )
-    more = {name: value for name, value in told.values.items() if name not in stored.outputs}
-    return replace(stored, outputs={**stored.outputs, **more}) if more else stored
+    more = {name: value for name, value in row.outcome.values.items() if name not in stored.outputs}
+    return replace(stored, outputs={**stored.outputs, **more})
+
+
+def _overwritten(stored: Outcome, row: Row, known: list[str]) -> Outcome:
+    """The stored outcome with the cells that the row gives. `known` are the campaign's outputs.
+
+    An empty cell gives nothing, unless the row says that the run failed: by its status, or by
+    leaving every output of the run empty.
+    """
+    told = row.outcome
+    is_empty = bool(told.outputs) and not told.values and stored.values.keys() <= set(told.outputs)
+    has_failed = row.worked is False or (row.worked is None and is_empty)
+    given = told.values
+    if has_failed:
+        given = dict(told.outputs) or dict.fromkeys(stored.outputs, np.nan)
+    seconds = stored.seconds if np.isnan(told.seconds) else told.seconds
+    merged = Outcome.of({**stored.outputs, **given}, seconds)
+    if has_failed:
+        reason = _in_words(told.reason) or _in_words(stored.reason) or merged.reason
+    elif row.worked and merged.values:
+        reason = merged.reason
+    else:
+        # A failure keeps its reason until the run has all that it lacked.
+        is_mended = set(stored.outputs or known) <= merged.values.keys() and not merged.reason
+        reason = "" if is_mended else _in_words(stored.reason) or merged.reason
+    return Outcome(merged.outputs, reason, seconds, stored.detail)
+
+
+def _in_words(reason: str) -> str:
+    """The reason, unless it only lists the missing outputs and so goes out of date with them."""
+    return "" if reason.startswith(NO_NUMBER) else reason
 
 
 def _conflict(stored: Outcome, told: Outcome) -> str | None:
@@ -228,18 +214,6 @@ def _conflict(stored: Outcome, told: Outcome) -> str | None:
         return "that worked, and the row says that it failed"
     for name in told.outputs.keys() & stored.outputs.keys():
         old, new = stored.outputs[name], told.outputs[name]
-        if not np.isclose(old, new, _SAME_RESULT, 0, equal_nan=True):
+        if not np.isclose(old, new, _SAME_NUMBER, 0, equal_nan=True):
             return f"its {name} is {old!r}, and the row has {new!r}"
     return None
-
-
-def _ranges(domain: Domain, point: np.ndarray) -> np.ndarray:
-    """Each variable's range as it seems at a point, which on a log scale grows with the value."""
-    chart = domain.space.chart
-    return chart.slope * chart.extent * np.where(chart.logarithmic, np.log(10) * point, 1)
-
-
-def _last_digits(values: Sequence[float] | np.ndarray) -> np.ndarray:
-    """The size of a unit in the last digit of each number, as it would be typed."""
-    exponents = [Decimal(repr(float(x))).normalize().as_tuple().exponent for x in values]
-    return np.array([10.0**each if isinstance(each, int) else 0 for each in exponents])

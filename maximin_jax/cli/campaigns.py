@@ -24,7 +24,7 @@ _DOMAIN_OPTIONS = (
     *("problem", "var", "where", "indicator", "known_points", "polygon", "candidates", "labels"),
     *("label_column", "classifier", "threshold", "inputs", "scale"),
 )
-_FLAGS = {"replace=True": "--replace", "pending=True": "--pending"}
+_FLAGS = {"replace=True": "--replace", "as_made=True": "--as-made", "pending=True": "--pending"}
 
 
 def has_domain(options: Namespace) -> bool:
@@ -69,19 +69,20 @@ def read_existing(paths: str | Sequence[str], domain: "mx.Domain") -> pd.DataFra
     return pd.concat(parts, ignore_index=True)
 
 
+def in_flags(message: object) -> str:
+    """Advice that names the command's options in place of the library's arguments."""
+    text = str(message)
+    for argument, flag in _FLAGS.items():
+        text = text.replace(argument, flag)
+    return text
+
+
 @contextmanager
 def naming_flags() -> Iterator[None]:
-    """Advice names the command's options in place of the library's arguments."""
-
-    def translate(message: object) -> str:
-        text = str(message)
-        for argument, flag in _FLAGS.items():
-            text = text.replace(argument, flag)
-        return text
-
+    """A block whose errors and warnings are `in_flags`."""
     try:
         with warnings.catch_warnings():
-            warnings.showwarning = lambda message, *_, **__: show_warning(translate(message))
+            warnings.showwarning = lambda message, *_, **__: show_warning(in_flags(message))
             yield
     except ValueError as error:
-        raise ValueError(translate(error)) from None
+        raise ValueError(in_flags(error)) from None

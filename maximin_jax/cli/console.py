@@ -3,7 +3,7 @@
 import re
 import sys
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
@@ -25,7 +25,7 @@ def list_rows(rows: Any) -> str:
 
 
 @contextmanager
-def rows_of_file(table: Any) -> Iterator[None]:
+def rows_of_file(table: Any, reword: Callable[[Any], str] = str) -> Iterator[None]:
     """The library counts the rows it was given, and the user sees those of the `table`'s file."""
 
     def renumber(found: re.Match[str]) -> str:
@@ -34,7 +34,7 @@ def rows_of_file(table: Any) -> Iterator[None]:
 
     def translate(message: Any) -> str:
         counted = r"rows? ([\d, ]+\d|\d)( and \d+ more)? \(counting from 0\)"
-        message = re.sub(counted, renumber, str(message))
+        message = re.sub(counted, renumber, reword(message))
         return message.replace("set nugget='estimate'", "add --nugget estimate")
 
     try:

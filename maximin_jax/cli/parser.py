@@ -172,13 +172,16 @@ def _add_tell(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("results", help="a table with run or the variables, and the outputs")
     add = _add_campaign(parser)
     add("--response", **_NAMES, metavar="Y,...", help="default: the campaign's, or any numbers")
-    add("--replace", action="store_true", help="overwrite stored results that differ")
+    add("--replace", action="store_true", help="change the stored cells that differ, and no others")
+    add("--as-made", action="store_true", help="the table's inputs replace the asked ones")
 
 
 def _add_report(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--campaign", required=True, metavar="FILE", help="the campaign's file")
     formats = "an .html page, or a table of the runs (default: CSV on standard output)"
     parser.add_argument("-o", "--output", default=sys.stdout, metavar="FILE", help=formats)
+    earlier = "a table of the runs as they stood before each change, oldest first"
+    parser.add_argument("--history", action="store_true", help=earlier)
 
 
 def _add_campaign(parser: argparse.ArgumentParser) -> Any:

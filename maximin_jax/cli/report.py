@@ -15,6 +15,6 @@ def run(options: Namespace) -> int:
         campaign.report(options.output)
         say(f"Wrote {options.output}")
     else:
-        emit_table(options.output, campaign.runs, {})
+        emit_table(options.output, campaign.history if options.history else campaign.runs, {})
     say(f"{options.campaign}: {campaign.summary()}.")
     return 0

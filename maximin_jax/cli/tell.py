@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import pandas as pd
 
 from maximin_jax.campaign.runs import RESERVED
-from maximin_jax.cli.campaigns import begin, domain_of, has_domain, naming_flags, open_campaign
+from maximin_jax.cli.campaigns import begin, domain_of, has_domain, in_flags, open_campaign
 from maximin_jax.cli.console import rows_of_file, say
 from maximin_jax.cli.settings import with_problem
 from maximin_jax.domains.domain import Domain
@@ -28,8 +28,11 @@ def run(options: Namespace) -> int:
     expected = ["run", *variables, *(options.response or known)]
     table = read_table(options.results, expected, campaign.domain.categories)
     frame = _frame(table, campaign.domain, options.response, known)
-    with naming_flags(), rows_of_file(table):
-        campaign.tell(frame, replace=options.replace)
+    before = len(campaign.history)
+    with rows_of_file(table, in_flags):
+        campaign.tell(frame, replace=options.replace, as_made=options.as_made)
+    if changed := len(campaign.history) - before:
+        say(f"Runs changed: {changed:,}. `report --history` lists what they held before.")
     say(f"{options.campaign}: {campaign.summary()}.")
     return 0
 

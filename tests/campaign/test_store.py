@@ -78,7 +78,7 @@ def test_version_1_still_opens(tmp_path):
 @pytest.mark.parametrize(
     ("damage", "complaint"),
     [
-        ("PRAGMA user_version = 2", "has campaign format 2.*upgrade"),
+        ("PRAGMA user_version = 99", "has campaign format 99.*upgrade"),
         ("PRAGMA application_id = 7", "is not a campaign file"),
         ("DROP TABLE runs", "is damaged"),
         ("DELETE FROM runs WHERE run = 3", "some runs are missing"),

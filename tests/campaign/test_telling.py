@@ -19,7 +19,7 @@ def asked(square, unguided):
 
 def test_rows_match_by_run_whatever_their_order_and_rounding(asked):
     campaign, batch = asked
-    done = batch.round(1).assign(y=[1, np.nan, 3, np.inf])[::-1]
+    done = batch.round(2).assign(y=[1, np.nan, 3, np.inf])[::-1]
     for _ in range(2):
         campaign.tell(done)
     runs = campaign.runs

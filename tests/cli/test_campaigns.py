@@ -92,3 +92,17 @@ def test_the_ngspice_example_gives_periods(run, monkeypatch):
     periods = mx.Campaign.load("ring.db").runs.period.dropna()
     assert len(periods) >= 4
     assert periods.between(1e-10, 1e-7).all()
+
+
+def test_a_correction_keeps_the_rest_and_can_be_undone(run):
+    Path("first.csv").write_text("x1,x2,CL,CD\n0.243,0.5,1.1,0.01\n0.7,0.97,1.2,0.02\n")
+    run(f"tell first.csv {SQUARE} --campaign c.db")
+    before = run("report --campaign c.db").out
+    Path("drag.csv").write_text("run,x2,CD\n2,0,0.03\n")
+    assert "--as-made" in run("tell drag.csv --campaign c.db --replace", status=2).err
+    assert "Runs changed: 1" in run("tell drag.csv --campaign c.db --replace --as-made").err
+    after = run("report --campaign c.db").table
+    assert_array_equal(after[["x2", "CL", "CD"]], [[0.5, 1.1, 0.01], [0, 1.2, 0.03]])
+    run("report --campaign c.db --history -o old.csv")
+    run("tell old.csv --campaign c.db --replace --as-made")
+    assert run("report --campaign c.db").out == before

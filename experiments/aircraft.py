@@ -6,7 +6,9 @@ a feasible flight condition are this project's choices.
 
 import warnings
 from functools import cache
+from importlib import import_module
 
+import jax.numpy as jnp
 import numpy as np
 
 BOUNDS = {
@@ -22,22 +24,22 @@ BOUNDS = {
 
 
 @cache
-def _models():
+def _models(xp):
+    """OpenAP's models, computing in NumPy or in JAX."""
     with warnings.catch_warnings():  # importing OpenAP changes the warning filters
-        import openap
-
-        wing_area = openap.prop.aircraft("A320")["wing"]["area"]
+        wing_area = import_module("openap.prop").aircraft("A320")["wing"]["area"]
+        openap = import_module("openap" if xp is np else "openap.jax")
         parts = openap.Drag("A320"), openap.Thrust("A320"), openap.FuelFlow("A320")
     return openap.aero, wing_area, *parts
 
 
-def _fly(points):
+def _fly(points, xp=np):
     """The thrust that each flight condition needs, and whether it can be flown."""
-    aero, wing_area, drag, engine, _ = _models()
-    feet, mach, mass, warmth, climb, acceleration, bank, extra_drag = np.transpose(points)
+    aero, wing_area, drag, engine, _ = _models(xp)
+    feet, mach, mass, warmth, climb, acceleration, bank, extra_drag = xp.transpose(points)
     height = feet * aero.ft
     speed = aero.mach2tas(mach, height, warmth)
-    knots, load = speed / aero.kts, mass / np.cos(np.radians(bank))
+    knots, load = speed / aero.kts, mass / xp.cos(xp.radians(bank))
     force = 0.5 * aero.density(height, warmth) * speed**2 * wing_area
     thrust = drag.clean(load, knots, feet, climb, warmth) + extra_drag * force
     thrust += mass * (aero.g0 * climb * aero.fpm / speed + acceleration)
@@ -53,6 +55,11 @@ def is_feasible(points):
     return _fly(points)[1]
 
 
+def indicator(point):
+    """The same test of one point in JAX, which annealing can call millions of times."""
+    return _fly(point, jnp)[1]
+
+
 def fuel_flow(points):
     """In kg/s."""
-    return _models()[-1].at_thrust(_fly(points)[0])
+    return _models(np)[-1].at_thrust(_fly(points)[0])

@@ -4,9 +4,10 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from maximin_jax import annealing, baselines, kriging, plots
+    from maximin_jax import annealing, baselines, gp, kriging, plots
     from maximin_jax.annealing.study import anneal
     from maximin_jax.campaign.loop import Campaign
+    from maximin_jax.comparison import compare_designs
     from maximin_jax.criteria import Score, score
     from maximin_jax.domains.domain import Domain
     from maximin_jax.domains.variables import Categories, Integer, Levels, Log, Periodic, Steps
@@ -33,7 +34,9 @@ __all__ = [
     "anneal",
     "annealing",
     "baselines",
+    "compare_designs",
     "design",
+    "gp",
     "kriging",
     "load_model",
     "plots",
@@ -56,6 +59,7 @@ _HOMES = {
     "Study": "results",
     "Surrogate": "surrogate.model",
     "anneal": "annealing.study",
+    "compare_designs": "comparison",
     "design": "search.design",
     "load_model": "surrogate.model",
     "score": "criteria",

@@ -108,10 +108,10 @@ def speed(methods, count):
     firsts = {method: run(method, tests=30_000) for method in affordable(methods, count)}
     times = {method: [] for method in firsts}
     for turn in range(15):
-        for method, (first, _) in firsts.items():
-            if turn < (15 if first < 1 else 3):
+        for method, taken in times.items():
+            if turn < 3 or taken[0] < 1:
                 time.sleep(0.1)  # The threads of the last one's BLAS still spin.
-                times[method].append(run(method, tests=1)[0])
+                taken.append(run(method, tests=1)[0])
     for method, (first, rmse) in firsts.items():
         seconds = np.median(times[method])
         yield {"n": count, "method": method, "first": first, "seconds": seconds, "rmse": rmse}

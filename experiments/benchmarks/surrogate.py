@@ -159,18 +159,16 @@ def classifiers(folder):
 
 
 def time_fits(name, count):
-    """Run in a new process: the first fit of each estimator compiles, and the second does not."""
+    """Run in a new process: the first fit compiles, and the second does not."""
     import resource
 
     points, values, test, truth, _ = experiment(FUNCTIONS[name], count, seed=0)
-    row = {"function": name, "n": count}
-    for label, estimator in {"surrogate": mx.Surrogate, "kriging": mx.Kriging}.items():
-        model = estimator().fit(points, values)
-        row.setdefault("first done", time.time())
-        start = time.perf_counter()
-        row[f"{label} seconds"] = model.fit(points, values) and time.perf_counter() - start
-        row.setdefault("peak GB", resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20)
-        row[f"{label} rmse"] = rmse(model.predict(test), truth)
+    model = mx.Surrogate().fit(points, values)
+    row, start = {"function": name, "n": count, "first done": time.time()}, time.perf_counter()
+    model.fit(points, values)
+    row["surrogate seconds"] = time.perf_counter() - start
+    row["peak GB"] = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
+    row["surrogate rmse"] = rmse(model.predict(test), truth)
     print(json.dumps(row))
 
 

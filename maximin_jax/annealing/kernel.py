@@ -87,6 +87,8 @@ class Kernel:
     def step(self, key: PRNGKeyArray, state: AnyState) -> tuple[AnyState, Info]:
         """Try to move one point, in O(n d)."""
         noise, t, settings = Noise.from_key(key), state.steps + 1, self.settings
+        if isinstance(state, batched_state.BatchedState):
+            state, noise = state.with_noise(noise)
         walk = Walk(
             *(self.region, noise, t, self.schedules.tau(t), self.factor, self.grain),
             *(settings.on_box, settings.retries, settings.retry_width),

@@ -134,6 +134,14 @@ def _restore(saved: dict[str, np.ndarray], dtype: np.dtype) -> Chain:
         return np.pad(saved[name], ((0, 0), (0, _MARKS - saved[name].shape[1]))).astype(dtype)
 
     kind: Any = BatchedState if is_batched_run(saved) else State
+    # A batched chain of version 1 never waited, and did not note whether its δ was exact.
+    count = len(saved["key"])
+    saved = {
+        "is_exact": np.zeros(count, bool),
+        "waiting": np.full(count, -1, np.int32),
+        "words": np.zeros((count, 2), np.uint32),
+        **saved,
+    }
     state = kind(*(saved[name] for name in kind._fields))
     traces = trace("trace_delta", dtype), trace("trace_accepted", np.int32)
     return Chain(saved["key"], state, saved["accepted"], saved["outside"], *traces)

@@ -13,8 +13,8 @@ from maximin_jax.campaign.chances import QUICK, THOROUGH, Chances
 from maximin_jax.campaign.ledger import Ledger
 from maximin_jax.domains import networks
 from maximin_jax.domains.domain import Domain
-from maximin_jax.kriging.tiles import padded_size
 from maximin_jax.runtime.checkpoints import digest
+from maximin_jax.surrogate.likelihood import padded_size
 from maximin_jax.surrogate.model import Surrogate
 from maximin_jax.surrogate.process import forget_sizes
 

@@ -8,7 +8,6 @@ from jax.tree_util import Partial
 from jaxtyping import Array, PRNGKeyArray
 
 from maximin_jax.criteria.variance import (
-    Matrices,
     VarianceObjective,
     matern_process,
     radius,
@@ -17,6 +16,7 @@ from maximin_jax.criteria.variance import (
 from maximin_jax.geometry.chart import Chart
 from maximin_jax.geometry.problem import Problem
 from maximin_jax.geometry.space import SearchSpace
+from maximin_jax.gp.equations import Matrices
 
 
 def imse(space: SearchSpace, scaled: np.ndarray, model: Any) -> float:

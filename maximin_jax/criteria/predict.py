@@ -13,7 +13,6 @@ from jax.tree_util import Partial
 from jaxtyping import Array, PRNGKeyArray
 
 from maximin_jax.criteria.variance import (
-    Matrices,
     VarianceObjective,
     matern_process,
     radius,
@@ -21,6 +20,7 @@ from maximin_jax.criteria.variance import (
 )
 from maximin_jax.geometry.metric import Metric
 from maximin_jax.geometry.problem import Problem
+from maximin_jax.gp.equations import Matrices
 
 
 @dataclass(frozen=True)

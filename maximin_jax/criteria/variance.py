@@ -5,7 +5,6 @@ the kriging equations.
 """
 
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -19,10 +18,12 @@ from maximin_jax.geometry.distances import squared_gaps
 from maximin_jax.geometry.metric import Metric
 from maximin_jax.geometry.problem import Problem
 from maximin_jax.geometry.space import SearchSpace
-from maximin_jax.kriging.kernels import profile
+from maximin_jax.gp.equations import Matrices, mean_variance
+from maximin_jax.gp.kernels import profile
 from maximin_jax.runtime.checkpoints import digest
 
-_JITTER = 1e-10
+# Keeps the gradient of a very smooth process above the rounding error.
+_NUGGET = 1e-10
 
 
 @dataclass(frozen=True)
@@ -39,27 +40,14 @@ class Tuning:
 TUNING = Tuning()
 
 
-class Matrices(NamedTuple):
-    among: Float[Array, "n n"]
-    across: Float[Array, "n site"]
-    design_trend: Float[Array, "n p"]
-    site_trend: Float[Array, "site p"]
-
-
 def integrated(
     process: Partial, key: PRNGKeyArray, design: Array, sites: Array
 ) -> Float[Array, ""]:
     """The mean over `sites` of the kriging variance, relative to the variance of the process."""
-    among, across, trend, site_trend = process(key, design, sites)
-    among += _JITTER * jnp.eye(len(design))
-    # The ridge allows fewer points than trend terms.
-    system = jnp.block([[among, trend], [trend.T, -_JITTER * jnp.eye(trend.shape[1])]])
-    right = jnp.vstack([across, site_trend.T])
-    # The weights are optimal, so the gradient need not pass through the solve.
-    weights = jnp.linalg.solve(*jax.lax.stop_gradient((system, right)))
-    second_moments = jnp.matmul(weights, weights.T, precision="highest")
-    explained = 2 * (weights * right).sum() - (system * second_moments).sum()
-    return jnp.abs(1 - explained / len(sites)) + 1e-16
+    matrices = process(key, design, sites)
+    among = matrices.among + _NUGGET * jnp.eye(len(design))
+    # Rounding can leave a variance of 0 with either sign, and its logarithm is taken.
+    return jnp.abs(mean_variance(matrices._replace(among=among))) + 1e-16
 
 
 _integrated = jax.jit(integrated)

@@ -1,7 +1,7 @@
-"""Kriging: kernels, trends, the likelihood, and the estimator `maximin_jax.Kriging`."""
+"""The estimator `maximin_jax.Kriging`: checks, names, files and a summary, over `gp`."""
 
+from maximin_jax.gp.kernels import Correlation
+from maximin_jax.gp.trends import Trend
 from maximin_jax.kriging.accuracy import prediction_errors
-from maximin_jax.kriging.kernels import Correlation
-from maximin_jax.kriging.trends import Trend
 
 __all__ = ["Correlation", "Trend", "prediction_errors"]

@@ -1,7 +1,7 @@
 """The kriging estimator."""
 
 import html
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any, Self
 
 import jax
@@ -12,18 +12,20 @@ from sklearn.base import BaseEstimator, MultiOutputMixin, RegressorMixin, clone
 from sklearn.utils.validation import check_is_fitted
 
 from maximin_jax.arguments import Key, check_count, check_positive
+from maximin_jax.gp import posterior as formulas
+from maximin_jax.gp.equations import Matrices
+from maximin_jax.gp.kernels import Kernel
+from maximin_jax.gp.posterior import Fit, Status
 from maximin_jax.io.atomic import PathLike
-from maximin_jax.kriging import posterior as formulas
 from maximin_jax.kriging import report, storage
 from maximin_jax.kriging.accuracy import LeaveOneOut
+from maximin_jax.kriging.checks import check_inputs, engine_options
 from maximin_jax.kriging.data import TrainingData, read_training_data
 from maximin_jax.kriging.evaluation import in_blocks, jax_predictor
-from maximin_jax.kriging.fitting import fit_outputs
-from maximin_jax.kriging.posterior import Posterior
-from maximin_jax.kriging.scaling import scale_outputs
-from maximin_jax.kriging.settings import check_settings
+from maximin_jax.kriging.fitting import Problem, fit_all, with_padding, without_padding
 from maximin_jax.plots.errors import plot_errors
 from maximin_jax.plots.predictions import plot_predictions
+from maximin_jax.runtime.chains import is_batched
 
 
 class Kriging(MultiOutputMixin, RegressorMixin, BaseEstimator):
@@ -38,15 +40,16 @@ class Kriging(MultiOutputMixin, RegressorMixin, BaseEstimator):
 
     Args:
         trend: "constant", "linear" or "quadratic".
-        kernel: "power_exponential", "gaussian", "matern32" or "matern52".
+        kernel: "power_exponential", "gaussian", "matern32", "matern52", or a function as
+            `gp.fit` takes it.
         theta: One number, or one for each input. None estimates it.
         nu: The exponent, in (0, 2]. None estimates it.
         isotropic: Estimate one θ for all inputs.
         nugget: The variance of noise in y over that of the process, or "estimate".
         starts: The number of starting points of the search.
         key: Draws the starts, and the subsets of rows that screen them.
-        batched: Run the starts side by side in JAX, not in turn in LAPACK. None does so on an
-            accelerator.
+        batched: Fit several outputs or data sets side by side under vmap, not one on each core.
+            None does so on an accelerator.
         progress: Show a bar. None shows it in a terminal or a notebook.
 
     Attributes:
@@ -65,7 +68,7 @@ class Kriging(MultiOutputMixin, RegressorMixin, BaseEstimator):
         self,
         *,
         trend: str = "constant",
-        kernel: str = "power_exponential",
+        kernel: str | Kernel = "power_exponential",
         theta: ArrayLike | None = None,
         nu: float | None = None,
         isotropic: bool = False,
@@ -92,7 +95,7 @@ class Kriging(MultiOutputMixin, RegressorMixin, BaseEstimator):
         return self
 
     def fit_batch(self, X: Sequence[ArrayLike], y: Sequence[ArrayLike]) -> list[Self]:
-        """One fitted copy of this estimator for each data set (X[i], y[i]), searched in step."""
+        """One fitted copy of this estimator for each data set (X[i], y[i])."""
         if len(X) != len(y) or not len(X) or any(np.ndim(points) != 2 for points in X):
             raise ValueError(
                 "fit_batch takes one or more tables (n, d) in X, and as many outputs in y; "
@@ -121,7 +124,7 @@ class Kriging(MultiOutputMixin, RegressorMixin, BaseEstimator):
 
     def lagrange_weights(self, X: ArrayLike) -> np.ndarray:
         """The u_i(x) with mean = Σ u_i(x) y_train_[i]: (m, n), or (m, k, n) for k outputs."""
-        return self._evaluate(formulas.lagrange_weights, X)
+        return self._evaluate(formulas.lagrange_weights, X)[..., : len(self.X_train_)]
 
     def power_function(self, X: ArrayLike) -> np.ndarray:
         """P(x), the standard deviation over σ. It depends on the kernel and the design alone."""
@@ -143,9 +146,9 @@ class Kriging(MultiOutputMixin, RegressorMixin, BaseEstimator):
         """Each training value against its prediction from the others, in closed form."""
         check_is_fitted(self)
         with jax.enable_x64(True):
-            found = [jax.device_get(formulas.leave_one_out(p)) for p in self._posteriors]
-        errors, std = (self._by_output(part, axis=1) for part in zip(*found, strict=True))
+            found = [np.array(formulas.leave_one_out(with_padding(p))) for p in self._posteriors]
         observed = self.y_train_.copy()
+        errors, std = self._by_output(found, axis=2)[:, : len(observed)]
         return LeaveOneOut(self._data.rows.copy(), observed, observed - errors, errors, std)
 
     def plot(self, ax: Any = None, *, output: int | str = 0) -> Any:
@@ -182,7 +185,7 @@ class Kriging(MultiOutputMixin, RegressorMixin, BaseEstimator):
         if others:
             raise ValueError("model has several outputs; fit one to the output that matters most.")
         nugget = np.array(posterior.nugget + posterior.jitter)
-        return Partial(formulas.design_matrices, posterior.correlation, posterior.trend, nugget)
+        return Partial(_design_matrices, posterior.correlation, posterior.trend, nugget)
 
     def _repr_mimebundle_(self, **_: Any) -> dict[str, str]:
         if not hasattr(self, "theta_"):
@@ -201,16 +204,20 @@ class Kriging(MultiOutputMixin, RegressorMixin, BaseEstimator):
         return observed, errors, report.REACH_95 * std, names[index]
 
     def _fit_models(self, models: Sequence[Self], X: Sequence[Any], y: Sequence[Any]) -> None:
-        tables, outputs = [], []
+        tables, problems = [], []
         for points, values in zip(X, y, strict=True):
-            tables.append(read_training_data(points, values, noisy=self.nugget != 0))
-            settings = check_settings(self.get_params(), len(tables[-1].labels))
-            outputs += scale_outputs(tables[-1], self.trend)
-        posteriors = iter(fit_outputs(outputs, settings, self.progress))
+            tables.append(data := read_training_data(points, values, noisy=self.nugget != 0))
+            options = engine_options(self.get_params(), len(data.labels))
+            check_inputs(data, self.trend)
+            problems += [Problem(options, data.points, output) for output in data.values.T]
+        fits = fit_all(problems, is_batched(self.batched), self.progress)
+        if failure := max(int(fit.status) for fit in fits):
+            raise ValueError(Status(failure).message)
+        posteriors = map(without_padding, fits)
         for model, data in zip(models, tables, strict=True):
             model._adopt(data, [next(posteriors) for _ in data.output_names])
 
-    def _adopt(self, data: TrainingData, posteriors: list[Posterior]) -> None:
+    def _adopt(self, data: TrainingData, posteriors: list[Fit]) -> None:
         self._options, self._data, self._posteriors = self.get_params(), data, posteriors
         self.n_features_in_ = len(data.labels)
         self.__dict__.pop("feature_names_in_", None)
@@ -238,10 +245,20 @@ class Kriging(MultiOutputMixin, RegressorMixin, BaseEstimator):
     def _evaluate(self, formula: Callable[..., Any], X: ArrayLike) -> np.ndarray:
         check_is_fitted(self)
         points = self._data.read(X)
-        return self._by_output([in_blocks(formula, p, points) for p in self._posteriors], axis=1)
+        fits: Iterable[Fit] = self._posteriors
+        if formula in (formulas.mean, formulas.gradient):  # Spares copying n × n numbers.
+            fits = (fit._replace(factor=None) for fit in fits)
+        return self._by_output([in_blocks(formula, with_padding(f), points) for f in fits], axis=1)
 
     def _sampled_mse(self, domain: Any, samples: int, key: Key) -> np.ndarray:
         check_is_fitted(self)
         points = domain.sample(check_count("samples", samples, 1, 10**7), key=key)
         points = points[:, self._data.columns_in(domain.names)]
         return self.sigma2_ * self.power_function(points) ** 2
+
+
+def _design_matrices(
+    correlation: Any, trend: Any, nugget: Any, design: Any, sites: Any
+) -> Matrices:
+    among = correlation(design, design) + nugget * np.eye(len(design))
+    return Matrices(among, correlation(design, sites), trend(design), trend(sites))

@@ -1,23 +1,25 @@
 """A fitted model as text."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
+from maximin_jax.gp.posterior import Fit
 from maximin_jax.kriging.accuracy import LeaveOneOut
 from maximin_jax.kriging.data import TrainingData
-from maximin_jax.kriging.posterior import Posterior
 
 # Half the width of a normal 95% interval, in standard deviations.
 REACH_95 = 1.96
 
 
 def describe(
-    kernel: str, trend: str, data: TrainingData, posteriors: Sequence[Posterior], check: LeaveOneOut
+    kernel: Any, trend: str, data: TrainingData, posteriors: Sequence[Fit], check: LeaveOneOut
 ) -> str:
     """The data, then each output's parameters and leave-one-out errors."""
     count, dimension = data.points.shape
     terms = len(posteriors[0].coefficients)
+    kernel = getattr(kernel, "__name__", kernel)
     lines = [
         f"Kriging on {count:,} points in {dimension}-D: {kernel} kernel, "
         f"{trend} trend ({terms} term{'s' * (terms > 1)})"
@@ -38,12 +40,12 @@ def describe(
     return "\n".join(lines)
 
 
-def _parameters(posterior: Posterior, labels: Sequence[str]) -> dict[str, str]:
+def _parameters(posterior: Fit, labels: Sequence[str]) -> dict[str, str]:
     facts = {
         f"theta {label}": f"{theta:.4g}" if theta else "0 (left out)"
         for label, theta in zip(labels, np.asarray(posterior.correlation.theta), strict=True)
     }
-    if not posterior.correlation.kernel.startswith("matern"):
+    if posterior.correlation.kernel not in ("matern32", "matern52"):
         gap = 2 - float(np.asarray(posterior.correlation.nu))
         facts["nu"] = f"2 - {gap:.2g}" if 0 < gap < 1e-3 else f"{2 - gap:.4g}"
     facts["process std"] = f"{posterior.sigma:.4g}"

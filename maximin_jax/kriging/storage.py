@@ -6,13 +6,14 @@ from typing import Any
 import numpy as np
 
 from maximin_jax.arguments import key_words
+from maximin_jax.gp.kernels import Correlation
+from maximin_jax.gp.posterior import Fit
+from maximin_jax.gp.trends import Trend
 from maximin_jax.io.archive import read_archive, write_archive
 from maximin_jax.io.atomic import PathLike
+from maximin_jax.kriging.checks import engine_options
 from maximin_jax.kriging.data import TrainingData
-from maximin_jax.kriging.kernels import Correlation
-from maximin_jax.kriging.posterior import Posterior
-from maximin_jax.kriging.settings import check_settings, effective_kernel
-from maximin_jax.kriging.trends import Trend
+from maximin_jax.kriging.fitting import effective_kernel
 
 _KIND, _VERSION = "kriging", 1
 _DATA = ("points", "values", "rows", "skipped_rows", "merged_rows")
@@ -24,9 +25,14 @@ _PER_OUTPUT = (
 
 
 def write_model(
-    path: PathLike, options: dict[str, Any], data: TrainingData, posteriors: Sequence[Posterior]
+    path: PathLike, options: dict[str, Any], data: TrainingData, posteriors: Sequence[Fit]
 ) -> None:
     """Save a fitted model atomically."""
+    if callable(options["kernel"]):
+        raise ValueError(
+            "A model file holds no code, so it cannot hold a kernel of your own; keep the runs, "
+            "theta_, nu_ and nugget_, from which a fit needs no search."
+        )
     high, low = key_words(options["key"]).tolist()
     options = {**options, "key": high * 2**32 + low}
     options.pop("batched", None)  # It suits a machine, and says nothing of the model.
@@ -44,14 +50,14 @@ def write_model(
     write_archive(path, _KIND, _VERSION, header, arrays)
 
 
-def read_model(path: PathLike) -> tuple[dict[str, Any], TrainingData, list[Posterior]]:
+def read_model(path: PathLike) -> tuple[dict[str, Any], TrainingData, list[Fit]]:
     """The options, data and posteriors in a model file."""
     header, arrays = read_archive(path, _KIND, _VERSION)
     try:
         fields: dict[str, Any] = {name: arrays[name] for name in _DATA}
         data = TrainingData(**fields, **{name: header[name] for name in _NAMES})
         _check_arrays(arrays, data)
-        kernel = check_settings(header["options"], len(data.labels)).kernel
+        kernel = engine_options(header["options"], len(data.labels)).kernel
         posteriors = [_posterior(arrays, kernel, k) for k in range(len(data.output_names))]
     except (LookupError, TypeError, ValueError) as error:
         raise ValueError(
@@ -82,11 +88,11 @@ def _check_arrays(arrays: dict[str, np.ndarray], data: TrainingData) -> None:
         raise ValueError("terms refers to an input that does not exist")
 
 
-def _posterior(arrays: dict[str, np.ndarray], kernel: str, k: int) -> Posterior:
+def _posterior(arrays: dict[str, np.ndarray], kernel: Any, k: int) -> Fit:
     points, nu, units = arrays["points"], arrays["nu"][k], (arrays["center"], arrays["scale"])
     factor = np.zeros((len(points), len(points)))
     factor[np.tri(len(points), dtype=bool)] = arrays["factor"][k]
-    return Posterior(
+    return Fit(
         Correlation(arrays["theta"][k], nu, *units, effective_kernel(kernel, nu)),
         Trend(arrays["terms"], *units),
         points,

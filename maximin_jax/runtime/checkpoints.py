@@ -13,7 +13,7 @@ import numpy as np
 from maximin_jax.io.archive import read_archive, write_archive
 from maximin_jax.io.atomic import PathLike, check_writable
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _SHORTEST_INTERVAL = 1.0
 
 

@@ -36,6 +36,7 @@ _PASSES = ["cpu-parallel-task-assigner", "tree_reduction_rewriter", "dot-library
 _PASSES += ["small-while-loop-hoisting"] * _NEEDS_HELP
 FOR_ONE_KERNEL = {"xla_disable_hlo_passes": ",".join(_PASSES)}
 FOR_ONE_THREAD = {"xla_disable_hlo_passes": _PASSES[0]}
+FOR_MANY_THREADS = {"xla_disable_hlo_passes": ",".join(_PASSES[1:])}
 
 # XLA keeps a constant of about 10 kB outside the code, and aborts if such a kernel reads it.
 MOST_CONSTANT_BYTES = 4096

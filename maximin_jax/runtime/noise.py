@@ -20,6 +20,9 @@ class Stream(IntEnum):
     FORWARD = 3
     BACKWARD = 4
     ACCEPTANCE = 5
+    # For the search of a likelihood, where `jax.random` would take long to compile.
+    START = 6
+    SUBSET = 7
 
 
 class Noise(NamedTuple):

@@ -13,8 +13,7 @@ from typing import Any, NamedTuple
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float
 
-from maximin_jax.kriging.kernels import power, profile
-from maximin_jax.kriging.tiles import matmul
+from maximin_jax.gp.kernels import power, profile
 from maximin_jax.surrogate.parameters import DIRECTIONS, Parameters
 from maximin_jax.surrogate.transforms import warp
 
@@ -37,7 +36,7 @@ def features(
 ) -> Float[Array, "features n"]:
     warped, _ = warp(columns, parameters.warp[:, None], jnp)
     warped = jnp.where(kinds.is_plain[:, None], warped, columns)
-    return jnp.vstack([warped, matmul(parameters.directions, warped)])
+    return jnp.vstack([warped, jnp.matmul(parameters.directions, warped)])
 
 
 def correlate(
@@ -53,7 +52,11 @@ def correlate(
     gaps = jnp.where(_by_feature(kinds.is_category), gaps != 0, gaps)
     if kinds.is_periodic is not None:
         gaps = jnp.where(_by_feature(kinds.is_periodic), jnp.sin(jnp.pi * gaps), gaps)
-    gaps = power(kernel, gaps, 2 - jnp.exp(parameters.log_roughness[0]))
+    gaps = (
+        power(gaps, 2 - jnp.exp(parameters.log_roughness[0]))
+        if kernel == "power_exponential"
+        else gaps**2
+    )
     joint = profile(kernel, jnp.sum(theta * gaps, axis=0))
     own = jnp.sum(share * profile(kernel, phi * gaps), axis=0)
     return (joint + own) / (1 + share.sum())

@@ -11,12 +11,11 @@ import numpy as np
 
 from maximin_jax.kriging.data import rounding_of
 from maximin_jax.kriging.evaluation import in_blocks
-from maximin_jax.kriging.tiles import padded_size
 from maximin_jax.surrogate import process as formulas
 from maximin_jax.surrogate.calibration import Calibration
 from maximin_jax.surrogate.candidates import Candidate
 from maximin_jax.surrogate.covariance import Kinds
-from maximin_jax.surrogate.likelihood import Problem
+from maximin_jax.surrogate.likelihood import Problem, padded_size
 from maximin_jax.surrogate.pooling import Band, Pool
 from maximin_jax.surrogate.process import Latent, Process
 from maximin_jax.surrogate.selection import Selection, cross_validate, select

@@ -6,10 +6,10 @@ from typing import NamedTuple
 import jax
 import numpy as np
 
-from maximin_jax.kriging.lbfgs import Evaluation, minimise
-from maximin_jax.kriging.likelihood import EPSILON
+from maximin_jax.gp.linalg import EPSILON
 from maximin_jax.surrogate import likelihood
 from maximin_jax.surrogate.candidates import Blueprint, Candidate
+from maximin_jax.surrogate.lbfgs import Evaluation, minimise
 from maximin_jax.surrogate.likelihood import Problem, Solution
 from maximin_jax.surrogate.parameters import unpack
 

@@ -20,8 +20,8 @@ from jax import lax
 from jax.scipy.linalg import solve_triangular
 from jaxtyping import Array, Bool, Float
 
-from maximin_jax.kriging.likelihood import EPSILON, upper_inverse
-from maximin_jax.kriging.tiles import fold_tiles, matmul, padded_size, widest_tile
+from maximin_jax.gp.linalg import EPSILON, upper_inverse
+from maximin_jax.gp.tiles import fold_tiles, widest_tile
 from maximin_jax.runtime.chains import on_cpu
 from maximin_jax.surrogate.covariance import Kinds, correlate, features, log_envelope
 from maximin_jax.surrogate.parameters import unpack
@@ -32,6 +32,12 @@ _WIDEST_ON_CPU = 32
 _ROWS_AT_ONCE = 8
 
 Vector = Float[Array, " size"]
+
+
+def padded_size(count: int) -> int:
+    """`count` rounded up to whole tiles. Nearby sizes then share their compiled code."""
+    unit = 32 if count <= 512 else 64
+    return -(-count // unit) * unit
 
 
 class Problem(NamedTuple):
@@ -208,7 +214,7 @@ def _moved_correlations(
 
 @jax.jit
 def _information(vector: Vector, problem: Problem, solution: Solution, by_kernel: Array) -> Array:
-    residuals = matmul(solution.whitened_residuals, solution.factor)
+    residuals = jnp.matmul(solution.whitened_residuals, solution.factor)
 
     def moved(vector: Vector) -> Array:
         terms = _terms(problem, vector)
@@ -220,12 +226,20 @@ def _information(vector: Vector, problem: Problem, solution: Solution, by_kernel
     slopes = solve_triangular(solution.factor.T, slopes, lower=True)
     is_profiled = ~problem.noise.any()
     for used in (solution.whitened_basis, is_profiled * solution.whitened_residuals):
-        slopes -= jnp.outer(used, matmul(used, slopes)) / (jnp.sum(used**2) + 1e-300)
-    return matmul(slopes.T, slopes) / (2 * solution.variance)
+        slopes -= jnp.outer(used, jnp.matmul(used, slopes)) / (jnp.sum(used**2) + 1e-300)
+    return jnp.matmul(slopes.T, slopes) / (2 * solution.variance)
 
 
 def _sweep(visit: Callable[..., Any], found: Float[Array, "features n"], start: Any) -> Any:
-    return fold_tiles(visit, found, start, _WIDEST_ON_CPU if on_cpu() else widest_tile(len(found)))
+    """Fold `visit(carried, corner, left, right)` over the tiles."""
+    size, widest = found.shape[1], _WIDEST_ON_CPU if on_cpu() else widest_tile(len(found))
+    width = max(each for each in range(1, widest + 1) if size % each == 0)
+
+    def step(carried: Any, corner: Array) -> Any:
+        sides = (lax.dynamic_slice_in_dim(found, at, width, 1) for at in corner)
+        return visit(carried, corner, *sides)
+
+    return fold_tiles(step, start, size, width)
 
 
 # Each is compiled anew for each padded size.

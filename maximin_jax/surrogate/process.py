@@ -10,7 +10,6 @@ import numpy as np
 from jax.scipy.linalg import solve_triangular
 from jaxtyping import Array, Float
 
-from maximin_jax.kriging.tiles import matmul
 from maximin_jax.surrogate import likelihood
 from maximin_jax.surrogate.box import Box
 from maximin_jax.surrogate.covariance import correlate, features, log_envelope
@@ -90,7 +89,7 @@ def joint_covariance(process: Process, columns: Columns, noise: Any) -> Float[Ar
 
     spreads, across = process.envelope(columns), against(process.problem.columns)
     explained, unresolved = _whiten(process.solution, across * process.problem.present, spreads)
-    left = against(columns) - matmul(explained.T, explained) + jnp.outer(unresolved, unresolved)
+    left = against(columns) - jnp.matmul(explained.T, explained) + jnp.outer(unresolved, unresolved)
     left += noise * process.nugget * jnp.eye(len(left))
     return process.solution.variance * jnp.outer(spreads, spreads) * left
 
@@ -138,4 +137,4 @@ def _whiten(solution: Solution, across: Array, spreads: Array) -> tuple[Array, A
     """What the runs explain of each point, and what is left to the uncertain mean."""
     explained = solve_triangular(solution.factor.T, across.T, lower=True)
     basis = solution.whitened_basis
-    return explained, (1 / spreads - matmul(basis, explained)) / jnp.linalg.norm(basis)
+    return explained, (1 / spreads - jnp.matmul(basis, explained)) / jnp.linalg.norm(basis)

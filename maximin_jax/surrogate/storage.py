@@ -7,10 +7,10 @@ import numpy as np
 
 from maximin_jax.arguments import key_number
 from maximin_jax.domains.stored import describe_plainly, rebuild_plainly
+from maximin_jax.gp.kernels import KERNELS
 from maximin_jax.io.archive import read_archive, write_archive
 from maximin_jax.io.atomic import PathLike
 from maximin_jax.kriging.data import TrainingData
-from maximin_jax.kriging.kernels import KERNELS
 from maximin_jax.kriging.limits import check_surrogate_runs
 from maximin_jax.surrogate.box import Box, periodic_inputs
 from maximin_jax.surrogate.candidates import Candidate

@@ -8,9 +8,9 @@ from typing import Any, TypeVar
 
 import jax
 
-from maximin_jax.kriging.threads import blas_threads
 from maximin_jax.runtime.chains import cores
 from maximin_jax.runtime.progress import progress_bar
+from maximin_jax.runtime.threads import blas_threads
 
 # A third of a piece's time is Python's, so more threads would only wait for its lock.
 _MOST_THREADS = 3

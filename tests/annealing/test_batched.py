@@ -1,5 +1,6 @@
 import re
 import shutil
+from functools import partial
 from pathlib import Path
 
 import jax
@@ -8,13 +9,16 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 from scipy.spatial.distance import pdist, squareform
 
 import maximin_jax as mx
+from maximin_jax.annealing.batched.proposals import constrained, free
 from maximin_jax.annealing.batched.stages import select
+from maximin_jax.annealing.proposals import Walk
 from maximin_jax.runtime import folds
-from maximin_jax.runtime.noise import Noise
+from maximin_jax.runtime.noise import Noise, Stream
 
 SAMPLES = Path(__file__).parents[1] / "runtime" / "samples"
 SHAPES = {
@@ -72,23 +76,90 @@ def test_folds_equal_plain_reductions(length):
     assert found == (values.min(), (values > 0).sum(), values.sum())
 
 
-def test_delta_is_hardly_ever_wrong_and_the_best_never(square):
-    """Few points in a hot chain go stale the fastest."""
-    kernel = mx.annealing.build_kernel(square, 6, t0=1e3, tau0=1, variance="constant", batched=True)
+@jax.jit
+def hot_chains(kernel, key):
+    """Each call's states before and after, with its chance, proposal and result."""
 
     def step(state, key):
-        state, _ = kernel.step(key, state)
-        return state, (state.points, state.delta, state.best_points, state.best_delta)
+        after, info = kernel.step(key, state)
+        noise, t = Noise(after.words), after.steps
+        walk = Walk(
+            kernel.region,
+            noise,
+            t,
+            kernel.schedules.tau(t),
+            kernel.factor,
+            kernel.grain,
+            True,
+            2,
+            1,
+        )
+        propose = free if kernel.settings.algorithm == 2 else partial(constrained, with_ratio=True)
+        proposal = propose(walk, state.point(info.selected))
+        return after, (state, after, info, proposal, noise.uniform(Stream.ACCEPTANCE, 0, float))
 
-    def true_delta(designs):
-        one, other = np.triu_indices(6, 1)
-        return np.linalg.norm(designs[:, one] - designs[:, other], axis=-1).min(axis=1)
+    return jax.lax.scan(step, kernel.init(key), jax.random.split(key, 40_000))[1]
 
-    keys = jax.random.split(jax.random.key(0), 50_000)
-    _, history = jax.jit(lambda: jax.lax.scan(step, kernel.init(0), keys))()
-    points, delta, best_points, best_delta = map(np.asarray, history)
-    assert np.mean(np.abs(delta - true_delta(points)) > 1e-6) < 0.01
-    assert best_delta == pytest.approx(true_delta(best_points), abs=1e-6)
+
+def distances(designs):
+    found = np.linalg.norm(designs[:, :, None] - designs[:, None], axis=-1)
+    return found + np.diag(np.full(designs.shape[1], np.inf))
+
+
+@pytest.mark.parametrize("algorithm", [1, 2, 3])
+@settings(max_examples=3)
+@given(seed=st.integers(0, 2**31), beta=st.floats(2, 5))
+def test_every_step_that_counts_is_the_papers_with_the_exact_delta(square, algorithm, seed, beta):
+    """Few points in a hot chain go stale the fastest. NumPy judges each move again."""
+    options = {"variance": "constant", "tau0": 1, "cooling": "log", "t0": 10 / beta}
+    kernel = mx.annealing.build_kernel(square, 8, algorithm=algorithm, batched=True, **options)
+    before, after, info, proposal, chance = jax.device_get(hot_chains(kernel, jax.random.key(seed)))
+    calls = np.arange(len(chance))
+    proposed = before.points.astype(float)
+    proposed[calls, info.selected] = proposal.point
+    old, new = distances(before.points.astype(float)), distances(proposed)
+    margin = beta / 10 * np.log(calls + 1) * (new.min((1, 2)) - old.min((1, 2))) - np.log(chance)
+    if algorithm != 3:
+        shares = [
+            (w := 1 / (d + 1e-6))[calls, info.selected].sum(1) / w.sum((1, 2)) for d in (old, new)
+        ]
+        margin += np.log(shares[1] / shares[0]) + proposal.log_ratio
+
+    counts = before.is_exact & (after.waiting < 0)
+    clear = counts & (np.abs(margin) > 1e-2)
+    assert_array_equal(info.accepted[clear], (proposal.inside & (margin > 0))[clear])
+    assert_allclose(before.delta[before.is_exact], old.min((1, 2))[before.is_exact], atol=1e-6)
+    assert_allclose(after.best_delta, distances(after.best_points).min((1, 2)), atol=1e-6)
+    assert 0.9 < counts.mean() < 1
+    assert_array_equal(after.points[~counts], before.points[~counts])
+    # A step that waits is made again, not drawn again.
+    (waits,) = np.nonzero(after.waiting[:-1] >= 0)
+    assert (len(waits) > 0) == (algorithm != 3)
+    assert_array_equal(proposed[waits], proposed[waits + 1])
+    assert_array_equal(chance[waits], chance[waits + 1])
+
+
+@pytest.mark.parametrize("algorithm", [1, 2])
+def test_calls_that_do_not_count_leave_no_visible_bias(square, algorithm):
+    """Six points start from exact draws of the Gibbs measure, and are read after 60 calls."""
+    rng, beta = np.random.default_rng(0), 6.0
+    designs = rng.random((1_500_000, 6, 2), np.float32)
+    one, other = np.triu_indices(6, 1)
+    deltas = np.linalg.norm(designs[:, one] - designs[:, other], axis=-1).min(axis=1)
+    drawn = np.flatnonzero(rng.random(len(designs)) < np.exp(beta * (deltas - 0.61)))
+    starts, reference = designs[drawn[:30_000]], deltas[drawn[30_000:]]
+    schedules = {"cooling": lambda _: beta, "variance": lambda _: 1.0}
+    kernel = mx.annealing.build_kernel(square, 6, algorithm=algorithm, batched=True, **schedules)
+
+    def chain(key, points):
+        def step(state, key):
+            return kernel.step(key, state)[0], None
+
+        return jax.lax.scan(step, kernel.init(0, points), jax.random.split(key, 60))[0].points
+
+    ends = jax.jit(jax.vmap(chain))(jax.random.split(jax.random.key(0), len(starts)), starts)
+    assert np.mean(ends != starts) > 0.9
+    assert abs(stats.ttest_ind(distances(ends).min((1, 2)), reference).statistic) < 4
 
 
 def test_float64_with_two_points(square):
@@ -96,13 +167,14 @@ def test_float64_with_two_points(square):
     assert study.delta[0] == pytest.approx(2**0.5, abs=0.01)
 
 
-def test_a_checkpoint_keeps_the_form_that_it_began_with(triangle, tmp_path, monkeypatch):
+@pytest.mark.parametrize("sample", ["anneal_batched_v1.npz", "anneal_batched_v2.npz"])
+def test_a_checkpoint_keeps_the_form_that_it_began_with(triangle, sample, tmp_path, monkeypatch):
     options = {"steps": 5000, "chains": 2}
-    path = shutil.copy(SAMPLES / "anneal_batched_v1.npz", tmp_path)
+    path = shutil.copy(SAMPLES / sample, tmp_path)
     with pytest.raises(ValueError, match="differs in batched"):
         mx.anneal(triangle, 6, **options, checkpoint=path, batched=False)
     study = mx.anneal(triangle, 6, **options, checkpoint=path)
-    with np.load(SAMPLES / "anneal_batched_v1.npz") as saved:
+    with np.load(SAMPLES / sample) as saved:
         assert 250 < saved["steps"][0] < study.steps == 5000
         assert np.array_equal(study.trace.delta[:, :5], saved["trace_delta"][:, 1:6])
         assert (study.delta >= saved["best_delta"] - 1e-6).all()

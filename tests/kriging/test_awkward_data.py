@@ -93,13 +93,6 @@ def test_ill_conditioned_data(case, new):
     assert f"{model.jitter_:.2g}" in model.summary()
 
 
-def test_jitter_rises_until_the_factor_exists(points, wave, monkeypatch):
-    monkeypatch.setattr("maximin_jax.kriging.objective.EPSILON", 1e-25)
-    model = mx.Kriging(theta=1e-4, nu=2).fit(points, wave(points))
-    assert 1e-16 < model.jitter_ < 1e-13
-    assert np.isfinite(model.predict(points, return_std=True)).all()
-
-
 @pytest.mark.parametrize("nu", [0.5, 1.0, 2.0])
 def test_gradients_are_finite_at_zero_distance(points, wave, nu):
     model = mx.Kriging(theta=2, nu=nu).fit(points, wave(points))

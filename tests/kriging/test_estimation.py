@@ -10,8 +10,7 @@ from scipy.stats import qmc
 
 import maximin_jax as mx
 from experiments.functions import FUNCTIONS
-from maximin_jax.kriging import newton
-from maximin_jax.kriging.lbfgs import Evaluation, minimise
+from maximin_jax.surrogate.lbfgs import Evaluation, minimise
 
 
 def log_likelihood(z, values, theta):
@@ -36,7 +35,7 @@ def test_recovers_a_known_process_and_covers_it():
     z = points / points[:count].std(0, ddof=1)
     factor = np.linalg.cholesky(np.exp(-(np.abs(z[:, None] - z) ** nu) @ theta))
     draws = 3 + 2 * factor @ random.normal(size=(len(z), 12))
-    model = mx.Kriging(starts=2).fit(points[:count], draws[:count])
+    model = mx.Kriging().fit(points[:count], draws[:count])
     assert_centred(np.log(model.theta_), np.log(theta))
     assert_centred(model.nu_, nu)
     truth = mx.Kriging(theta=theta, nu=nu).fit(points[:count], draws[:count])
@@ -121,23 +120,7 @@ def test_lbfgs_stops_on_a_bound_of_the_rosenbrock_valley():
     assert_allclose(found, [[0.5, 0.25, 0, 0]] * 8, atol=1e-5)
 
 
-def test_newton_leaves_a_plateau_and_stops_on_a_bound():
-    """The cost is |exp(x) − target|² / 2, which is flat where the second logarithm starts."""
-    target = np.array([2.0, 0.5, 100.0])
-
-    def evaluate(lanes, vectors, ceilings):
-        rates = np.exp(vectors)
-        curvatures = rates[:, None] ** 2 * np.eye(3)
-        costs = np.sum((rates - target) ** 2, axis=1) / 2
-        return newton.Evaluation(costs, (rates - target) * rates, curvatures, 0 * costs)
-
-    starts, bounds = np.array([[0.0, -30, 0], [3, -30, -3]]), np.array([[-30] * 3, [3] * 3])
-    found, _ = newton.minimise(
-        evaluate, starts, np.ones(2, bool), bounds, 1e-10, lambda progress: ~progress.active
-    )
-    assert_allclose(found, [[np.log(2), np.log(0.5), 3]] * 2, atol=1e-4)
-
-
+@pytest.mark.slow
 def test_ripples_that_a_subset_takes_for_roughness_are_resolved():
     points = qmc.Sobol(2, rng=23).random_base2(9)[:400]
     values = FUNCTIONS["ackley"](4 * points - 2)

@@ -8,33 +8,13 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from sklearn.gaussian_process import GaussianProcessRegressor
 from sklearn.gaussian_process.kernels import Matern
-from sklearn.preprocessing import PolynomialFeatures
 
 import maximin_jax as mx
-from maximin_jax.kriging.likelihood import Parameters, pad_problem
-from maximin_jax.kriging.logarithm import logarithm
-from maximin_jax.kriging.objective import differentiate_each, solve_each
+from maximin_jax.runtime.logarithm import logarithm
+from tests.textbook import correlations, textbook
 
 THETA = np.array([1.5, 2.5])
 quick = settings(max_examples=15, deadline=None, derandomize=True, database=None)
-
-
-def correlations(left, right, theta, nu):
-    return np.exp(-(np.abs(left[:, None] - right) ** nu) @ theta)
-
-
-def textbook(points, values, new, theta, nu, degree=0, nugget=0.0):
-    """Universal kriging by its bordered system: mean, variance, weights, log-likelihood."""
-    n = len(points)
-    z, z_new = ((x - points.mean(0)) / points.std(0, ddof=1) for x in (points, new))
-    basis, basis_new = (PolynomialFeatures(degree).fit_transform(x) for x in (z, z_new))
-    matrix = correlations(z, z, theta, nu) + nugget * np.eye(n)
-    bordered = np.block([[matrix, basis], [basis.T, np.zeros((basis.shape[1],) * 2)]])
-    right = np.vstack([correlations(z, z_new, theta, nu), basis_new.T])
-    solved = np.linalg.solve(bordered, right)
-    sigma2 = values @ np.linalg.inv(bordered)[:n, :n] @ values / n
-    likelihood = -(n * np.log(2 * np.pi * sigma2) + np.linalg.slogdet(matrix)[1] + n) / 2
-    return values @ solved[:n], sigma2 * (1 - (solved * right).sum(0)), solved[:n].T, likelihood
 
 
 @pytest.mark.parametrize(
@@ -79,32 +59,6 @@ def test_interpolates_and_reproduces_its_trend(seed, nu, theta):
     assert_allclose(model.lagrange_weights(points), np.eye(30), atol=1e-7)
     assert_allclose(model.predict(points), values, atol=1e-7)
     assert_allclose(model.lagrange_weights(new) @ points, new, atol=1e-9)
-
-
-# 544 rows take several tiles and several panels, and 7 of them are padding.
-@pytest.mark.parametrize(("count", "size"), [(25, 32), (537, 544)])
-@pytest.mark.parametrize("nu", [1.5, 2.0])
-def test_likelihood_and_gradient_match_numpy(count, size, nu):
-    random = np.random.default_rng(0)
-    z, values = random.normal(size=(count, 2)), random.normal(size=count)
-    z[1, 0] = z[0, 0]
-    z = (z - z.mean(0)) / z.std(0, ddof=1)
-    problem = pad_problem(z, np.ones((count, 1)), values, size)
-    arguments = jax.tree.map(lambda x: np.array([x]), (Parameters(THETA, nu, 0.1), problem))
-    with jax.enable_x64(True):
-        solution = solve_each("power_exponential", *arguments, np.zeros(1))
-        slopes, _ = differentiate_each("power_exponential", *arguments, solution)
-
-    def cost(vector):
-        return -textbook(z, values, z[:1], vector[:2], vector[2], nugget=vector[3])[3]
-
-    at = np.array([*THETA, nu, 0.1])
-    differences = np.array(
-        [(cost(at + step) - cost(at - step)) / 2e-6 for step in 1e-6 * np.eye(4)]
-    )
-    differences[2] *= nu < 2
-    assert_allclose(solution.cost, cost(at), rtol=1e-11)
-    assert_allclose(np.hstack([np.ravel(part) for part in slopes]), differences, rtol=1e-5)
 
 
 def test_logarithm_matches_numpy():

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from maximin_jax.kriging import posterior
+from maximin_jax.gp import posterior
 
 
 def test_gradient_matches_differences(model, new):

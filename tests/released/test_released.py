@@ -24,7 +24,9 @@ def test_a_pickled_kriging_predicts_as_it_did_and_fits_again(recorded, tmp_path)
     for each in (model, mx.load_model(tmp_path / "model.npz")):
         mean, std = each.predict(recorded, return_std=True)
         assert_allclose(mean, recorded[["lift", "drag"]], rtol=1e-8)
-        assert_allclose(std, recorded[["lift_std", "drag_std"]], rtol=1e-4)
+        # A variance is σ² less what the runs explain, so its rounding error is relative to σ².
+        errors = std**2 - recorded[["lift_std", "drag_std"]] ** 2
+        assert_allclose(errors / each.sigma2_, 0, atol=1e-13)
     assert "leave-one-out" in model.summary()
     before = model.log_likelihood_
     assert (model.fit(model.X_train_, model.y_train_).log_likelihood_ > before - 0.1).all()

@@ -19,7 +19,8 @@ class Trial(NamedTuple):
     """Point `selected` would go from `source` to `target`, and `other` is measured without it.
 
     `rest` and `nearest` are the state's with the point sent away, and `own` was its entry. `old`,
-    `new` and `others` are the distances to the rest from the three places.
+    `new` and `others` are the distances to the rest from the three places. `has_left` says that an
+    earlier call has told the entries of the other points.
     """
 
     selected: Int[Array, ""]
@@ -34,6 +35,7 @@ class Trial(NamedTuple):
     others: Float[Array, " N"]
     least_new: Float[Array, ""]
     least_others: Float[Array, ""]
+    has_left: Bool[Array, ""]
 
 
 def measure(state: BatchedState, index: Int[Array, ""], target: Float[Array, " m"]) -> Trial:
@@ -41,13 +43,15 @@ def measure(state: BatchedState, index: Int[Array, ""], target: Float[Array, " m
     # Adding, not setting, makes XLA read first and then write in place.
     rest = _with(state.coordinates, (..., index), source + AWAY)
     nearest = _with(state.nearest, index, own + AWAY)
-    other = _most_doubtful(nearest, state.delta, own == state.delta, jnp.int32(index == 0))
+    is_closest = (own == state.delta) & state.is_exact & (state.waiting < 0)
+    other = _most_doubtful(nearest, state.delta, is_closest, jnp.int32(index == 0))
     places = stored(jnp.stack([source, target, gather(rest, other)], axis=1))
     gaps = (row - place[:, None] for row, place in zip(rest, places, strict=True))
     old, new, others = jax.lax.optimization_barrier(jnp.sqrt(sum_of_squares(gaps)))
     others = jnp.where(positions(others) == other, AWAY, others)
-    rows = old, new, others
-    return Trial(index, other, source, target, own, rest, nearest, *rows, *_smallest(new, others))
+    least_new, least_others = _smallest(new, others)
+    found = old, new, others, least_new, least_others
+    return Trial(index, other, source, target, own, rest, nearest, *found, state.waiting >= 0)
 
 
 def weight(distances: Float[Array, " N"], gamma: Float[Array, ""]) -> Float[Array, ""]:
@@ -55,21 +59,31 @@ def weight(distances: Float[Array, " N"], gamma: Float[Array, ""]) -> Float[Arra
     return folds.total(1 / (distances + gamma))
 
 
-def delta_without(trial: Trial) -> Float[Array, ""]:
-    """δ among the points that stay."""
-    kept = jnp.where(trial.old <= _reach(trial.nearest), AWAY, trial.nearest)
-    return jnp.minimum(_smallest(kept)[0], trial.least_others)
+def delta_without(
+    trial: Trial, limit: Float[Array, ""]
+) -> tuple[Float[Array, ""], Bool[Array, ""]]:
+    """δ among the points that stay, and whether a pair closer than `limit` could be hidden."""
+    is_other = positions(trial.nearest) == trial.other
+    nearest = stored(jnp.where(is_other, trial.least_others, _without(trial)))
+    return _smallest(nearest)[0], _stale_below(nearest, limit) >= 2
 
 
 def move(
-    state: BatchedState, trial: Trial, accepted: Bool[Array, ""], gamma: Float[Array, ""]
+    state: BatchedState,
+    trial: Trial,
+    accepted: Bool[Array, ""],
+    gamma: Float[Array, ""],
+    waits: Bool[Array, ""] | bool = False,
 ) -> BatchedState:
-    """Put the point back, at its target if `accepted`, else at its source."""
+    """Put the point back, at its target if `accepted`, else at its source.
+
+    If the step `waits`, the entries of the other points do not see it there yet.
+    """
     accepted, numbers = stored(accepted), positions(trial.old)
-    row, reach = jnp.where(accepted, trial.new, trial.old), _reach(trial.nearest)
-    left = jnp.where(trial.old <= reach, -jnp.abs(trial.nearest), trial.nearest)
-    nearest = jnp.where(row <= reach, row, left)
-    nearest = jnp.where(numbers == trial.other, jnp.minimum(row, trial.least_others), nearest)
+    row = jnp.where(accepted, trial.new, trial.old)
+    nearest = jnp.where(_is_nearest(row, trial.nearest, waits), row, _without(trial))
+    of_other = jnp.minimum(jnp.where(waits, AWAY, gather(row, trial.other)), trial.least_others)
+    nearest = jnp.where(numbers == trial.other, stored(of_other), nearest)
     own = stored(jnp.where(accepted, trial.least_new, trial.own))
     nearest = stored(jnp.where(numbers == trial.selected, own, nearest))
 
@@ -83,11 +97,26 @@ def move(
     moved = state._replace(
         coordinates=_with(trial.rest, (..., trial.selected), place),
         nearest=nearest,
-        contacts=_contacts(state, trial, row, nearest) if state.contacts.size else state.contacts,
+        contacts=_contacts(state, trial, row + waits * AWAY, nearest)
+        if state.contacts.size
+        else state.contacts,
         weights=weights,
-        delta=_smallest(nearest)[0],
+        delta=jnp.where(waits, state.delta, _smallest(nearest)[0]),
+        waiting=jnp.where(waits, trial.selected, -1),
     )
-    return _keep_best(moved, trial)
+    doubts = _stale_below(nearest, moved.delta - rounding(moved.delta))
+    return _keep_best(moved._replace(is_exact=waits | (doubts < 2)), trial, doubts)
+
+
+def _stale_below(nearest: Array, limit: Array) -> Int[Array, ""]:
+    """How many entries may be below `limit` unseen. A pair that close would need two of them."""
+    return folds.count(bits(nearest) < bits(stored(-jnp.abs(limit))))
+
+
+def _without(trial: Trial) -> Float[Array, " N"]:
+    """The entries once the point has left, which makes those of its neighbours stale."""
+    was_nearest = _is_nearest(trial.old, trial.nearest, trial.has_left)
+    return jnp.where(was_nearest, -jnp.abs(trial.nearest), trial.nearest)
 
 
 def _most_doubtful(nearest: Array, delta: Array, is_closest: Array, spare: Array) -> Int[Array, ""]:
@@ -99,15 +128,17 @@ def _most_doubtful(nearest: Array, delta: Array, is_closest: Array, spare: Array
     return stored(jnp.where(found < len(nearest), found, spare))
 
 
-def _reach(nearest: Array) -> Float[Array, " N"]:
+def _is_nearest(row: Array, nearest: Array, is_away: Array | bool) -> Bool[Array, " N"]:
+    """For which points the one at these distances is the nearest. For none, if it is away."""
     # Two evaluations of a distance may round differently, hence the allowance.
-    return jnp.abs(nearest) * (1 + 4 * jnp.finfo(nearest.dtype).eps)
+    allowance = jnp.asarray(1 + 4 * jnp.finfo(nearest.dtype).eps, nearest.dtype)
+    return row <= jnp.abs(nearest) * stored(jnp.where(is_away, -1, allowance))
 
 
 def _contacts(state: BatchedState, trial: Trial, row: Array, nearest: Array) -> Int[Array, " N"]:
     numbers, limit = positions(row), tie_distance(jnp.abs(nearest))
     are_kept = jnp.abs(trial.nearest) <= limit
-    kept = jnp.where(are_kept, state.contacts - (trial.old <= limit), 0)
+    kept = jnp.where(are_kept, state.contacts - ((trial.old <= limit) & ~trial.has_left), 0)
     of_other = folds.count(trial.others <= gather(limit, trial.other))
     contacts = jnp.where(numbers == trial.other, of_other, kept) + (row <= limit)
     return jnp.where(
@@ -115,15 +146,13 @@ def _contacts(state: BatchedState, trial: Trial, row: Array, nearest: Array) -> 
     )
 
 
-def _keep_best(state: BatchedState, trial: Trial) -> BatchedState:
+def _keep_best(state: BatchedState, trial: Trial, doubts: Array) -> BatchedState:
     """The larger δ wins, and between equal ones the design with fewer closest pairs."""
     is_first = gather(state.noted, trial.selected) <= state.best_step
     slot = stored(jnp.where(is_first, trial.selected, len(state.noted)))
     earlier, noted = _with(state.earlier, slot, trial.source), _with(state.noted, slot, state.steps)
 
-    # A closer pair could only hide between two stale entries below δ.
     slack = rounding(state.delta)
-    doubts = folds.count(bits(state.nearest) < bits(stored(-jnp.abs(state.delta - slack))))
     wins, ties = state.delta > state.best_delta + slack, state.best_ties
     if state.contacts.size:
         are_ends = jnp.abs(state.nearest) <= tie_distance(state.delta)
@@ -131,7 +160,7 @@ def _keep_best(state: BatchedState, trial: Trial) -> BatchedState:
         # Each pair has two ends, unless one of them is in doubt.
         ties = jnp.where(doubts == 0, ends // 2, ends)
         wins |= (state.delta >= state.best_delta - slack) & (ties < state.best_ties)
-    wins = stored(wins & (doubts < 2))
+    wins = stored(wins & state.is_exact & (state.waiting < 0))
     return state._replace(
         earlier=earlier,
         noted=noted,

@@ -8,13 +8,15 @@ from maximin_jax.annealing.batched.moves import delta_without, measure, move, we
 from maximin_jax.annealing.batched.state import BatchedState
 from maximin_jax.annealing.proposals import Proposal
 from maximin_jax.runtime import folds
+from maximin_jax.runtime.fusion import stored
 from maximin_jax.runtime.noise import Noise, Stream
 
 
 def select(noise: Noise, state: BatchedState) -> Int[Array, ""]:
     """An end of a pair drawn with probability ∝ 1 / (distance + γ): each point has w / 2D."""
     drawn = folds.draw(state.weights, lambda i: noise.uniform(Stream.PAIR, i, state.delta.dtype))
-    return jnp.minimum(drawn, len(state.noted) - 1)  # The padding weighs next to nothing.
+    drawn = jnp.minimum(drawn, len(state.noted) - 1)  # The padding weighs next to nothing.
+    return stored(jnp.where(state.waiting < 0, drawn, state.waiting))
 
 
 def metropolis(
@@ -27,7 +29,8 @@ def metropolis(
 ) -> tuple[BatchedState, Bool[Array, ""]]:
     """As `acceptance.metropolis`."""
     trial = measure(state, index, proposal.point)
-    accepted = proposal.inside & (beta * (trial.least_new - state.delta) >= jnp.log(chance))
+    is_far_enough = beta * (trial.least_new - state.delta) >= jnp.log(chance)
+    accepted = state.is_exact & proposal.inside & is_far_enough
     return move(state, trial, accepted, gamma), accepted
 
 
@@ -44,6 +47,12 @@ def hastings(
     weights = weight(trial.old, gamma), weight(trial.new, gamma)
     log_ratio, _ = proposal_ratio(proposal, folds.total(state.weights) / 2, *weights)
 
-    delta = jnp.minimum(trial.least_new, delta_without(trial))
-    accepted = proposal.inside & (beta * (delta - state.delta) >= jnp.log(chance) - log_ratio)
-    return move(state, trial, accepted, gamma), accepted
+    # The δ found is never too small, so a refusal is certain. An acceptance is not, if the ratio
+    # demands a gain in δ and a pair that would spoil it could be hidden.
+    needed = stored(jnp.log(chance) - log_ratio)
+    delta, may_hide = delta_without(trial, jnp.where(needed > 0, state.delta + needed / beta, 0))
+    is_enough = beta * (jnp.minimum(trial.least_new, delta) - state.delta) >= needed
+    passes = state.is_exact & proposal.inside & is_enough
+    waits = stored(passes & may_hide)
+    accepted = passes & ~waits
+    return move(state, trial, accepted, gamma, waits), accepted

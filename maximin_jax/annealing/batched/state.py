@@ -4,12 +4,13 @@ from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Float, Int
+from jaxtyping import Array, Bool, Float, Int, UInt32
 
 from maximin_jax.annealing.state import squared_row, tie_distance
 from maximin_jax.runtime.folds import padded
 from maximin_jax.runtime.fusion import stored
 from maximin_jax.runtime.loops import closeness, gather, positions, smallest
+from maximin_jax.runtime.noise import Noise
 
 # Where the padding lies: nobody's neighbour, and near enough for its square to stay finite.
 AWAY = 1e15
@@ -26,11 +27,15 @@ class BatchedState(NamedTuple):
         weights: each point's w = Σ 1 / (distance + γ).
         delta: the least entry of `nearest` that is not stale. That is δ, unless both ends of the
             closest pair are stale.
+        is_exact: whether they cannot be. If they can, the next call moves nothing, and only
+            measures a stale entry again.
+        waiting, words: the point whose move cannot be judged until more entries are measured
+            without it, or −1; and the random words with which the next call repeats that step.
         earlier, noted: where each point stood before step `noted`, the first to select it after
             `best_step`. So a new best design needs no copy.
         best_step, best_delta, best_ties: when the design was best, its δ, and how many of its pairs
             are that close. Only a δ that is known to be exact counts.
-        steps: the number of steps taken.
+        steps: the number of calls, those that only measured included.
     """
 
     coordinates: Float[Any, "m N"]
@@ -44,6 +49,9 @@ class BatchedState(NamedTuple):
     best_delta: Float[Any, ""]
     best_ties: Int[Any, ""]
     steps: Int[Any, ""]
+    is_exact: Bool[Any, ""]
+    waiting: Int[Any, ""]
+    words: UInt32[Any, " 2"]
 
     @property
     def points(self) -> Float[Array, "n m"]:
@@ -75,6 +83,14 @@ class BatchedState(NamedTuple):
     def point(self, index: Int[Array, ""]) -> Float[Array, " m"]:
         return stored(gather(self.coordinates, index))
 
+    def with_noise(self, fresh: Noise) -> tuple["BatchedState", Noise]:
+        """A step that waits keeps its random numbers. New ones would bias the chain against it."""
+        words = jnp.where(self.waiting < 0, jnp.append(fresh.words[0], fresh.words[-1]), self.words)
+        # In halves, which `stored` can keep from being worked out again by each of their users.
+        halves = stored(jnp.stack([words >> 16, words & 0xFFFF]))
+        words = halves[0] << 16 | halves[1]
+        return self._replace(words=words), Noise(words)
+
 
 def start(points: Float[Array, "n m"], gamma: Float[Array, ""], is_discrete: bool) -> BatchedState:
     coordinates, n = points.T, len(points)
@@ -100,4 +116,7 @@ def start(points: Float[Array, "n m"], gamma: Float[Array, ""], is_discrete: boo
         best_delta=delta,
         best_ties=ends // 2 if is_discrete else zero + 1,
         steps=zero,
+        is_exact=jnp.bool_(True),
+        waiting=zero - 1,
+        words=jnp.zeros(2, jnp.uint32),
     )

@@ -13,8 +13,6 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float
 
-from maximin_jax.kriging.bounds import blocked
-
 
 @dataclass(frozen=True)
 class Tuning:
@@ -93,6 +91,12 @@ def minimise(
         expected[moved] = np.maximum(expected, lingering)[moved]
         active &= expected > np.maximum(tolerance, noise)
     return vectors, costs
+
+
+def blocked(vectors: np.ndarray, directions: np.ndarray, bounds: np.ndarray) -> np.ndarray:
+    """Where a vector is fixed, or stands on the bound that its direction points to."""
+    at_bound = np.where(directions < 0, vectors <= bounds[0], vectors >= bounds[1])
+    return at_bound | (bounds[0] == bounds[1])
 
 
 def _preconditioner() -> Any:

@@ -1,0 +1,167 @@
+"""`fit` and `log_likelihood`: from the user's runs to standard units, and back."""
+
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax.typing import ArrayLike
+from jaxtyping import Array, Float
+
+from maximin_jax.arguments import Key
+from maximin_jax.gp.kernels import Correlation, Kernel, Scalar, kernel_function
+from maximin_jax.gp.likelihood import solve
+from maximin_jax.gp.options import Options, check_options
+from maximin_jax.gp.posterior import Fit, Status
+from maximin_jax.gp.runs import Runs, standardise
+from maximin_jax.gp.search import maximise_likelihood
+from maximin_jax.runtime.noise import Noise
+from maximin_jax.runtime.precision import differentiable_in_float64, in_float64
+
+MOST_POINTS = 10_000
+
+
+def fit(
+    points: Float[ArrayLike, "n d"],
+    values: Float[ArrayLike, " n"],
+    *,
+    kernel: str | Kernel = "power_exponential",
+    trend: str = "constant",
+    nugget: ArrayLike | str = 0.0,
+    theta: ArrayLike | None = None,
+    nu: ArrayLike | None = None,
+    isotropic: bool = False,
+    starts: int = 8,
+    key: Key = 0,
+) -> Fit:
+    """Fit a Gaussian process by maximum likelihood. It works under jit, vmap and `lax.map`.
+
+    The default kernel is exp(−Σ θ_j |z_j − z'_j|^ν), where z is x less its mean and over its
+    standard deviation, as in DACE (Lophaven, Nielsen and Søndergaard, 2002).
+
+    >>> x = np.linspace(0, 3, 12)[:, None]
+    >>> found = fit(x, np.sin(x[:, 0]))
+    >>> int(found.status), float(found.nu)
+    (0, 2.0)
+
+    Args:
+        points: The inputs of the runs.
+        values: Their results. A run with NaN is left out, whatever its inputs are.
+        kernel: "power_exponential", "gaussian", "matern32", "matern52", or a JAX function
+            (x, y, theta, nu) that gives the correlation of two standardised points.
+        trend: "constant", "linear" or "quadratic".
+        nugget: The variance of noise in the values over that of the process, or "estimate".
+        theta: One number, or one for each input. None estimates it.
+        nu: The exponent, in (0, 2]. None estimates it.
+        isotropic: Estimate one θ for all inputs.
+        starts: The number of starting points of the search.
+        key: Draws the starts, and the subsets of runs that screen them.
+
+    Returns:
+        A `Fit`, in float64 in any program. Data that cannot be fitted show in its `status`.
+
+    Raises:
+        ValueError: For a wrong shape or option.
+    """
+    points, values = _check_runs(points, values)
+    model = {"kernel": kernel, "trend": trend, "nugget": nugget, "theta": theta, "nu": nu}
+    options = check_options(points.shape[1], **model, isotropic=isotropic, starts=starts, key=key)
+    return in_float64(fit_with)(options, points, values)
+
+
+def log_likelihood(
+    points: Float[ArrayLike, "n d"],
+    values: Float[ArrayLike, " n"],
+    theta: ArrayLike,
+    nu: ArrayLike = 2.0,
+    *,
+    kernel: str | Kernel = "power_exponential",
+    trend: str = "constant",
+    nugget: ArrayLike = 0.0,
+) -> Scalar:
+    """The log marginal likelihood at the best β and σ²: −(n log(2πσ²) + log det K + n) / 2.
+
+    This is what `fit` maximises, and the arguments mean the same. It computes in float64 in any
+    program, and can be differentiated in all of its numbers.
+
+    Returns:
+        One number in the caller's precision. It is NaN where `fit` would fail.
+    """
+    points, values = _check_runs(points, values)
+    model = {"kernel": kernel, "trend": trend, "nugget": nugget, "theta": theta, "nu": nu}
+    options = check_options(points.shape[1], **model)
+    if options.starts:
+        raise ValueError(
+            "log_likelihood estimates nothing; give numbers for theta, nu and nugget, such as "
+            "those of a fit."
+        )
+    return differentiable_in_float64(_log_likelihood)(options, points, values)
+
+
+@jax.jit
+def fit_with(options: Options, points: Float[Array, "n d"], values: Float[Array, " n"]) -> Fit:
+    """`fit` with its options checked, inside a scope of float64."""
+    points, values = points.astype(float), values.astype(float)
+    kernel, noise = kernel_function(options.kernel), Noise(options.seed)
+    runs, units = standardise(points, values, options.trend)
+    found = jax.tree.map(lambda leaf: leaf.astype(float), options.space.fixed)
+    if options.starts:
+        found = maximise_likelihood(kernel, options.space, runs, options.starts, noise)
+    solution = solve(kernel, found, runs)
+
+    status = _status(points, values, runs, solution.cost)
+    if_ok = jnp.where(status == Status.OK, 1, jnp.nan)
+    center, scale = units.trend.center, units.trend.scale
+    theta = found.theta * runs.varies
+    return Fit(
+        correlation=Correlation(if_ok * theta, if_ok * found.nu, center, scale, options.kernel),
+        trend=units.trend,
+        points=jnp.where(runs.present[:, None], points, center),
+        coefficients=if_ok * (units.coefficients + units.spread * solution.whitened.coefficients),
+        weights=if_ok * units.spread * solution.weights * runs.present,
+        factor=solution.factor,
+        trend_span=solution.whitened.span,
+        trend_factor=solution.whitened.triangle,
+        sigma=if_ok * units.spread * jnp.sqrt(solution.variance),
+        nugget=if_ok * found.nugget,
+        jitter=solution.jitter,
+        log_likelihood=if_ok * (-solution.cost - runs.kept * jnp.log(units.spread)),
+        present=runs.present,
+        status=status,
+    )
+
+
+@jax.jit
+def _log_likelihood(options: Options, points: Array, values: Array) -> Scalar:
+    return fit_with(options, points, values).log_likelihood
+
+
+def _status(points: Array, values: Array, runs: Runs, cost: Scalar) -> Array:
+    is_finite = jnp.isfinite(points).all(axis=1) & jnp.isfinite(values)
+    terms = runs.is_used.sum()
+    faults = {
+        Status.NOT_FINITE: jnp.any(runs.present & ~is_finite),
+        Status.TOO_FEW_RUNS: (runs.kept <= jnp.maximum(terms, 1)) | ~runs.varies.any(),
+        Status.NOT_POSITIVE_DEFINITE: ~jnp.isfinite(cost),
+    }
+    status = jnp.int32(Status.OK)
+    for fault, is_found in reversed(faults.items()):  # The first that is found is the cause.
+        status = jnp.where(is_found, jnp.int32(fault), status)
+    return status
+
+
+def _check_runs(points: Any, values: Any) -> tuple[Any, Any]:
+    points, values = (
+        x if isinstance(x, jax.Array) else np.asarray(x, float) for x in (points, values)
+    )
+    if points.ndim != 2 or values.shape != points.shape[:1] or not points.size:
+        raise ValueError(
+            f"points must have shape (n, d) and values (n,), not {points.shape} and "
+            f"{values.shape}; for several outputs or data sets use jax.vmap."
+        )
+    if len(points) > MOST_POINTS:
+        raise ValueError(
+            f"A fit takes at most {MOST_POINTS:,} runs, as its memory grows with n² and its time "
+            f"with n³, and there are {len(points):,}; fit a well-spread subset."
+        )
+    return points, values

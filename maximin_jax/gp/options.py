@@ -1,0 +1,130 @@
+"""The options of a fit, checked. Of a number that JAX is tracing, only the shape can be."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import UInt32
+
+from maximin_jax.arguments import check_choice, check_count, key_words
+from maximin_jax.gp.kernels import KERNELS, Kernel
+from maximin_jax.gp.likelihood import Hyperparameters
+from maximin_jax.gp.space import Space
+from maximin_jax.gp.trends import TRENDS
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class Options:
+    """A pytree, whose static fields decide the compiled program."""
+
+    space: Space
+    seed: UInt32[Any, " 2"]
+    kernel: str | Kernel = field(metadata={"static": True})
+    trend: str = field(metadata={"static": True})
+    starts: int = field(metadata={"static": True})  # 0 if nothing is to be estimated.
+
+
+def check_options(
+    dimension: int,
+    *,
+    kernel: Any,
+    trend: Any,
+    nugget: Any,
+    theta: Any,
+    nu: Any,
+    isotropic: Any = False,
+    starts: Any = 1,
+    key: Any = 0,
+) -> Options:
+    """The options for `dimension` inputs, or a ValueError that names the bad one."""
+    check_choice("trend", trend, TRENDS)
+    check_choice("isotropic", isotropic, (False, True))
+    _check_kernel(kernel, dimension)
+    starts = check_count("starts", starts, 1, 1000)
+    given = _check_theta(theta, dimension, isotropic), _check_nu(nu, kernel), _check_nugget(nugget)
+    free: Any = np.full(dimension, np.nan), np.array(np.nan), np.array(np.nan)
+    fixed = Hyperparameters(*(b if a is None else a for a, b in zip(given, free, strict=True)))
+    starts *= any(each is None for each in given)
+    return Options(Space(fixed, bool(isotropic)), _seed(key), kernel, trend, starts)
+
+
+def _check_kernel(kernel: Any, dimension: int) -> None:
+    if not callable(kernel):
+        return check_choice("kernel", kernel, KERNELS)
+    form = "A kernel is a JAX function (x, y, theta, nu) of two points, and returns one number"
+    point = np.ones(dimension)
+    try:
+        shape = getattr(jax.eval_shape(kernel, point, point, point, 1.0), "shape", None)
+    except TypeError as error:  # JAX's complaints about NumPy calls and `if` are of this kind too.
+        raise ValueError(f"{form}; this one failed: {str(error).splitlines()[0]}") from error
+    if shape != ():
+        raise ValueError(f"{form}; this one returns the shape {shape}.")
+
+
+def _check_theta(theta: Any, dimension: int, isotropic: bool) -> Any:
+    if theta is None:
+        return None
+    values = _numbers(theta)
+    is_valid = values.shape in ((), (1,), (dimension,))
+    if is_valid and not _is_traced(values):
+        is_valid = bool(np.all((values >= 0) & (values < 1e100)) and values.any())
+        if isotropic and len(set(values[values > 0])) > 1:
+            raise ValueError(
+                "isotropic=True takes a single theta; give one, or leave isotropic out."
+            )
+    if not is_valid:
+        raise ValueError(
+            f"theta must be a positive number, one for each of the {dimension} inputs, "
+            f"or None to estimate it, not {theta!r}."
+        )
+    return (jnp if _is_traced(values) else np).broadcast_to(values, (dimension,))
+
+
+def _check_nu(nu: Any, kernel: Any) -> Any:
+    has_nu = callable(kernel) or kernel == "power_exponential"
+    if nu is None:
+        return None if has_nu else np.array(2.0)
+    value = _numbers(nu)
+    if value.shape or not (_is_traced(value) or 0 < value <= 2):
+        raise ValueError(f"nu must be above 0 and at most 2, or None to estimate it, not {nu!r}.")
+    if not has_nu and not _is_traced(value) and value != 2:
+        raise ValueError(
+            f"nu={nu!r} is the exponent of kernel='power_exponential'; "
+            f"leave it out with kernel={kernel!r}."
+        )
+    return value
+
+
+def _check_nugget(nugget: Any) -> Any:
+    if isinstance(nugget, str) and nugget == "estimate":
+        return None
+    value = _numbers(nugget)
+    if value.shape or not (_is_traced(value) or 0 <= value < np.inf):
+        raise ValueError(f"nugget must be 0, a positive number or 'estimate', not {nugget!r}.")
+    return value
+
+
+def _seed(key: Any) -> Any:
+    """Two words, which are the same for a key and its int, traced or not."""
+    if not _is_traced(key):
+        return key_words(key)
+    if jax.dtypes.issubdtype(key.dtype, jax.dtypes.prng_key):
+        return jax.random.key_data(key)[-2:]
+    return key if key.shape == (2,) else jnp.stack([0 * key, key]).astype(jnp.uint32)
+
+
+def _numbers(given: Any) -> Any:
+    """An array, which is NaN if `given` is not made of numbers."""
+    if any(map(_is_traced, jax.tree.leaves(given))):
+        return given if _is_traced(given) else jnp.asarray(given)
+    try:
+        return np.array(np.nan if isinstance(given, bool | str) else given, float)
+    except (TypeError, ValueError):
+        return np.array(np.nan)
+
+
+def _is_traced(value: Any) -> bool:
+    return isinstance(value, jax.core.Tracer)

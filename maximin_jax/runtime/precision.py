@@ -1,0 +1,89 @@
+"""Float64 inside a float32 program.
+
+Kriging weights are huge and cancel, so float32 would give noise. `jax.enable_x64` alone does not
+do: JAX may batch or differentiate a program after that scope has closed. So these wrappers give
+their own rules for both, which open it again.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jax.custom_batching import custom_vmap
+from jax.custom_derivatives import SymbolicZero
+from jaxtyping import Array
+
+
+def in_float64(function: Callable[..., Any]) -> Callable[..., Any]:
+    """`function` of pytrees, with its arguments and results in float64 under jit and vmap."""
+
+    def call(*arguments: Any) -> Any:
+        scoped = function if _is_float64_program() else _with_batching(function)
+        with jax.enable_x64(True):
+            return scoped(*jax.tree.map(_widened, arguments))
+
+    return call
+
+
+def differentiable_in_float64(function: Callable[..., Array]) -> Callable[..., Array]:
+    """The same for a function with a few numbers as its result, and for its derivatives.
+
+    The result has the caller's precision.
+    """
+
+    def call(*arguments: Any) -> Array:
+        if _is_float64_program():
+            return in_float64(function)(*arguments)
+        leaves, structure = jax.tree.flatten(arguments)
+        # NumPy's float64 must be taken up in the scope, or JAX would round it.
+        with jax.enable_x64(True):
+            leaves = [jnp.asarray(leaf) for leaf in leaves]
+        return _with_jacobians(lambda *flat: function(*jax.tree.unflatten(structure, flat)))(
+            *leaves
+        )
+
+    return call
+
+
+def _with_batching(function: Callable[..., Any]) -> Callable[..., Any]:
+    batchable = custom_vmap(lambda *arguments: function(*arguments))
+
+    @batchable.def_vmap
+    def batch(_size: int, are_batched: list[Any], *arguments: Any) -> tuple[Any, Any]:
+        axes = jax.tree.map(lambda is_batched: 0 if is_batched else None, tuple(are_batched))
+        with jax.enable_x64(True):
+            found = _with_batching(jax.vmap(function, axes))(*arguments)
+        return found, jax.tree.map(lambda _: True, found)
+
+    return batchable
+
+
+def _with_jacobians(function: Callable[..., Array]) -> Callable[..., Array]:
+    """Each Jacobian is worked out whole in float64. Only its product with a tangent is float32."""
+
+    @jax.custom_jvp
+    def narrowed(*arrays: Array) -> Array:
+        return in_float64(lambda *wide: function(*wide).astype(jnp.float32))(*arrays)
+
+    def differentiate(primals: tuple[Array, ...], tangents: tuple[Any, ...]) -> tuple[Array, Array]:
+        value = narrowed(*primals)
+        change = jnp.zeros_like(value)
+        for index, tangent in enumerate(tangents):
+            if not isinstance(tangent, SymbolicZero):
+                jacobian = _with_jacobians(jax.jacrev(function, index))(*primals)
+                tangent = tangent.astype(jnp.float32)
+                change += jnp.tensordot(jacobian, tangent, tangent.ndim, precision="highest")
+        return value, change
+
+    narrowed.defjvp(differentiate, symbolic_zeros=True)
+    return narrowed
+
+
+def _is_float64_program() -> bool:
+    return jax.dtypes.canonicalize_dtype(jnp.float64) == jnp.float64
+
+
+def _widened(leaf: Any) -> Array:
+    array = jnp.asarray(leaf)
+    return array.astype(jnp.float64) if jnp.issubdtype(array.dtype, jnp.floating) else array

@@ -34,6 +34,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         return 141
     except KeyboardInterrupt:
         say("Stopped by SIGINT.")
+        if argv is None and options.command == "fit":
+            os._exit(130)  # Python would wait for a kriging fit, which nothing can interrupt.
         return 130
     except ValueError as error:
         message = str(error)

@@ -104,9 +104,10 @@ def fit_with(options: Options, points: Float[Array, "n d"], values: Float[Array,
     points, values = points.astype(float), values.astype(float)
     kernel, noise = kernel_function(options.kernel), Noise(options.seed)
     runs, units = standardise(points, values, options.trend)
-    found = jax.tree.map(lambda leaf: leaf.astype(float), options.space.fixed)
     if options.starts:
         found = maximise_likelihood(kernel, options.space, runs, options.starts, noise)
+    else:
+        found = jax.tree.map(lambda leaf: leaf.astype(float), options.space.fixed)
     solution = solve(kernel, found, runs)
 
     status = _status(points, values, runs, solution.cost)

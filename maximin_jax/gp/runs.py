@@ -55,33 +55,31 @@ def standardise(
 ) -> tuple[Runs, Units]:
     """Inputs less their mean and over their deviation, as in DACE, and values less their trend."""
     present = ~jnp.isnan(values)
-    rows, first, count = (
-        present[:, None],
-        lax.argmax(present, 0, jnp.int32),
-        present.sum(dtype=float),
-    )
-    # Differences from one run are exact for a constant, where those from a mean are not.
-    offsets = jnp.where(rows, points - points[first], 0)
-    mean_offset = offsets.sum(axis=0) / count
-    centred = jnp.where(rows, offsets - mean_offset, 0)
-    deviations = _deviation(centred, count)
-    varies = deviations > ROUNDING * jnp.abs(points[first])
+    kept, first = present.sum(dtype=float), lax.argmax(present, 0, jnp.int32)
+
+    # Differences from one run are exactly 0 for a constant, which keeps its mean exact.
+    offsets = jnp.where(present[:, None], points - points[first], 0)
+    center = points[first] + offsets.sum(axis=0) / kept
+    centred = jnp.where(present[:, None], points - center, 0)
+    deviations = _deviation(centred, kept)
+    varies = deviations > ROUNDING * jnp.abs(center)
     scale = jnp.where(varies, deviations, 1)
     inputs = varies * centred / scale
 
-    terms = polynomial_terms(trend, points.shape[1])
-    basis = rows * Trend(terms, 0, 1)(inputs)
-    is_used = _independent_terms(basis, count)
+    terms = jnp.asarray(polynomial_terms(trend, len(center)))
+    basis = present[:, None] * Trend(terms, 0, 1)(inputs)
+    is_used = _independent_terms(basis, kept)
+    basis *= is_used
+
     changes = jnp.where(present, values - values[first], 0)
-    ordinary = least_squares(basis * is_used, changes, is_used)
-    spread, size = _deviation(jnp.column_stack([ordinary.residuals, changes]), count)
-    spread = jnp.where(spread > ROUNDING * (jnp.abs(values[first]) + 40 * size), spread, 0)
-    residuals = ordinary.residuals / jnp.where(spread > 0, spread, jnp.inf)
+    ordinary = least_squares(basis, changes, is_used)
+    spread, size = _deviation(jnp.column_stack([ordinary.residuals, changes]), kept)
+    # The values have been rounded, and least squares rounds their changes some tens of times.
+    is_exact = spread <= ROUNDING * (jnp.abs(values[first]) + 40 * size)
+    residuals = ordinary.residuals / jnp.where(is_exact, jnp.inf, spread)
     coefficients = ordinary.coefficients.at[0].add(values[first])
-    units = Units(
-        Trend(jnp.asarray(terms), points[first] + mean_offset, scale), coefficients, spread
-    )
-    return Runs(inputs, basis * is_used, residuals, present, count, varies, is_used), units
+    units = Units(Trend(terms, center, scale), coefficients, jnp.where(is_exact, 0, spread))
+    return Runs(inputs, basis, residuals, present, kept, varies, is_used), units
 
 
 class LeastSquares(NamedTuple):

@@ -17,7 +17,7 @@ from maximin_jax.gp import guesses, likelihood, newton
 from maximin_jax.gp.kernels import Kernel, Scalar
 from maximin_jax.gp.likelihood import Derivatives, Hyperparameters
 from maximin_jax.gp.runs import Runs
-from maximin_jax.gp.space import THETA, Space, Vector
+from maximin_jax.gp.space import ROUGHNESS, SMOOTH, THETA, Space, Vector
 from maximin_jax.runtime.noise import Noise, Stream
 
 # Tolerances in units of log-likelihood, where a difference below 1 has no statistical meaning.
@@ -33,6 +33,8 @@ _MOST_GROWTH, _LEAST_GROWTH = 6, 2.4
 class Round(NamedTuple):
     explores: Bool[Array, ""]
     drawn: Float[Array, "draws size"]  # The starts of a round that explores.
+    # A start at ν = 2 stays there: the Gaussian kernel has maxima that any roughness leads past.
+    is_smooth: Bool[Array, ""]
     stage: Int[Array, ""]  # Which runs it sees: 0 for the subset, if there is one, then all.
     tolerance: Scalar
 
@@ -64,7 +66,7 @@ def maximise_likelihood(
             partial(evaluate, this.stage),
             starts=jnp.where(this.explores, this.drawn[numbers % draws], probes),
             wanted=jnp.where(this.explores, numbers < draws, is_new),
-            bounds=bounds,
+            bounds=jnp.where(this.is_smooth, bounds.at[1, ROUGHNESS].set(SMOOTH), bounds),
             tolerance=this.tolerance,
             rival=rival,
         )
@@ -97,7 +99,8 @@ def _rounds(drawn: Float[Array, "starts draws size"], stages: list[Runs]) -> Rou
         sizes = np.array([len(each.values) for each in stages])
         tolerance = np.maximum(_ON_SUBSET, _PER_RUN * sizes[stage])
     drawn = jnp.pad(drawn, [(0, len(stages)), (0, 0), (0, 0)])
-    return Round(jnp.asarray(explores), drawn, jnp.int32(stage), jnp.asarray(tolerance))
+    is_smooth = drawn[:, 0, ROUGHNESS] == SMOOTH
+    return Round(jnp.asarray(explores), drawn, is_smooth, jnp.int32(stage), jnp.asarray(tolerance))
 
 
 def _cost(

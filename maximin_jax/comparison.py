@@ -1,7 +1,7 @@
 """The paper's experiment on any function: designs, then runs, then kriging, then its errors."""
 
 import warnings
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import partial
 from typing import Any
 
@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from maximin_jax import baselines
-from maximin_jax.annealing.kernel import MAX_STEPS
+from maximin_jax.annealing.kernel import build_kernel
 from maximin_jax.annealing.study import anneal
 from maximin_jax.arguments import Key, check_choice, check_count, generator
 from maximin_jax.criteria import score
@@ -76,7 +76,8 @@ def compare_designs(
         to be fitted has NaN errors, and a warning says so.
 
     Raises:
-        ValueError: For a wrong argument, before `function` is called; or for a wrong result of it.
+        ValueError: For a wrong argument, before any design is run; or for a wrong result of
+            `function`.
     """
     check_domain(domain)
     if not callable(function):
@@ -84,7 +85,6 @@ def compare_designs(
     n = check_count("n", n, 2, MOST_POINTS)
     replicates = check_count("replicates", replicates, 1, MOST_REPLICATES)
     model = _checked_model(domain, n, {"key": _seeds(key, _FITS, 1)[0], **kriging}, progress)
-    steps = check_count("steps", steps, 0, MAX_STEPS)
     check_choice("effort", effort, EFFORTS)
     makers = {
         label: _maker(recipe, domain, n, steps, variance, effort)
@@ -143,7 +143,8 @@ def _fewest_runs(model: Kriging, dimension: int) -> int:
 
 
 def _labelled(designs: Any) -> dict[str, Any]:
-    names = [designs] if isinstance(designs, str) else list(designs)
+    is_several = isinstance(designs, Iterable) and not isinstance(designs, str)
+    names = list(designs) if is_several else [designs]
     if not names or not all(isinstance(name, str) for name in names):
         raise ValueError(
             "designs must list names such as 'anneal' and 'sobol', or be a dict from labels to "
@@ -159,12 +160,7 @@ def _maker(
     if not callable(recipe):
         check_choice("A design", recipe, [*ALGORITHMS, *BASELINES, *CRITERIA])
 
-    def chains(seeds: list[int]) -> list[np.ndarray]:
-        options: dict[str, Any] = {
-            "algorithm": ALGORITHMS[str(recipe)],
-            "steps": steps,
-            "variance": variance,
-        }
+    def chains(options: dict[str, Any], seeds: list[int]) -> list[np.ndarray]:
         study = anneal(domain, n, **options, chains=len(seeds), key=seeds[0], progress=False)
         return list(_finished(study).points)
 
@@ -177,7 +173,15 @@ def _maker(
         found = design(domain, n, criterion=recipe, effort=effort, key=seed, progress=False)
         return _finished(found).points
 
-    return chains if recipe in ALGORITHMS else lambda seeds: list(map(one, seeds))
+    if callable(recipe) or recipe not in ALGORITHMS:
+        return lambda seeds: list(map(one, seeds))
+    options: dict[str, Any] = {
+        "algorithm": ALGORITHMS[recipe],
+        "steps": steps,
+        "variance": variance,
+    }
+    build_kernel(domain, n, **options)  # So that a domain or option that it refuses costs no work.
+    return partial(chains, options)
 
 
 def _finished(result: Any) -> Any:

@@ -80,6 +80,8 @@ def test_a_replicate_with_too_few_runs_harms_no_other(square):
     ("options", "complaint"),
     [
         ({"designs": ["lhs"]}, "must be one of 'anneal', .*'truncated_lhs'"),
+        ({"designs": None}, "must list names"),
+        ({"variance": "cubic"}, "variance must be"),
         ({"designs": []}, "must list names"),
         ({"designs": [mx.baselines.sobol]}, "or be a dict"),
         ({"trends": "linear"}, "no option 'trends'"),

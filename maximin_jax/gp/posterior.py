@@ -97,18 +97,24 @@ def predict(fit: Fit, points: Float[ArrayLike, "... d"]) -> tuple[Array, Array]:
 
     Returns:
         The mean and the standard deviation, each of shape (...), in the caller's precision.
+
+    Raises:
+        ValueError: For a wrong shape, or a fit that has been rounded to float32.
     """
     if not isinstance(fit, Fit) or jnp.ndim(fit.weights) != 1:
         raise ValueError(
             "predict takes one result of gp.fit and then the points; for a batch of fits use "
             "jax.vmap(predict, (0, None))."
         )
-    if jnp.shape(points)[-1:] != fit.theta.shape:
+    if fit.weights.dtype != jnp.float64:
         raise ValueError(
-            f"points must have shape (..., {len(fit.theta)}), not {jnp.shape(points)}."
+            "JAX has rounded this fit to float32, which spoils its predictions. Unpickle a fit, or "
+            "device_put one of NumPy arrays, inside `with jax.enable_x64(True):`."
         )
     with jax.enable_x64(True):  # Or JAX would round NumPy's float64.
         fit, points = jax.tree.map(jnp.asarray, fit), jnp.asarray(points)
+    if points.shape[-1:] != fit.theta.shape:
+        raise ValueError(f"points must have shape (..., {len(fit.theta)}), not {points.shape}.")
     return _predict(fit, points)
 
 

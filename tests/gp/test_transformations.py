@@ -155,6 +155,7 @@ def test_fits_of_40_to_60_runs_share_their_programs():
         (lambda x, y, _: mx.gp.log_likelihood(x, y, 1, nugget="estimate"), "estimates nothing"),
         (lambda x, y, fit: mx.gp.predict(fit, y), r"shape \(\.\.\., 2\)"),
         (lambda x, y, fit: mx.gp.predict(x, fit), "one result of gp.fit"),
+        (lambda x, y, fit: jax.jit(mx.gp.predict)(jax.device_get(fit), x), "rounded this fit"),
     ],
 )
 def test_a_mistake_is_named(runs, fit, call, complaint):

@@ -30,7 +30,8 @@ def match(ledger: Ledger, rows: list[Row], overwrite: bool, as_made: bool) -> Ch
     numbers = _find_unnumbered(ledger, [row for row in rows if row.number is None])
     runs, added = {run.number: run for run in ledger.runs}, []
     earlier_rows: dict[int, list[Row]] = {}
-    coarse, blank = [], []
+    coarse, blank, as_asked = [], [], []
+    has_column = np.any([~np.isnan(row.point) for row in rows], axis=0)
     for row in rows:
         if (number := numbers.get(row.position, row.number)) is None:
             number = len(runs) + 1
@@ -41,6 +42,8 @@ def match(ledger: Ledger, rows: list[Row], overwrite: bool, as_made: bool) -> Ch
             if as_made:
                 may_move = number not in earlier_rows and (overwrite or not runs[number].outcome)
                 runs[number] = _moved(ledger.domain, runs[number], row, may_move)
+                if np.any(np.isnan(row.point) & has_column):
+                    as_asked.append(row.position)
             elif _is_coarse(ledger.domain, runs[number], row):
                 coarse.append(row.position)
         for other in earlier_rows.setdefault(number, []):
@@ -60,16 +63,18 @@ def match(ledger: Ledger, rows: list[Row], overwrite: bool, as_made: bool) -> Ch
             outcome = _extended(stored, row, number)
         runs[number] = replace(runs[number], outcome=outcome)
     check_size(len(runs))
-    return Changes(added, [runs[number] for number in earlier_rows], _notes(coarse, blank))
+    revised = [runs[number] for number in earlier_rows]
+    return Changes(added, revised, _notes(coarse, blank, as_asked))
 
 
-def _notes(coarse: list[int], blank: list[int]) -> list[str]:
+def _notes(coarse: list[int], blank: list[int], as_asked: list[int]) -> list[str]:
     templates = {
         "The inputs in {} are rounded by over 1% of their range, and the results were stored at "
         "the asked inputs. If the runs were made as the table has them, tell it again with "
         "as_made=True and replace=True.": coarse,
         "The empty cells in {} left the stored values as they were. To remove a value, also give "
         "its row the status failed.": blank,
+        "An input is not a number in {}, so it stays as it was asked.": as_asked,
     }
     return [text.format(list_rows(np.array(rows))) for text, rows in templates.items() if rows]
 

@@ -47,9 +47,8 @@ def random_starts(
 ) -> Float[Array, "starts draws size"]:
     """Draws for each start. From start to start the length scales go from long to short."""
     # Only the inputs that vary are numbered, so that adding a constant one changes no draw.
-    numbers = jnp.append(
-        jnp.cumsum(runs.varies, dtype=jnp.int32)[2 - size :] + 1, jnp.int32([0, 1])
-    )
+    of_theta = 1 + jnp.cumsum(runs.varies, dtype=jnp.int32)[2 - size :]
+    numbers = jnp.append(of_theta, jnp.int32([0, 1]))
     draws = np.arange(starts * _DRAWS, dtype=np.int32).reshape(starts, _DRAWS, 1)
     addresses = numbers * starts * _DRAWS + draws
     chances = noise.uniform(Stream.START, addresses, float)

@@ -111,9 +111,11 @@ def _seed(key: Any) -> Any:
     """Two words, which are the same for a key and its int, traced or not."""
     if not _is_traced(key):
         return key_words(key)
-    if jax.dtypes.issubdtype(key.dtype, jax.dtypes.prng_key):
+    if jax.dtypes.issubdtype(key.dtype, jax.dtypes.prng_key) and not key.shape:
         return jax.random.key_data(key)[-2:]
-    return key if key.shape == (2,) else jnp.stack([0 * key, key]).astype(jnp.uint32)
+    if not jnp.issubdtype(key.dtype, jnp.integer) or key.shape not in ((), (2,)):
+        raise ValueError(f"key must be an integer or one jax.random.key, not {jax.typeof(key)}.")
+    return (key if key.shape else jnp.stack([0 * key, key])).astype(jnp.uint32)
 
 
 def _numbers(given: Any) -> Any:

@@ -48,7 +48,7 @@ def fit_all(problems: Sequence[Problem], batched: bool, progress: bool | None) -
         try:
             results = pool.map(_fit_group, ([problems[i] for i in group] for group in groups))
             for group, found in zip(groups, results, strict=True):
-                fits.update(zip(group, found, strict=False))
+                fits.update(zip(group, found, strict=True))
                 bar.update(len(fits) - bar.n)
         finally:
             pool.shutdown(wait=False, cancel_futures=True)

@@ -1,6 +1,7 @@
 """How many runs a fit takes."""
 
-MOST_POINTS = 10_000
+from maximin_jax.gp.fitting import MOST_POINTS
+
 # A surrogate factorises the matrix of several models, and inverts it for each fold.
 MOST_SURROGATE_RUNS = 5_000
 # So many rows from the top of a huge table show that it is too large, without a long wait.

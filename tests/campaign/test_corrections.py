@@ -108,6 +108,13 @@ def test_a_run_made_elsewhere_is_refused_or_stored_as_made(made):
     assert_array_equal(campaign.history[list(OVEN)], asked[list(OVEN)])
 
 
+def test_a_missing_input_stays_as_asked_with_a_warning():
+    campaign = with_runs(OVEN, ASKED, ASKED)
+    with pytest.warns(UserWarning, match="not a number in row 1"):
+        campaign.tell({"run": [1, 2], "temp": [100, NAN], "y": 1}, as_made=True)
+    assert list(campaign.runs.temp) == [100, 24.3]
+
+
 def test_rounding_is_forgiven_and_coarse_rounding_is_pointed_out():
     campaign = with_runs(OVEN, ASKED, ASKED)
     campaign.tell({"run": 1, "temp": 24, "y": 1})

@@ -1,6 +1,7 @@
 """100 replicates of 60 runs in 6-D, fitted by this package, libKriging and tinygp.
 
-The methods take turns, and compilation is apart. Peers that are not installed are left out.
+The methods take turns, and compilation is apart. BLAS gets one thread, as more only slow such
+small matrices. Peers that are not installed are left out.
 """
 
 import time
@@ -10,6 +11,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import optax
+from threadpoolctl import threadpool_limits
 
 import maximin_jax as mx
 from experiments import common
@@ -100,7 +102,6 @@ def methods(designs, results, new):
 
 
 def timed(fit, *data):
-    time.sleep(0.1)  # The threads of the last one's BLAS still spin.
     start = time.perf_counter()
     found = jax.block_until_ready(fit(*data))
     return time.perf_counter() - start, found
@@ -114,7 +115,7 @@ def main(arguments=None):
     truth = function(function.from_unit_cube(new))
     designs, new = ((x - 0.5) * 12**0.5 for x in (designs, new))  # Not every peer scales them.
     print(common.machine())
-    with jax.enable_x64(True):
+    with jax.enable_x64(True), threadpool_limits(1, "blas"):
         every, rows = methods(designs, results, new), {}
         for name, (fit, predict) in every.items():
             first, found = timed(fit, designs, results)

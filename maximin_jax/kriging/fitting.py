@@ -16,7 +16,7 @@ from maximin_jax.gp.kernels import Kernel
 from maximin_jax.gp.options import Options
 from maximin_jax.gp.posterior import Fit, used_terms
 from maximin_jax.runtime.chains import cores, on_cpu
-from maximin_jax.runtime.fusion import FOR_MANY_THREADS, FOR_ONE_KERNEL
+from maximin_jax.runtime.fusion import FOR_MANY_THREADS, FOR_ONE_KERNEL, FOR_QUICK_COMPILATION
 from maximin_jax.runtime.progress import progress_bar
 from maximin_jax.runtime.threads import blas_threads
 
@@ -117,8 +117,9 @@ def _groups(problems: Sequence[Problem], lanes: int) -> Iterator[list[int]]:
 
 @cache
 def _program(is_batched: bool, is_large: bool) -> Callable[..., Fit]:
-    options = (FOR_MANY_THREADS if is_large else FOR_ONE_KERNEL) if on_cpu() else None
-    return jax.jit(jax.vmap(fit_with) if is_batched else fit_with, compiler_options=options)
+    options = FOR_QUICK_COMPILATION | (FOR_MANY_THREADS if is_large else FOR_ONE_KERNEL)
+    function = jax.vmap(fit_with) if is_batched else fit_with
+    return jax.jit(function, compiler_options=options if on_cpu() else None)
 
 
 def _fit_group(problems: Sequence[Problem]) -> list[Fit]:

@@ -37,6 +37,10 @@ _PASSES += ["small-while-loop-hoisting"] * _NEEDS_HELP
 FOR_ONE_KERNEL = {"xla_disable_hlo_passes": ",".join(_PASSES)}
 FOR_ONE_THREAD = {"xla_disable_hlo_passes": _PASSES[0]}
 FOR_MANY_THREADS = {"xla_disable_hlo_passes": ",".join(_PASSES[1:])}
+# JAX 0.10 still has XLA's older emitters, which compile a long program in 60% of the time.
+FOR_QUICK_COMPILATION = (
+    {"xla_cpu_use_fusion_emitters": False} if jax.version.__version_info__ < (0, 11) else {}
+)
 
 # XLA keeps a constant of about 10 kB outside the code, and aborts if such a kernel reads it.
 MOST_CONSTANT_BYTES = 4096

@@ -14,6 +14,7 @@ from jax.custom_derivatives import SymbolicZero
 from jax.typing import ArrayLike
 from jaxtyping import Array, Float
 
+from maximin_jax.runtime.fusion import stored
 from maximin_jax.runtime.logarithm import logarithm
 
 # The gaps between two sets of points are taken a few rows at a time, which bounds their memory.
@@ -73,13 +74,6 @@ def power(gaps: Float[Array, "..."], nu: ArrayLike) -> Float[Array, "..."]:
     return jnp.where(gaps == 0, 0.0, jnp.exp(nu * _log_magnitude(gaps)))
 
 
-def pairwise(
-    function: Callable[[Point, Point], Array], left: Float[Array, "m d"], right: Float[Array, "n d"]
-) -> Float[Array, "m n ..."]:
-    """`function` of each point on the left with each on the right."""
-    return jax.vmap(jax.vmap(function, (None, 0)), (0, None))(left, right)
-
-
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
 class Correlation:
@@ -97,9 +91,16 @@ class Correlation:
     def __call__(
         self, left: Float[ArrayLike, "m d"], right: Float[ArrayLike, "n d"]
     ) -> Float[Array, "m n"]:
-        left, right = self._standardised(left), self._standardised(right)
+        left, right = jnp.asarray(left), jnp.asarray(right)
+        standardised = self._standardised(right)
+
+        def row(point: Point) -> Float[Array, " n"]:
+            # Equal coordinates must stay equal, as (1e-16)^ν is far from 0 for a small ν.
+            beside = standardised + (point - right) / self.scale
+            return jax.vmap(self._between)(beside, standardised)
+
         rows = 2 ** max(0, _LOG2_GAPS_AT_ONCE - right.size.bit_length())
-        return lax.map(lambda x: pairwise(self._between, x[None], right)[0], left, batch_size=rows)
+        return lax.map(row, left, batch_size=rows)
 
     def diagonal(self, points: Float[ArrayLike, "m d"]) -> Float[Array, " m"]:
         """Each point with itself. That is 1, unless a user's kernel has a variance of its own."""
@@ -109,7 +110,7 @@ class Correlation:
         return kernel_function(self.kernel)(x, y, jnp.asarray(self.theta), jnp.asarray(self.nu))
 
     def _standardised(self, points: ArrayLike) -> Array:
-        return (jnp.asarray(points) - self.center) / self.scale
+        return stored((jnp.asarray(points) - self.center) / self.scale)
 
 
 @jax.custom_jvp

@@ -13,6 +13,7 @@ from jaxtyping import Array, Bool, Float, Int
 
 from maximin_jax.gp.linalg import EPSILON, ridged_qr
 from maximin_jax.gp.trends import Trend, polynomial_terms
+from maximin_jax.runtime.fusion import stored
 
 # Loose enough to see that shares stored in single precision sum to 1.
 _COLLINEAR = 1e-6
@@ -64,7 +65,7 @@ def standardise(
     deviations = _deviation(centred, kept)
     varies = deviations > ROUNDING * jnp.abs(center)
     scale = jnp.where(varies, deviations, 1)
-    inputs = varies * centred / scale
+    inputs = stored(varies * centred / scale)  # Rounded once, so that equal ones stay equal.
 
     terms = jnp.asarray(polynomial_terms(trend, len(center)))
     basis = present[:, None] * Trend(terms, 0, 1)(inputs)

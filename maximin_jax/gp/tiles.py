@@ -13,7 +13,7 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, Float
 
-from maximin_jax.gp.kernels import Point, Scalar, pairwise
+from maximin_jax.gp.kernels import Point, Scalar
 from maximin_jax.runtime.chains import on_cpu
 
 # With more tiles in a row, or narrower ones, the loop would cost more than it saves.
@@ -31,7 +31,7 @@ def upper_triangle(
 
     def fill(matrix: Array, corner: Array) -> Array:
         left, right = (lax.dynamic_slice_in_dim(points, at, width) for at in corner)
-        return lax.dynamic_update_slice(matrix, pairwise(function, left, right), tuple(corner))
+        return lax.dynamic_update_slice(matrix, _pairwise(function, left, right), tuple(corner))
 
     size = len(points)
     return fold_tiles(fill, jnp.zeros((size, size)), size, width)[:count, :count]
@@ -56,7 +56,7 @@ def contract(
         sums, products = totals
         left, right = (lax.dynamic_slice_in_dim(points, at, width) for at in corner)
         above, beside = (lax.dynamic_slice_in_dim(vector, at, width) for at in corner)
-        tile = pairwise(function, left, right)
+        tile = _pairwise(function, left, right)
         sums += jnp.tensordot(lax.dynamic_slice(weights, tuple(corner), (width, width)), tile)
         # A tile off the diagonal stands for its mirror image too.
         parts = beside @ tile, jnp.tensordot(above, tile, 1) * (corner[0] != corner[1])
@@ -84,6 +84,10 @@ def fold_tiles(visit: Callable[[Any, Array], Any], start: Any, size: int, width:
 def widest_tile(layers: int) -> int:
     """The width at which a tile of so many layers fills its share of memory."""
     return max(math.isqrt(_TILE_ENTRIES // layers), 32)
+
+
+def _pairwise(function: Callable[[Point, Point], Array], left: Array, right: Array) -> Array:
+    return jax.vmap(jax.vmap(function, (None, 0)), (0, None))(left, right)
 
 
 def _tile_width(count: int, dimension: int) -> int:

@@ -108,6 +108,14 @@ def test_a_run_made_elsewhere_is_refused_or_stored_as_made(made):
     assert_array_equal(campaign.history[list(OVEN)], asked[list(OVEN)])
 
 
+def test_the_report_shows_what_was_replaced(tmp_path):
+    campaign = with_runs(OVEN, ASKED)
+    for value in (123.25, 7):
+        campaign.tell({"run": 1, "y": value}, replace=True)
+    campaign.report(tmp_path / "report.html")
+    assert "123.25" in (tmp_path / "report.html").read_text("utf-8").split("What was replaced")[1]
+
+
 def test_a_missing_input_stays_as_asked_with_a_warning():
     campaign = with_runs(OVEN, ASKED, ASKED)
     with pytest.warns(UserWarning, match="not a number in row 1"):

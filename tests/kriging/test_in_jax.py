@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
+import maximin_jax as mx
 from maximin_jax.gp import posterior
 
 
@@ -32,6 +33,15 @@ def test_predictor_of_several_outputs_with_std(named_model, new):
     with jax.enable_x64(True):
         found = named_model.predictor(return_std=True)(new)
     assert_allclose(found, named_model.predict(new, return_std=True), atol=1e-8)
+
+
+def test_a_rough_model_of_a_few_runs_interpolates_in_any_program(points, wave):
+    points = 7 + 3 * points[:12]
+    with jax.enable_x64(True):
+        fit = mx.gp.fit(points, wave(points), theta=1, nu=0.2)
+        predictor = mx.Kriging(theta=1, nu=0.2).fit(points, wave(points)).predictor()
+        for predict in (predictor, jax.jit(lambda x: mx.gp.predict(fit, x)[0])):
+            assert_allclose(predict(points), wave(points), atol=1e-10)
 
 
 def test_std_has_a_finite_gradient_at_training_points(model, points):

@@ -46,6 +46,8 @@ def measure(state: BatchedState, index: Int[Array, ""], target: Float[Array, " m
     is_closest = (own == state.delta) & state.is_exact & (state.waiting < 0)
     other = _most_doubtful(nearest, state.delta, is_closest, jnp.int32(index == 0))
     places = stored(jnp.stack([source, target, gather(rest, other)], axis=1))
+    # Worked out anew for another use, the target could round otherwise than what is measured.
+    target = places[:, 1]
     gaps = (row - place[:, None] for row, place in zip(rest, places, strict=True))
     old, new, others = jax.lax.optimization_barrier(jnp.sqrt(sum_of_squares(gaps)))
     others = jnp.where(positions(others) == other, AWAY, others)

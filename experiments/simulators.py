@@ -16,7 +16,7 @@ import maximin_jax as mx
 from experiments import aircraft, turbojet
 from experiments.more_functions import HELD_OUT
 from experiments.more_functions import TUNING as FUNCTIONS
-from maximin_jax.campaign.command import Command
+from maximin_jax.campaign.runner.program import Program
 
 EXAMPLES = Path(__file__).parents[1] / "examples"
 
@@ -76,7 +76,8 @@ def ring_domain():
 def oscillate(points):
     names, deck = ring_domain().names, [EXAMPLES / "ring.cir"]
     with tempfile.TemporaryDirectory() as folder:
-        job = Command("ngspice -b ring.cir", names, ["period"], deck, Path(folder))
+        command = mx.Command("ngspice -b ring.cir", "period", templates=deck, folder=folder)
+        job = Program(command, names, None)
         runs = (dict(zip(names, point, strict=True)) for point in points.tolist())
         return np.array([job(*run).outputs.get("period", np.nan) for run in enumerate(runs)])
 

@@ -7,6 +7,7 @@ if TYPE_CHECKING:
     from maximin_jax import annealing, baselines, gp, kriging, plots
     from maximin_jax.annealing.study import anneal
     from maximin_jax.campaign.loop import Campaign
+    from maximin_jax.campaign.runner.command import Command
     from maximin_jax.comparison import compare_designs
     from maximin_jax.criteria import Score, score
     from maximin_jax.domains.domain import Domain
@@ -20,6 +21,7 @@ __version__ = "0.1.0"
 __all__ = [
     "Campaign",
     "Categories",
+    "Command",
     "Design",
     "Domain",
     "Integer",
@@ -47,6 +49,7 @@ __all__ = [
 _HOMES = {
     "Campaign": "campaign.loop",
     "Categories": "domains.variables",
+    "Command": "campaign.runner.command",
     "Design": "results",
     "Domain": "domains.domain",
     "Integer": "domains.variables",

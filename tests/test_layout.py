@@ -32,6 +32,7 @@ RELEASED_PATHS = {
     "surrogate.model": "Surrogate load_model",
 }
 HEAVY = {
+    "jax",
     "matplotlib",
     "openpyxl",
     "optax",

@@ -1,8 +1,9 @@
 """The campaign: choose runs, make them, learn where they fail, fit, and repeat."""
 
+import dataclasses
 import os
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from concurrent.futures import Executor
 from functools import partial
 from typing import Any, Self
@@ -11,18 +12,20 @@ import numpy as np
 import pandas as pd
 
 from maximin_jax.arguments import Key, check_choice, check_count, check_positive, key_number
-from maximin_jax.campaign import telling
-from maximin_jax.campaign.calls import Call
-from maximin_jax.campaign.choosing import choose
-from maximin_jax.campaign.command import Command
-from maximin_jax.campaign.ledger import MOST_RUNS, Ledger, check_size
-from maximin_jax.campaign.models import Models
-from maximin_jax.campaign.report import write_report
-from maximin_jax.campaign.rows import read_rows
-from maximin_jax.campaign.running import Order, Session
-from maximin_jax.campaign.runs import RESERVED, Point, Run
-from maximin_jax.campaign.store import Store
-from maximin_jax.domains import stored
+from maximin_jax.campaign import keeping, planning, status
+from maximin_jax.campaign.book import Book
+from maximin_jax.campaign.learner.models import Models
+from maximin_jax.campaign.ledger import MOST_RUNS, Ledger
+from maximin_jax.campaign.report.page import write_report
+from maximin_jax.campaign.runner.calls import Call, Job, Precision
+from maximin_jax.campaign.runner.command import Command
+from maximin_jax.campaign.runner.program import Program
+from maximin_jax.campaign.runs import counted, failures_by_kind, list_runs, one_line
+from maximin_jax.campaign.session import Order, Session
+from maximin_jax.campaign.store.cache import ModelCache
+from maximin_jax.campaign.store.records import Store
+from maximin_jax.campaign.telling.changes import Changes
+from maximin_jax.campaign.telling.rows import read_rows
 from maximin_jax.domains.domain import Domain, check_domain
 from maximin_jax.io.atomic import PathLike, check_writable
 from maximin_jax.surrogate.model import Surrogate
@@ -38,54 +41,67 @@ class Campaign:
         path: An SQLite file in which every change is stored. If it exists, the campaign goes on
             from it, with the key that it was begun with.
         key: Decides the runs.
+        change_domain: If the file has another domain, change it to this one, and keep the runs.
     """
 
-    def __init__(self, domain: Domain, path: PathLike | None = None, key: Key = 0) -> None:
+    def __init__(
+        self,
+        domain: Domain,
+        path: PathLike | None = None,
+        key: Key = 0,
+        *,
+        change_domain: bool = False,
+    ) -> None:
         check_domain(domain)
-        if clash := set(RESERVED) & set(domain.names):
-            raise ValueError(
-                f"A campaign has a column {min(clash)!r} of its own; rename that variable."
-            )
-        header, arrays = stored.describe(domain)
-        header = {"domain": header, "key": key_number(key)}
-        if path is not None and not os.path.isfile(path):
-            check_writable(path)
-        store = Store(path)
-        store.create(header, arrays)
-        self._open(store, domain)
+        store = Book.create(path, domain, key_number(key))
+        if change_domain:
+            Book(store, None, whole=False).change_domain(domain)
+        self.__setstate__(Book(store, domain))
 
     @classmethod
     def load(cls, path: PathLike, domain: Domain | None = None) -> Self:
         """The campaign in a file. A `domain` with a Python indicator must be passed in again."""
-        return cls._from_file(path, domain, must_be_whole=True)
+        if domain is not None:
+            check_domain(domain)
+        campaign = cls.__new__(cls)
+        campaign.__setstate__(Book(Store.existing(path), domain))
+        return campaign
 
     def ask(self, n: int) -> pd.DataFrame:
         """The next `n` runs: the column `run`, then the variables. They are pending until told."""
-        runs = self._propose(check_count("n", n, 1, MOST_RUNS), "ask")
+        runs = planning.give_out(self._book, self._models, check_count("n", n, 1, MOST_RUNS))
         return self._ledger().inputs(runs)
 
-    def tell(self, results: Any, *, replace: bool = False, as_made: bool = False) -> None:
+    def tell(
+        self, results: Any, *, replace: bool = False, as_made: bool = False, repeats: bool = False
+    ) -> None:
         """Store results, from a table with `run` or the variables. Further columns are outputs.
 
-        NaN is a failed run. A row without a `run` may be one that was never asked for.
+        A row with no number is a failed run, as is one whose `status` says so. Any other NaN is an
+        output that was not measured, and may be told later. A row without a `run` may be one that
+        was never asked for.
 
         Args:
             replace: Let the cells of the table take the place of stored ones that differ, which
                 is otherwise an error. Other cells stay, and `history` keeps the old values.
             as_made: The runs were made at the table's inputs, which replace the asked ones.
+            repeats: A further result at a finished setting is a new run.
         """
+        if replace and repeats:
+            raise ValueError(
+                "A second result either corrects the first or repeats it; give replace=True or "
+                "repeats=True, not both."
+            )
         rows = read_rows(results, self.domain)
-        with self._store.changing():
-            changes = telling.match(self._ledger(), rows, replace, as_made)
-            self._store.add(changes.added)
-            for run in changes.revised:
-                self._store.revise(run)
+        with self._book.store.changing():
+            changes = Changes(self._ledger(), rows, replace, as_made, repeats)
+            self._book.store.put(changes.runs)
         for note in changes.notes:
             warnings.warn(note, stacklevel=2)
 
     def run(
         self,
-        simulator: Callable[[Point], Any] | Command,
+        simulator: Callable[..., Any] | Command,
         budget: int,
         workers: int = 1,
         timeout: float | None = None,
@@ -99,20 +115,17 @@ class Campaign:
         """Make runs until the campaign has `budget` of them, failures included.
 
         Args:
-            simulator: Takes a dict by variable name, and returns a number or a dict of outputs.
-                An exception, NaN, a crash or a timeout is a failed run.
+            simulator: A `Command`, or a function that takes a dict by variable name and returns a
+                number or a dict of outputs. If it also takes `run`, that is the run's number. An
+                exception, NaN, a crash or a timeout is a failed run.
             workers: How many runs go on at once, each in a process of its own.
             timeout: The seconds that one run may take.
             tolerance: Stop sooner, once `error` is below this.
             executor: Any `concurrent.futures` executor, which then makes the runs.
             pending: Also make the runs that `ask` gave out, and that were never told.
-            keep_going: Go on even if the first runs all fail in the same way.
+            keep_going: Go on even if the first runs fail as they would from a typo.
             progress: Show a bar. None shows it in a terminal or a notebook.
         """
-        if not callable(simulator):
-            raise ValueError(
-                f"simulator must be a function of a dict of inputs, not {simulator!r:.60}."
-            )
         if executor is not None and not hasattr(executor, "submit"):
             raise ValueError(f"executor must be one of concurrent.futures, not {executor!r:.60}.")
         check_choice("progress", progress, (None, False, True))
@@ -123,16 +136,55 @@ class Campaign:
             None if tolerance is None else check_positive("tolerance", tolerance),
             *(executor, pending, keep_going, progress),
         )
-        job = simulator if isinstance(simulator, Command) else Call(simulator)
-        plan = partial(self._propose, origin="run", most=order.budget)
-        Session(self.domain, self._store, job, order, plan).run()
+        plan = partial(planning.queue, self._book, self._models, order.budget)
+        Session(self._book, self._job(simulator), order, plan).run()
         if advice := _advice(self._ledger(), order):
             warnings.warn(advice, stacklevel=2)
         return self
 
+    def retry(
+        self, runs: int | Iterable[int] | None = None, *, reason: str | None = None
+    ) -> list[int]:
+        """Make runs pending again, so that `run` makes them first. It returns their numbers.
+
+        With a `reason`, those are the failed runs that have such words in theirs, and "" means
+        every failed run. `history` keeps what they had.
+        """
+        with self._book.store.changing():
+            chosen = keeping.to_retry(self._ledger(), runs, reason)
+            self._book.store.put(chosen)
+        if strays := [run.number for run in keeping.outside(self.domain, chosen)]:
+            message = f"Outside the domain, and pending all the same: {list_runs(strays)}."
+            warnings.warn(message, stacklevel=2)
+        return [run.number for run in chosen]
+
+    def exclude(self, runs: int | Iterable[int], reason: str = "") -> None:
+        """Keep runs in the file but out of every model. A pending one leaves the budget."""
+        self._set_excluded(runs, one_line(str(reason or "")) or "excluded")
+
+    def include(self, runs: int | Iterable[int]) -> None:
+        """Undo `exclude`."""
+        self._set_excluded(runs, None)
+
+    def change_domain(self, domain: Domain) -> None:
+        """Go on in another domain of the same variables. Every run is kept, even one outside it."""
+        check_domain(domain)
+        self._book.change_domain(domain)
+
+    @property
+    def domain(self) -> Domain:
+        return self._book.domain
+
+    @property
+    def path(self) -> PathLike | None:
+        return self._book.store.path
+
     @property
     def runs(self) -> pd.DataFrame:
-        """`run`, variables, outputs, `status` (ok, failed or pending), `reason` and `seconds`."""
+        """`run`, variables, outputs, `status`, `reason` and `seconds`.
+
+        A status is ok, failed, pending or excluded.
+        """
         return self._ledger().frame()
 
     @property
@@ -141,9 +193,10 @@ class Campaign:
 
         To bring a row back, tell it with `replace=True`.
         """
-        entries = self._store.history()
+        entries, runs = self._book.store.history(), self._book.store.runs()
         times = pd.to_datetime([time for time, _ in entries], unit="s", utc=True)
-        frame = Ledger(self.domain, [run for _, run in entries]).frame()
+        # Beside the present runs, so that an output which a run lacked then is a blank.
+        frame = Ledger(self.domain, runs + [run for _, run in entries]).frame()[len(runs) :]
         return frame.set_index(times.floor("s").rename("replaced"))
 
     @property
@@ -177,80 +230,71 @@ class Campaign:
         """The numbers of runs and the error, in one line."""
         return self._ledger().describe()
 
+    def status(self) -> str:
+        """The runs done, under way and pending, the commonest reasons and the errors, as text."""
+        return status.describe(self._book.store)
+
     def __repr__(self) -> str:
         return f"<Campaign in {', '.join(self.domain.names)}: {self.summary()}>"
 
-    @classmethod
-    def _from_file(cls, path: PathLike, domain: Domain | None, must_be_whole: bool) -> Self:
-        """What chooses no runs can do without a domain's indicator."""
-        if domain is not None:
-            check_domain(domain)
-        if not os.path.isfile(path):
-            raise ValueError(
-                f"There is no campaign {path}; check the name, or begin one with a domain."
-            )
-        campaign = cls.__new__(cls)
-        campaign._open(Store(path), domain, must_be_whole)
-        return campaign
+    def __getstate__(self) -> Book:
+        """A copy opens the same file. Without a file, it has the runs so far."""
+        return self._book
 
-    def _open(self, store: Store, domain: Domain | None, must_be_whole: bool = True) -> None:
-        header, arrays = store.description()
-        with store.decoding():
-            described, key = header["domain"], int(header["key"])
-            difference = domain and stored.difference(described, arrays, domain)
-            domain = domain or stored.rebuild(described, arrays)
-            if domain is None and not must_be_whole:
-                domain = stored.rebuild_plainly(described, arrays)
-        if difference:
-            raise ValueError(
-                f"{store.path} belongs to another domain: {difference}. Give the original domain, "
-                "or a new path."
-            )
-        if domain is None:
-            raise ValueError(
-                f"The domain of {store.path} has an indicator or a classifier of yours, which no "
-                "file holds; give the same domain again."
-            )
-        self.domain, self.path = domain, store.path
-        self._store, self._key, self._models = store, key, Models(key)
+    def __setstate__(self, book: Book) -> None:
+        self._book, self._models = book, Models(book.key, ModelCache(book.store.database))
 
     def _ledger(self) -> Ledger:
-        return Ledger(self.domain, self._store.runs())
+        return self._book.ledger()
 
-    def _propose(self, count: int, origin: str, most: int | None = None) -> list[Run]:
-        """Choose and store runs. Choosing is slow, so it holds no lock, and may have to repeat."""
-        ledger = self._ledger()
-        check_size(len(ledger) + count if most is None else most)
-        guide = self._models.guide(ledger)
-        while True:
-            points = choose(ledger, guide, min(count, (most or MOST_RUNS) - len(ledger)), self._key)
-            if len(points) < count and origin == "ask":
+    def _job(self, simulator: Any) -> Job:
+        if isinstance(simulator, Command):
+            simulator = Program(simulator, self.domain.names, self.path)
+        if isinstance(simulator, Program):
+            known = self._ledger().measured
+            if known and not set(known) & set(simulator.responses):
                 raise ValueError(
-                    f"The domain has only {len(points):,} points left to run; ask for fewer."
+                    f"{self.path or 'The campaign'} has the outputs {known}; name one of them too, "
+                    "in responses=[...]."
                 )
-            pairs = enumerate(
-                zip(points.tolist(), guide.predict(points), strict=True), len(ledger) + 1
+            return simulator
+        if not callable(simulator):
+            raise ValueError(
+                f"simulator must be a function of a dict of inputs, or an mx.Command, not "
+                f"{simulator!r:.60}."
             )
-            runs = [Run(number, tuple(point), origin, guess) for number, (point, guess) in pairs]
-            with self._store.changing():
-                if self._store.count() == len(ledger):
-                    self._store.add(runs)
-                    return runs
-            if origin == "run":  # The other process's runs may be enough for both.
-                return []
-            ledger = self._ledger()
+        return Call(simulator, Precision.current())
+
+    def _set_excluded(self, runs: Any, reason: str | None) -> None:
+        with self._book.store.changing():
+            chosen = keeping.select(self._ledger(), runs)
+            self._book.store.put(dataclasses.replace(run, excluded=reason) for run in chosen)
 
 
-def _advice(ledger: Ledger, order: Order) -> str | None:
-    if awaited := sum(
-        run.origin == "ask" and not run.outcome for run in ledger.runs[: order.budget]
-    ):
+def open_without_indicator(path: PathLike) -> Campaign:
+    """For the commands that choose no runs, and so can do with the bounds and constraints."""
+    campaign = Campaign.__new__(Campaign)
+    campaign.__setstate__(Book(Store.existing(path), None, whole=False))
+    return campaign
+
+
+class NoneWorkedWarning(UserWarning):
+    """Every run has failed. The command takes this for an error."""
+
+
+def _advice(ledger: Ledger, order: Order) -> Warning | str | None:
+    if not ledger.has("ok").any() and (kinds := failures_by_kind(ledger.runs)):
+        return NoneWorkedWarning(
+            f"None of the {sum(map(len, kinds)):,} runs worked. The commonest reason, in "
+            f"{counted(len(kinds[0]), 'run')}: {kinds[0][0].reason}. Mend its cause and retry "
+            "those runs, or change the domain."
+        )
+    in_budget = [run for run in ledger.runs if run.is_counted][: order.budget]
+    if awaited := sum(run.status == "pending" and run.origin == "ask" for run in in_budget):
         return (
             f"{awaited} runs that ask gave out count in the budget, and are still pending; tell "
-            "their results, or make them with pending=True."
+            "their results, make them with pending=True, or exclude them."
         )
-    if ledger.has("failed").any() and not ledger.has("ok").any():
-        return f"None of the {len(ledger)} runs worked; raise the budget, or narrow the domain."
     if order.tolerance is not None and not ledger.error < order.tolerance:
         error = "is not known yet" if np.isnan(ledger.error) else f"is {ledger.error:.3g}"
         return f"The budget is spent before the tolerance is met: the error {error}."

@@ -7,8 +7,10 @@ from collections.abc import Sequence
 from contextlib import redirect_stdout
 from importlib import import_module
 
-from maximin_jax.cli.console import say, show_warning
+from maximin_jax.cli.console import in_flags, say, show_warning
 from maximin_jax.cli.parser import build_parser
+
+_SHARED_MODULES = dict.fromkeys(("retry", "exclude", "include"), "keeping")
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -20,14 +22,16 @@ def main(argv: Sequence[str] | None = None) -> int:
         options = build_parser().parse_args(argv)
     except SystemExit as stop:
         return int(stop.code or 0)
+    options.environment = dict(os.environ)  # Before this command or a library adds to it.
     try:
         # Whatever a user's indicator prints must not end up in the table on standard output.
         with warnings.catch_warnings(), redirect_stdout(sys.stderr):
             warnings.simplefilter("default", UserWarning)
             warnings.showwarning = show_warning
             if argv is None:
-                import_module("maximin_jax.cli.process").prepare()
-            return import_module(f"maximin_jax.cli.{options.command}").run(options)
+                import_module("maximin_jax.cli.process").prepare(options.command != "status")
+            module = _SHARED_MODULES.get(options.command, options.command)
+            return import_module(f"maximin_jax.cli.{module}").run(options)
     except BrokenPipeError:
         # The reader left, as `head` does; Python's last flush must not complain again.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
@@ -44,5 +48,5 @@ def main(argv: Sequence[str] | None = None) -> int:
         message = cause if error.strerror else f"{error}."
     except MemoryError:
         message = "Out of memory; use fewer points or a smaller file."
-    say(f"error: {' '.join(message.splitlines())}")
+    say(f"error: {' '.join(in_flags(message).splitlines())}")
     return 2

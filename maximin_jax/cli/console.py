@@ -3,9 +3,20 @@
 import re
 import sys
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
+
+# The library's advice names its arguments, and the command's must name its options.
+_FLAGS = {
+    "set nugget='estimate'": "add --nugget estimate",
+    "responses=[...]": "--response",
+    "stdin=FILE": "--stdin FILE",
+    **{
+        f"{name}=True": f"--{name.replace('_', '-')}"
+        for name in ("replace", "as_made", "repeats", "pending", "keep_going", "change_domain")
+    },
+}
 
 
 def say(text: str) -> None:
@@ -13,9 +24,16 @@ def say(text: str) -> None:
     print(text, file=sys.stderr)
 
 
+def in_flags(message: object) -> str:
+    text = str(message)
+    for argument, flag in _FLAGS.items():
+        text = text.replace(argument, flag)
+    return text
+
+
 def show_warning(message: Warning | str, *_origin: Any, **_more: Any) -> None:
     """Print a warning as one line, without the source line that Python would add."""
-    say(f"warning: {' '.join(str(message).split())}")
+    say(f"warning: {' '.join(in_flags(message).split())}")
 
 
 def list_rows(rows: Any) -> str:
@@ -25,7 +43,7 @@ def list_rows(rows: Any) -> str:
 
 
 @contextmanager
-def rows_of_file(table: Any, reword: Callable[[Any], str] = str) -> Iterator[None]:
+def rows_of_file(table: Any) -> Iterator[None]:
     """The library counts the rows it was given, and the user sees those of the `table`'s file."""
 
     def renumber(found: re.Match[str]) -> str:
@@ -34,8 +52,7 @@ def rows_of_file(table: Any, reword: Callable[[Any], str] = str) -> Iterator[Non
 
     def translate(message: Any) -> str:
         counted = r"rows? ([\d, ]+\d|\d)( and \d+ more)? \(counting from 0\)"
-        message = re.sub(counted, renumber, reword(message))
-        return message.replace("set nugget='estimate'", "add --nugget estimate")
+        return re.sub(counted, renumber, str(message))
 
     try:
         with warnings.catch_warnings(record=True) as caught:

@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 
 Target = str | TextIO
 
-_READ = ("problem", "points", "runs", "template", *FILE_SETTINGS)
+_READ = ("problem", "points", "runs", "template", "stdin", *FILE_SETTINGS)
 _PICTURES = (".png", ".svg", ".pdf")
 
 

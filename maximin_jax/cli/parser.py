@@ -2,6 +2,7 @@
 
 import argparse
 import csv
+import re
 import sys
 from typing import Any, NoReturn
 
@@ -26,6 +27,8 @@ _EXAMPLES = {
         '--var a=0:1 --var b=0:1 --command "sim {a} {b}" --budget 100 --campaign c.db',
         'ring.toml --template deck.cir --command "ngspice -b deck.cir" --response period \\\n'
         "      --budget 100 --workers 4 --timeout 60 --campaign c.db --report report.html",
+        "wing.toml --command xfoil --stdin keys.txt --result polar.txt --response CL,CD \\\n"
+        "      --budget 80 --campaign c.db",
     ],
     "ask": ["problem.toml --campaign c.db -n 10 -o todo.csv"],
     "tell": [
@@ -33,6 +36,10 @@ _EXAMPLES = {
         "earlier.xlsx problem.toml --response yield --campaign c.db",
     ],
     "report": ["--campaign c.db -o report.html", "--campaign c.db -o runs.csv"],
+    "status": ["--campaign c.db"],
+    "retry": ["--reason timeout --campaign c.db", "7 9 --campaign c.db"],
+    "exclude": ['3 --reason "bad mesh" --campaign c.db'],
+    "include": ["3 --campaign c.db"],
 }
 _SPECS = "0:1, 1:9:int, 1e-4:1:log, 0:360:periodic, 0:1:0.1 (steps), 1,2,5 or steel,brass"
 
@@ -75,6 +82,10 @@ def build_parser() -> argparse.ArgumentParser:
         ("ask", "Choose a campaign's next runs, to be made elsewhere.", _add_ask),
         ("tell", "Give a campaign the results of runs.", _add_tell),
         ("report", "Write a campaign's report, or its table of runs.", _add_report),
+        ("status", "Say at once how a campaign stands.", _add_status),
+        ("retry", "Make a campaign's runs pending again.", _add_retry),
+        ("exclude", "Keep runs out of a campaign's models.", _add_exclude),
+        ("include", "Take excluded runs back.", _add_runs),
     ]:
         epilog = _examples({name: _EXAMPLES[name]})
         add_options(commands.add_parser(name, help=purpose, description=purpose, epilog=epilog))
@@ -144,10 +155,14 @@ def _add_run(parser: argparse.ArgumentParser) -> None:
         dest="line",
         required=True,
         metavar="LINE",
-        help="with {name} for each variable",
+        help="with {name} or {name:.3f} for each variable",
     )
-    add("--template", action="append", metavar="FILE", help="an input file with {name} in it")
-    add("--response", **_NAMES, metavar="Y,...", help="the results that it prints (default: y)")
+    add(
+        "--template", action="append", metavar="PATH", help="an input file with {name}, or a folder"
+    )
+    add("--stdin", metavar="FILE", help="a template that is fed to the program")
+    add("--result", action="append", metavar="FILE", help="where it writes its results, if it does")
+    add("--response", **_NAMES, metavar="Y,...", help="the names of its results (default: y)")
     add("--budget", required=True, type=number, metavar="N", help="runs in all, failures included")
     add("--workers", type=number, metavar="N", help="runs at once (default: 1)")
     add("--timeout", type=number, metavar="SECONDS", help="the longest that one run may take")
@@ -159,7 +174,7 @@ def _add_run(parser: argparse.ArgumentParser) -> None:
     )
     add("--report", metavar="FILE", help="write the report at the end, an .html file")
     add("--pending", action="store_true", help="also make the runs that ask gave out")
-    add("--keep-going", action="store_true", help="even if the first runs all fail in the same way")
+    add("--keep-going", action="store_true", help="even if the first failures suggest a typo")
 
 
 def _add_ask(parser: argparse.ArgumentParser) -> None:
@@ -174,14 +189,43 @@ def _add_tell(parser: argparse.ArgumentParser) -> None:
     add("--response", **_NAMES, metavar="Y,...", help="default: the campaign's, or any numbers")
     add("--replace", action="store_true", help="change the stored cells that differ, and no others")
     add("--as-made", action="store_true", help="the table's inputs replace the asked ones")
+    add(
+        "--repeats", action="store_true", help="a further result at a finished setting is a new run"
+    )
 
 
 def _add_report(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--campaign", required=True, metavar="FILE", help="the campaign's file")
+    _add_file(parser)
     formats = "an .html page, or a table of the runs (default: CSV on standard output)"
     parser.add_argument("-o", "--output", default=sys.stdout, metavar="FILE", help=formats)
     earlier = "a table of the runs as they stood before each change, oldest first"
     parser.add_argument("--history", action="store_true", help=earlier)
+
+
+def _add_status(parser: argparse.ArgumentParser) -> None:
+    _add_file(parser)
+    parser.set_defaults(output=sys.stdout)
+
+
+def _add_retry(parser: argparse.ArgumentParser) -> None:
+    _add_runs(parser, "*")
+    add = parser.add_mutually_exclusive_group().add_argument
+    add("--reason", metavar="WORDS", help="the failed runs that have these in their reason")
+    add("--failed", dest="reason", action="store_const", const="", help="every failed run")
+
+
+def _add_exclude(parser: argparse.ArgumentParser) -> None:
+    _add_runs(parser)
+    parser.add_argument("--reason", default="", metavar="TEXT", help="kept with the runs")
+
+
+def _add_runs(parser: argparse.ArgumentParser, how_many: str = "+") -> None:
+    parser.add_argument("runs", nargs=how_many, type=run_numbers, help="such as 7 9, 7,9 or 10-14")
+    _add_file(parser)
+
+
+def _add_file(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--campaign", required=True, metavar="FILE", help="the campaign's file")
 
 
 def _add_campaign(parser: argparse.ArgumentParser) -> Any:
@@ -189,6 +233,7 @@ def _add_campaign(parser: argparse.ArgumentParser) -> Any:
     add = parser.add_argument_group("campaign").add_argument
     add("--campaign", required=True, metavar="FILE", help="holds the domain and all the runs")
     add("--seed", type=number, metavar="K", help="the random key of a new campaign (default: 0)")
+    add("--change-domain", action="store_true", help="go on in the given domain, and keep the runs")
     return add
 
 
@@ -230,6 +275,18 @@ def number(text: str) -> float:
         return int(text)
     except ValueError:
         return float(text)
+
+
+def run_numbers(text: str) -> list[int]:
+    """Numbers and ranges between commas."""
+    spans = [
+        re.fullmatch(r"(\d{1,6})(?:-(\d{1,6}))?", part.strip())
+        for part in text.rstrip(",").split(",")
+    ]
+    ranges = [range(int(span[1]), int(span[2] or span[1]) + 1) for span in spans if span]
+    if len(ranges) < len(spans) or not all(ranges):
+        raise argparse.ArgumentTypeError(f"expected a run's number, or 10-14, not {text!r}")
+    return [number for each in ranges for number in each]
 
 
 def names(text: str) -> list[str]:

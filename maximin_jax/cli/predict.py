@@ -1,40 +1,83 @@
 """`maximin-jax predict`."""
 
+import warnings
 from argparse import Namespace
+from collections.abc import Sequence
+from typing import Any
 
+import numpy as np
 import pandas as pd
 
 import maximin_jax as mx
-from maximin_jax.cli.campaigns import load_model
-from maximin_jax.cli.console import rows_of_file
+from maximin_jax.campaign.store.schema import is_campaign_file
+from maximin_jax.cli.campaigns import open_campaign
+from maximin_jax.cli.console import list_rows, rows_of_file
 from maximin_jax.cli.outputs import check_outputs, emit_table
 from maximin_jax.cli.settings import given
-from maximin_jax.io.names import unused_name
+from maximin_jax.io.cells import is_blank, is_gap
+from maximin_jax.io.names import Named, unused_name
 from maximin_jax.io.reader import read_table
+from maximin_jax.io.table import Table
 
 
 def run(options: Namespace) -> int:
     """Write the table again, with each response's prediction and its uncertainty."""
     check_outputs(options)
-    model = load_model(options.model)
+    campaign = open_campaign(options.model) if is_campaign_file(options.model) else None
+    model = campaign.surrogate if campaign else mx.load_model(options.model)
     if isinstance(model, mx.Kriging) and options.level is not None:
         raise ValueError(f"--level needs a surrogate; make {options.model} with fit --auto.")
     unnamed = [f"x{number + 1}" for number in range(model.n_features_in_)]
     names = list(getattr(model, "feature_names_in_", unnamed))
     categories = getattr(model, "categories_", {})
     table = read_table(options.points, names, categories)
-    inputs = table.inputs(names, categories)
-    with rows_of_file(table):
-        ends = (
-            ()
-            if isinstance(model, mx.Kriging)
-            else model.interval(inputs, **given(options, "level"))
-        )
-        parts = *model.predict(inputs, return_std=True), *ends
-    columns = dict(table.with_other_columns(inputs))
-    for index, response in enumerate(model.output_names_):
-        for suffix, part in zip(("predicted", "std", "low", "high"), parts, strict=False):
-            name = unused_name(f"{response}_{suffix}", list(columns))
-            columns[name] = part.reshape(len(inputs), -1)[:, index]
+    whole = table.take(is_whole := _has_every_input(table, names, categories))
+    inputs = whole.inputs(names, categories)
+    with rows_of_file(whole):
+        added = _predictions(model, inputs, options)
+    if campaign:
+        added["chance_to_work"] = _chances(campaign, inputs)
+    # A row without a prediction keeps the inputs that it has.
+    columns = dict(table.with_other_columns(inputs if is_whole.all() else inputs[[]]))
+    for name, column in _spread(pd.DataFrame(added), is_whole).items():
+        columns[unused_name(name, list(columns))] = column
     emit_table(options.output, pd.DataFrame(columns), {"model": options.model})
     return 0
+
+
+def _has_every_input(table: Table, names: Sequence[str], categories: Named) -> np.ndarray:
+    """A row with a blank gets a blank prediction. With no other row, the table is refused."""
+    is_whole = np.ones(len(table.rows), bool)
+    for name in names:
+        is_missing = is_blank if name in categories else is_gap
+        is_whole &= [not is_missing(cell) for cell in table.cells[:, table.find(name)]]
+    if is_whole.any() and not is_whole.all():
+        rows = list_rows(table.rows[~is_whole])
+        warnings.warn(
+            f"{table.path}: no prediction for {rows}, where an input is missing.", stacklevel=1
+        )
+    return is_whole if is_whole.any() else ~is_whole
+
+
+def _predictions(model: Any, inputs: pd.DataFrame, options: Namespace) -> dict[str, np.ndarray]:
+    parts = dict(zip(("predicted", "std"), model.predict(inputs, return_std=True), strict=True))
+    if not isinstance(model, mx.Kriging):
+        parts["low"], parts["high"] = model.interval(inputs, **given(options, "level"))
+    return {
+        f"{response}_{suffix}": part.reshape(len(inputs), -1)[:, index]
+        for index, response in enumerate(model.output_names_)
+        for suffix, part in parts.items()
+    }
+
+
+def _chances(campaign: "mx.Campaign", inputs: pd.DataFrame) -> np.ndarray:
+    status = campaign.runs["status"]
+    worked, failed = (status == "ok").sum(), (status == "failed").sum()
+    if worked < 2 or not failed:
+        return np.full(len(inputs), worked / (worked + failed))
+    return campaign.working_domain.probability(inputs)
+
+
+def _spread(frame: pd.DataFrame, rows: np.ndarray) -> pd.DataFrame:
+    """The frame's rows where `rows` is true, with blank ones between."""
+    return frame.set_axis(np.flatnonzero(rows)).reindex(range(len(rows)))

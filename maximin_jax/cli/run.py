@@ -1,14 +1,17 @@
 """`maximin-jax run`."""
 
+import warnings
 from argparse import Namespace
-from pathlib import Path
 
-from maximin_jax.campaign.command import Command
-from maximin_jax.campaign.runs import PLAIN_OUTPUT, RESERVED
-from maximin_jax.campaign.typos import SimulatorError
-from maximin_jax.cli.campaigns import begin, domain_of, naming_flags
-from maximin_jax.cli.console import say
+from maximin_jax.campaign.formats import rounding_for
+from maximin_jax.campaign.loop import NoneWorkedWarning
+from maximin_jax.campaign.runner.command import Command
+from maximin_jax.campaign.runner.fail_fast import SimulatorError
+from maximin_jax.campaign.runner.program import Program
+from maximin_jax.cli.campaigns import begin, domain_of
+from maximin_jax.cli.console import in_flags, say
 from maximin_jax.cli.outputs import check_outputs
+from maximin_jax.cli.process import environment
 from maximin_jax.cli.settings import given, with_problem
 
 
@@ -16,31 +19,32 @@ def run(options: Namespace) -> int:
     """Run a program until the campaign has its budget of runs."""
     options = with_problem(options)
     check_outputs(options)
-    domain, responses = domain_of(options), list(dict.fromkeys(options.response or [PLAIN_OUTPUT]))
-    if clash := set(responses) & {*RESERVED, *domain.names}:
-        raise ValueError(
-            f"The name {min(clash)!r} is taken; give the result another with --response."
-        )
-    folder = Path(options.folder or f"{options.campaign}.runs")
-    command = Command(options.line, domain.names, responses, options.template or (), folder)
+    domain, files = domain_of(options), given(options, "stdin", "result", "folder")
+    command = Command(
+        options.line, options.response or (), templates=options.template or (), **files
+    )
+    # A mistake in the command must be found before a campaign is begun or changed.
+    program = Program(command, domain.names, options.campaign)
+    rounding_for(domain, program.formats)
     campaign = begin(options, domain)
-    known = campaign.runs.drop(columns=[*RESERVED, *domain.names]).dropna(axis=1, how="all")
-    if len(known.columns) and not set(known) & set(responses):
-        raise ValueError(
-            f"{options.campaign} has the outputs {list(known)}; name them with --response."
-        )
     settings = given(options, "workers", "timeout", "tolerance", "pending", "keep_going")
+    warnings.simplefilter("error", NoneWorkedWarning)
+    status = 0
     try:
-        with naming_flags():
-            campaign.run(command, options.budget, **settings)
+        with environment(options.environment):
+            campaign.run(program, options.budget, **settings)
     except SimulatorError as error:
-        say(f"error: {SimulatorError(error.count, error.outcome, '--keep-going')}")
+        say(f"error: {in_flags(error)}")
         return 2
+    except NoneWorkedWarning as error:
+        say(f"error: {error}")
+        status = 2
     except KeyboardInterrupt:
-        say("The finished runs are stored. Run the same command again to go on.")
+        say("The finished runs are kept. Run the same command again to go on.")
         raise
-    say(f"{options.campaign}: {campaign.summary()}. The runs' files are in {folder}.")
+    folder = options.folder or f"{options.campaign}.runs"
+    say(f"{campaign.path}: {campaign.summary()}. The runs' files are in {folder}.")
     if options.report:
         campaign.report(options.report)
         say(f"Wrote {options.report}")
-    return 0
+    return status

@@ -1,16 +1,18 @@
 """`maximin-jax tell`."""
 
+import shlex
+import warnings
 from argparse import Namespace
 from collections.abc import Sequence
 
 import pandas as pd
 
 from maximin_jax.campaign.runs import RESERVED
-from maximin_jax.cli.campaigns import begin, domain_of, has_domain, in_flags, open_campaign
+from maximin_jax.cli.campaigns import begin, domain_of, has_domain, open_campaign
 from maximin_jax.cli.console import rows_of_file, say
-from maximin_jax.cli.settings import with_problem
+from maximin_jax.cli.settings import given, with_problem
 from maximin_jax.domains.domain import Domain
-from maximin_jax.io.cells import is_blank
+from maximin_jax.io.cells import is_blank, is_gap
 from maximin_jax.io.names import column_name, matches
 from maximin_jax.io.reader import read_table
 from maximin_jax.io.table import Table
@@ -19,7 +21,7 @@ from maximin_jax.io.table import Table
 def run(options: Namespace) -> int:
     """Store the results in a table."""
     options = with_problem(options)
-    if has_domain(options):
+    if has_domain(options) or options.change_domain:
         campaign = begin(options, domain_of(options))
     else:
         campaign = open_campaign(options.campaign)
@@ -29,8 +31,8 @@ def run(options: Namespace) -> int:
     table = read_table(options.results, expected, campaign.domain.categories)
     frame = _frame(table, campaign.domain, options.response, known)
     before = len(campaign.history)
-    with rows_of_file(table, in_flags):
-        campaign.tell(frame, replace=options.replace, as_made=options.as_made)
+    with rows_of_file(table):
+        campaign.tell(frame, **given(options, "replace", "as_made", "repeats"))
     if changed := len(campaign.history) - before:
         say(f"Runs changed: {changed:,}. `report --history` lists what they held before.")
     say(f"{options.campaign}: {campaign.summary()}.")
@@ -63,5 +65,17 @@ def _frame(
         others = [name for name in roles if table.find(name) not in map(table.find, responses)]
         rest = f"; left out: {', '.join(others)}" if others else ""
         say(f"Outputs: {', '.join(responses)} (choose others with --response){rest}")
+        if unstored := [name for name in others if name in numbers]:
+            wanted = shlex.quote(",".join([*responses, *unstored]))
+            warnings.warn(
+                f"The numbers in {', '.join(unstored)} are not stored, as the campaign has no such "
+                f"output. To add them, tell the table again with --response {wanted}.",
+                stacklevel=1,
+            )
     frame = table.variables([*keys, *dict.fromkeys(responses)], domain.categories, allow_gaps=True)
+    for name in responses:  # A gap's own word says whether the run failed, and how.
+        pairs = zip(table.cells[:, table.find(name)], frame[name], strict=True)
+        frame[name] = pd.Series(
+            [cell if is_gap(cell) else value for cell, value in pairs], dtype=object
+        )
     return frame.assign(**{n: list(map(column_name, table.cells[:, table.find(n)])) for n in notes})

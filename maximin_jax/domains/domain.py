@@ -56,6 +56,7 @@ class Domain:
     label_error: float | None = None
     class_errors: dict[str, float] | None = None
     failed_runs: np.ndarray | None = None
+    whole: "Domain | None" = None  # Of a campaign's working domain: the one that it is a part of.
     _chances: Callable[[np.ndarray], np.ndarray] | None = None
     _teaching: tuple[np.ndarray, np.ndarray, dict[str, Any]] | None = None  # To learn it again.
     _cover: Triangles | None = None
@@ -227,7 +228,7 @@ class Domain:
         """The part of this domain that passes the test of a `learned.Lesson`, if it has one."""
         part = copy.copy(self)
         part._adopt(lesson, runs, labels)
-        part._teaching = None
+        part._teaching, part.whole = None, self
         if lesson.test is None:
             return part
         if (table := self.candidates) is None:

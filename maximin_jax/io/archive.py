@@ -10,7 +10,7 @@ import numpy as np
 
 from maximin_jax.io.atomic import PathLike, atomic_write
 
-_DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, LookupError, TypeError, ValueError, OSError)
+DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, LookupError, TypeError, ValueError, OSError)
 
 
 def write_archive(
@@ -32,7 +32,7 @@ def read_archive(
                 arrays = {name: archive[name] for name in archive.files}
             header = json.loads(str(arrays.pop("header")))
             found, version = header["format"], int(header["version"])
-        except (*_DAMAGE, RuntimeError):
+        except (*DAMAGE, RuntimeError):
             raise ValueError(
                 f"{path} is damaged or is not a maximin_jax {kind} file; "
                 "restore it from a copy or give another path."
@@ -53,5 +53,5 @@ def archive_kind(path: PathLike) -> str | None:
         try:
             with np.load(stream, allow_pickle=False) as archive:
                 return json.loads(str(archive["header"]))["format"].removeprefix("maximin_jax.")
-        except (*_DAMAGE, RuntimeError, AttributeError):
+        except (*DAMAGE, RuntimeError, AttributeError):
             return None

@@ -17,6 +17,8 @@ from maximin_jax.io.names import Named, are_alike, are_units, bare, column_name,
 from maximin_jax.io.table import Table
 
 _TOTALS = {"total", "totals", "grandtotal", "sum", "mean", "average"}
+# Under its names, a table may have a row of units and one of comments.
+_MOST_SUBHEADERS = 2
 _STARTS_A_NUMBER = re.compile(r"\s*[-+]?\.?\d")
 
 
@@ -131,18 +133,55 @@ def _above_names(grid: Grid, index: int, header: Header) -> list[str]:
 
 
 def _trim(grid: Grid, batch: _Batch, is_named: Callable[[Row], bool], is_last: bool) -> list[str]:
-    """Take units off the top of a batch, and totals or the next batch's title off its end."""
+    """Take units and comments off the top of a batch, and text or totals off its end."""
     notes, runs = [], batch.runs
-    if len(runs) > 1 and _is_second_header(row := grid.rows[runs[0]]) and not is_named(row):
-        batch.units = dict(zip(batch.names, map(column_name, row), strict=False))
+    for _ in range(_MOST_SUBHEADERS):
+        if len(runs) < 2 or not _is_second_header(row := grid.rows[runs[0]]) or is_named(row):
+            break
+        if are_units(row) or not batch.units:
+            batch.units = dict(zip(batch.names, map(column_name, row), strict=False))
         index = runs.pop(0)
         if not are_units(row):
-            notes.append(f"left out row {index + 1}, which holds no number, as a row of units")
+            notes.append(
+                f"left out row {index + 1}, which holds no number, as a row of units or notes"
+            )
     while runs and not is_last and is_wording(row := grid.rows[runs[-1]]) and not is_named(row):
         runs.pop()
+    below = _closing_text(grid, batch, is_named)
+    del runs[len(runs) - len(below) :]
     while runs and _is_total(row := grid.rows[runs[-1]]) and not is_named(row):
         notes.append(f"left out row {runs.pop() + 1}, a row of totals")
+    if below:
+        more = f" and the {len(below) - 1:,} after it" if below[1:] else ""
+        notes.append(f"left out row {below[0] + 1}{more}, as text below the table")
     return notes
+
+
+def _closing_text(grid: Grid, batch: _Batch, is_named: Callable[[Row], bool]) -> list[int]:
+    """The rows from the first line of prose that no run follows, as a solver's log ends."""
+    first = grid.rows[batch.runs[0]] if batch.runs else ()
+    numeric, width = [j for j, cell in enumerate(first) if is_numeral(cell)], len(batch.names)
+
+    def is_text(row: Row) -> bool:
+        """A run with a slip in it is none: it begins with a number, or mostly has them."""
+        cells = [row[j] for j in numeric if j < len(row)]
+        numbers = sum(is_numeral(cell) or (is_gap(cell) and not is_blank(cell)) for cell in cells)
+        if numbers == sum(not is_blank(cell) for cell in cells):
+            return False
+        if is_numeral(cells[0]) and len(row) <= width:
+            return False
+        return 2 * numbers < len(numeric) or any(str(cell).endswith((":", "=")) for cell in cells)
+
+    start = len(batch.runs)
+    for at in range(len(batch.runs) - 1, 0, -1):
+        row = grid.rows[batch.runs[at]]
+        if is_named(row) or _is_total(row) or (is_run(row) and not is_text(row)):
+            break
+        start = at if is_text(row) else start
+    below = batch.runs[start:]
+    # One full row of words, right under the others, may as well be a run that went wrong.
+    is_full = len(below) == 1 and sum(not is_blank(cell) for cell in grid.rows[below[0]]) == width
+    return [] if is_full and grid.has_cells and below[0] - 1 == batch.runs[start - 1] else below
 
 
 def _is_second_header(row: Row) -> bool:

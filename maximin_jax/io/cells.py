@@ -16,9 +16,11 @@ _NOTATIONS = {
 _TO_PYTHON = {
     mark: str.maketrans(f"{mark}dD", ".ee", f"{group} '’") for mark, group in (".,", ",.")
 }
+_ABSENT = re.compile(r"|#?n/?a|<na>|null|none|missing|[-?.]|--+")
+_INFINITE = re.compile(r"[+-]?(inf|infinity|∞|1[.,]#inf\w*([+-]\d+)?)")
 _GAP = re.compile(
-    r"|n/?a|<na>|null|none|missing|fail(ed)?|error|indeterminate|[-?.]|--+"
-    r"|[+-]?([qs]?nan[qs]?(\(\w*\))?|inf|infinity|∞)"  # C, as in -nan(ind)
+    rf"{_ABSENT.pattern}|{_INFINITE.pattern}|fail(ed)?|error|indeterminate"
+    r"|[+-]?[qs]?nan[qs]?(\(\w*\))?"  # C, as in -nan(ind)
     r"|[+-]?1[.,]#(ind|inf|[qs]nan|[ijq])\w*([+-]\d+)?"  # older Microsoft C, as in -1.#IND00
     r"|\*+"  # Fortran's overflow
     r"|#\S+[!?a]"  # spreadsheets
@@ -85,6 +87,16 @@ def is_blank(cell: Any) -> bool:
 def is_gap(cell: Any) -> bool:
     """Whether a cell says that there is no value: empty, NaN, n/a, failed, #DIV/0! and so on."""
     return _GAP.fullmatch(fold(cell)) is not None
+
+
+def is_absent(cell: Any) -> bool:
+    """Whether a gap only says that nothing was entered, and not that something went wrong."""
+    return _ABSENT.fullmatch(fold(cell)) is not None
+
+
+def non_finite(gap: Any) -> float:
+    """Infinity if a gap says so, whatever its sign, and else NaN."""
+    return math.inf if _INFINITE.fullmatch(fold(gap)) else math.nan
 
 
 def answer(cell: Any) -> bool | None:

@@ -23,6 +23,8 @@ class MisfitError(ValueError):
 class Grid:
     """A sheet, in which every cell has its place. Row i is shown to the user as i + 1."""
 
+    has_cells = True  # Or only words between spaces, which any sentence has.
+
     def __init__(self, path: str, rows: list[Row]) -> None:
         self.path, self.rows = path, rows
 

@@ -67,6 +67,9 @@ def choose_header(grid: Grid, rivals: list[Header]) -> Header:
     rivals = [each for each in rivals if not is_prose(each.names)] or rivals
     # Names that are split like the data beat words that merely are as many.
     rivals = [each for each in rivals if len(grid.rows[each.row]) >= len(each.names)] or rivals
+    # What stands under the units are comments.
+    units = next((each.row for each in rivals[1:] if are_units(each.names)), None)
+    rivals = [each for each in rivals if units is None or each.row != units + 1]
     rivals = [rivals[0], *(each for each in rivals[1:] if not are_units(each.names))]
     if len(rivals) == 1 or rivals[-1].first_run is None:
         return rivals[-1]

@@ -25,7 +25,11 @@ _QUICKLY_READ_BYTES = 5_000_000
 
 
 def read_table(
-    path: PathLike, expected: Sequence[str] = (), categories: Named | None = None
+    path: PathLike,
+    expected: Sequence[str] = (),
+    categories: Named | None = None,
+    *,
+    may_be_empty: bool = False,
 ) -> Table:
     """Read a table in the format of its extension.
 
@@ -41,15 +45,19 @@ def read_table(
         table = workbooks.read_workbook(path, expected, categories or {})
     else:
         table = read_delimited(path, expected, categories or {})
-    if not len(table.rows):
+    if not len(table.rows) and not may_be_empty:
         raise ValueError(f"{path} has column names but no rows below them; add the data.")
     return table
 
 
+def is_text(path: PathLike) -> bool:
+    """Whether a table of this name is read as lines of text."""
+    return format_of(path) not in (*_NAMED_COLUMNS, *workbooks.EXTENSIONS)
+
+
 def peek(path: PathLike, expected: Sequence[str], rows: int) -> Table | None:
     """The top of a large text table, which comes far sooner than all of it; else None."""
-    is_text = format_of(path) not in (*_NAMED_COLUMNS, *workbooks.EXTENSIONS)
-    if is_text and os.path.isfile(path) and os.path.getsize(path) > _QUICKLY_READ_BYTES:
+    if is_text(path) and os.path.isfile(path) and os.path.getsize(path) > _QUICKLY_READ_BYTES:
         try:
             with warnings.catch_warnings(action="ignore"):
                 return read_delimited(path, expected, {}, rows)

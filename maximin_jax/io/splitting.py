@@ -115,6 +115,8 @@ class Separated(_Text):
 class Spaced(_Text):
     """Cells between runs of spaces or tabs. A row with too few is read by position."""
 
+    has_cells = False
+
     def __init__(
         self, path: str, text: str, cell: re.Pattern[str], most: int | None = None
     ) -> None:

@@ -75,6 +75,10 @@ class Table:
         values = [self._numbers(column, allow_gaps) for column in columns]
         return pd.DataFrame(dict(zip(names, values, strict=True)))
 
+    def column(self, name: str, *, allow_gaps: bool = False) -> np.ndarray:
+        """One of `numbers`, without a frame."""
+        return self._numbers(self.find(name), allow_gaps)
+
     def texts(self, name: str) -> list[str]:
         """A column of names, each as it was typed."""
         column = self.find(name)

@@ -43,7 +43,10 @@ def plot_progress(
         left.set_yscale("log")
         left.yaxis.set_major_formatter(lambda value, _: f"{value:g}")
         left.yaxis.set_minor_formatter(lambda value, _: f"{value:g}" * (f"{value:e}"[0] in "25"))
-        for text in left.legend(lines, list(errors), frameon=False).get_texts():
+        legend = figure.legend(
+            lines, list(errors), loc="outside upper left", ncols=3, frameon=False
+        )
+        for text in legend.get_texts():
             text.set(**PLAIN)
     else:
         left.text(

@@ -19,7 +19,7 @@ def plot_predictions(
 
     A `reach` of two rows gives the extent below, then above.
     """
-    ax = ax or new_axes((5.4, 5.4))
+    ax = ax or new_axes((5.4, 6.0))
     below, above = np.broadcast_to(reach, (2, len(observed)))
     parts = observed, predicted, predicted - below, predicted + above
     observed, predicted, low, high = (part[np.isfinite(below)] for part in parts)
@@ -32,6 +32,7 @@ def plot_predictions(
     error = np.sqrt(np.mean((predicted - observed) ** 2))
     ax.set_title(f"Leave-one-out RMSE {error:.3g}", loc="left")
     ax.set_box_aspect(1)
-    ax.legend(loc="upper left", frameon=False, fontsize="small")
+    # Under the axes, as the intervals may reach any corner.
+    ax.legend(loc="upper left", bbox_to_anchor=(0, -0.13), frameon=False, fontsize="small")
     tidy(ax)
     return ax

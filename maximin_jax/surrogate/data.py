@@ -61,11 +61,16 @@ class Dataset:
 
     def complaints(self, points: np.ndarray) -> list[str]:
         """Which of these points ask for an extrapolation."""
-        is_outside = np.zeros(len(points), bool)
+        is_outside = is_beyond = np.zeros(len(points), bool)
         if self.domain is not None:
-            is_outside = outside(self.domain, points[:, self.domain_columns])
-        kinds = {"outside the domain": is_outside}
-        kinds["far from the runs"] = self.reach.misses(points) & ~is_outside
+            is_outside = is_beyond = outside(self.domain, points[:, self.domain_columns])
+            if self.domain.whole is not None:
+                is_beyond = outside(self.domain.whole, points[:, self.domain_columns])
+        kinds = {
+            "outside the domain": is_beyond,
+            "where runs would probably fail": is_outside & ~is_beyond,
+            "far from the runs": self.reach.misses(points) & ~is_outside,
+        }
         return [
             f"{kind} in {list_rows(np.flatnonzero(found))}"
             for kind, found in kinds.items()

@@ -15,7 +15,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from maximin_jax.arguments import Key, check_choice, check_count, check_positive, generator
 from maximin_jax.domains.domain import Domain
-from maximin_jax.io.archive import archive_kind
+from maximin_jax.io.archive import archive_kind, read_archive, write_archive
 from maximin_jax.io.atomic import PathLike
 from maximin_jax.kriging.accuracy import LeaveOneOut
 from maximin_jax.kriging.data import list_rows
@@ -186,15 +186,18 @@ class Surrogate(MultiOutputMixin, RegressorMixin, BaseEstimator):
     def save(self, path: PathLike) -> None:
         """Write the fitted model to a versioned npz file, without pickle."""
         check_is_fitted(self)
-        storage.write_surrogate(path, self.get_params(), self._data, self._outputs)
+        write_archive(path, storage.KIND, storage.VERSION, *describe_surrogate(self))
 
     @classmethod
     def load(cls, path: PathLike) -> Self:
         """The model that `save` wrote."""
-        options, data, outputs = storage.read_surrogate(path)
-        model = cls(**options)
-        model._adopt(data, outputs)
-        return model
+        header, arrays = read_archive(path, storage.KIND, storage.VERSION)
+        try:
+            return restored_surrogate(header, arrays, kind=cls)
+        except (LookupError, TypeError, ValueError) as error:
+            raise ValueError(
+                f"{path} is not a complete surrogate ({error}); restore it or fit it again."
+            ) from None
 
     def _design_process(self) -> Partial:
         """For `criteria.imse`: the kriging matrices of the model that has the most weight."""
@@ -252,6 +255,24 @@ class Surrogate(MultiOutputMixin, RegressorMixin, BaseEstimator):
 def load_model(path: PathLike) -> Kriging | Surrogate:
     """The `Kriging` or `Surrogate` in a file that its `save` wrote."""
     return Surrogate.load(path) if archive_kind(path) == storage.KIND else Kriging.load(path)
+
+
+def describe_surrogate(model: Surrogate) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
+    """A fitted model as JSON and arrays, for the files that hold one."""
+    return storage.describe(model.get_params(), model._data, model._outputs)
+
+
+def restored_surrogate(
+    header: dict[str, Any],
+    arrays: dict[str, Any],
+    domain: Domain | None = None,
+    kind: Any = Surrogate,
+) -> Any:
+    """The model that was described. A `domain` is that of its fit, which no file holds whole."""
+    options, data, outputs = storage.restore(header, arrays, domain)
+    model = kind(**options)
+    model._adopt(data, outputs)
+    return model
 
 
 def _std(band: Band, xp: Any) -> Any:

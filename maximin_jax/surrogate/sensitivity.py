@@ -94,8 +94,10 @@ def _caveat(data: Dataset, points: np.ndarray) -> str | None:
             "indices cover a larger region than the fit had; pass the domain to sensitivity."
         )
     if data.domain is not None and not _is_box(data.domain):
+        is_cut_by_failures = data.domain.whole is not None and _is_box(data.domain.whole)
+        cause = "Leaving out where runs fail" if is_cut_by_failures else "The domain"
         return (
-            "The domain makes the inputs dependent. So first_order includes what an input tells of "
+            f"{cause} makes the inputs dependent. So first_order includes what an input tells of "
             "the others, and total is the effect of moving it only as far as they allow. The first "
             "may exceed the second, and neither need add up to 1."
         )

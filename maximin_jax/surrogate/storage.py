@@ -6,10 +6,9 @@ from typing import Any
 import numpy as np
 
 from maximin_jax.arguments import key_number
+from maximin_jax.domains.domain import Domain
 from maximin_jax.domains.stored import describe_plainly, rebuild_plainly
 from maximin_jax.gp.kernels import KERNELS
-from maximin_jax.io.archive import read_archive, write_archive
-from maximin_jax.io.atomic import PathLike
 from maximin_jax.kriging.data import TrainingData
 from maximin_jax.kriging.limits import check_surrogate_runs
 from maximin_jax.surrogate.box import Box, periodic_inputs
@@ -24,15 +23,15 @@ from maximin_jax.surrogate.selection import Member, Selection
 from maximin_jax.surrogate.transforms import Levelling
 from maximin_jax.surrogate.workers import Workers, working
 
-KIND, _VERSION = "surrogate", 1
+KIND, VERSION = "surrogate", 1
 _TABLE_ARRAYS = ("points", "values", "rows", "skipped_rows", "merged_rows")
 _TABLE_NAMES = ("input_names", "output_names", "flat", "estimator")
 
 Arrays = dict[str, Any]
 
 
-def write_surrogate(path: PathLike, options: Arrays, data: Dataset, outputs: Outputs) -> None:
-    """Save a fitted surrogate atomically."""
+def describe(options: Arrays, data: Dataset, outputs: Outputs) -> tuple[Arrays, Arrays]:
+    """The header and arrays of a fitted surrogate."""
     header = {name: getattr(data.table, name) for name in _TABLE_NAMES}
     header |= {"key": key_number(options["key"]), "progress": options["progress"]}
     header |= {"categories": list(data.categories.items()), "domain": None}
@@ -51,34 +50,26 @@ def write_surrogate(path: PathLike, options: Arrays, data: Dataset, outputs: Out
         described, own = _described(ensemble)
         header["ensembles"].append(described)
         arrays |= _under(str(number), own)
-    write_archive(path, KIND, _VERSION, header, arrays)
+    return header, arrays
 
 
-def read_surrogate(path: PathLike) -> tuple[Arrays, Dataset, Outputs]:
-    """The options, data and outputs in a surrogate's file."""
-    header, arrays = read_archive(path, KIND, _VERSION)
-    try:
-        data = _dataset(header, arrays)
-        fitted = runs = data.runs
-        basis = Basis(**parts) if (parts := _within("basis", arrays)) else None
-        if basis:
-            fitted = runs._replace(values=arrays["components"], noise=arrays["component_noise"])
-        with working(1, len(runs.points), progress=False) as workers:
-            pairs = enumerate(zip(header["ensembles"], fitted.series(), strict=True))
-            ensembles = [_ensemble(*pair, _within(str(k), arrays), workers) for k, pair in pairs]
-        outputs = Outputs(runs, fitted, basis, ensembles)
-        is_seen = ~np.isnan(runs.values)
-        if not np.isfinite(np.array(outputs.held_out)[:, is_seen]).all():
-            raise ValueError("its held-out predictions are not finite")
-        return (
-            {"domain": data.domain, "key": header["key"], "progress": header["progress"]},
-            data,
-            outputs,
-        )
-    except (LookupError, TypeError, ValueError) as error:
-        raise ValueError(
-            f"{path} is not a complete surrogate ({error}); restore it or fit it again."
-        ) from None
+def restore(
+    header: Arrays, arrays: Arrays, domain: Domain | None
+) -> tuple[Arrays, Dataset, Outputs]:
+    """The options, data and outputs that were described. A `domain` is the one of the fit."""
+    data = _dataset(header, arrays, domain)
+    fitted = runs = data.runs
+    basis = Basis(**parts) if (parts := _within("basis", arrays)) else None
+    if basis:
+        fitted = runs._replace(values=arrays["components"], noise=arrays["component_noise"])
+    with working(1, len(runs.points), progress=False) as workers:
+        pairs = enumerate(zip(header["ensembles"], fitted.series(), strict=True))
+        ensembles = [_ensemble(*pair, _within(str(k), arrays), workers) for k, pair in pairs]
+    outputs = Outputs(runs, fitted, basis, ensembles)
+    if not np.isfinite(np.array(outputs.held_out)[:, ~np.isnan(runs.values)]).all():
+        raise ValueError("its held-out predictions are not finite")
+    options = {"domain": data.domain, "key": header["key"], "progress": header["progress"]}
+    return options, data, outputs
 
 
 def _described(ensemble: Ensemble) -> tuple[Arrays, Arrays]:
@@ -122,7 +113,7 @@ def _ensemble(header: Arrays, series: Series, arrays: Arrays, workers: Workers) 
     )
 
 
-def _dataset(header: Arrays, arrays: Arrays) -> Dataset:
+def _dataset(header: Arrays, arrays: Arrays, domain: Domain | None) -> Dataset:
     fields = {name: arrays[name] for name in _TABLE_ARRAYS}
     table = TrainingData(**fields, **{name: header[name] for name in _TABLE_NAMES})
     count, inputs = len(table.rows), len(table.labels)
@@ -134,9 +125,12 @@ def _dataset(header: Arrays, arrays: Arrays) -> Dataset:
     categories = dict(header["categories"])
     if not (described := header["domain"]):
         return Dataset(table, noise, categories, box, None)
-    domain = rebuild_plainly(described, arrays)
+    is_whole, domain = (
+        bool(domain or described["is_whole"]),
+        domain or rebuild_plainly(described, arrays),
+    )
     box = replace(box, is_periodic=periodic_inputs(table.labels, domain))
-    return Dataset(table, noise, categories, box, domain, described["is_whole"])
+    return Dataset(table, noise, categories, box, domain, is_whole)
 
 
 def _checked(arrays: Arrays, name: str, shape: tuple[int, ...]) -> np.ndarray:

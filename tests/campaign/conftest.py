@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 import maximin_jax as mx
-from maximin_jax.campaign import models
-from maximin_jax.campaign.guardian import is_running
+from maximin_jax.campaign.learner import models
+from maximin_jax.campaign.runner.watchdog import is_running
 
 
 @pytest.fixture(scope="session")

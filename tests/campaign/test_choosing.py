@@ -11,8 +11,9 @@ from scipy.spatial.distance import cdist, pdist
 from sklearn.svm import SVC
 
 import maximin_jax as mx
-from maximin_jax.campaign import islands, models
-from maximin_jax.campaign.chances import QUICK, Chances
+from maximin_jax.campaign.learner import models, support_vectors
+from maximin_jax.campaign.learner.feasibility import QUICK, FeasibilityModel
+from maximin_jax.cli import main
 from maximin_jax.surrogate.doubt import Doubt
 from maximin_jax.surrogate.process import joint_covariance
 
@@ -46,6 +47,30 @@ def test_the_error_is_that_of_predictions_made_beforehand(hill_campaign):
         np.sqrt(np.mean(np.square(misses))) / hill_campaign.runs.y.std(ddof=0)
     )
     assert min(np.abs(misses)) > 1e-9
+
+
+def test_a_reopened_campaign_has_its_models_without_fitting(hill_campaign, square, monkeypatch):
+    points = square.sample(50)
+    with pytest.warns(UserWarning, match="where runs would probably fail"):
+        expected = hill_campaign.surrogate.interval(points)
+    monkeypatch.setattr(mx.Surrogate, "fit", None)
+    monkeypatch.delattr(models, "FeasibilityModel")
+    again = mx.Campaign.load(hill_campaign.path)
+    with pytest.warns(UserWarning, match="where runs would probably fail"):
+        assert_allclose(again.surrogate.interval(points), expected, rtol=1e-9)
+    chances = (each.working_domain.probability(points) for each in (again, hill_campaign))
+    assert_array_equal(*chances)
+
+
+def test_predict_gives_the_chance_to_work_and_spares_a_blank_row(hill_campaign, tmp_path, capsys):
+    (path := tmp_path / "points.csv").write_text("x1,x2\n0.2,0.2\n0.4,\n0.9,0.9\n")
+    assert main(["predict", str(hill_campaign.path), str(path), "-o", f"{path}.csv"]) == 0
+    table, warned = pd.read_csv(f"{path}.csv"), capsys.readouterr().err
+    assert_array_equal(table.chance_to_work.round(1), [1, np.nan, 0])
+    assert table.y_predicted.isna().tolist() == [False, True, False]
+    assert table.x1[1] == 0.4
+    assert "no prediction for row 3" in warned
+    assert "would probably fail in row 4" in warned
 
 
 def test_a_tolerance_stops_it(square, threads):
@@ -115,8 +140,8 @@ def test_a_lone_working_run_is_explored_and_the_search_goes_on(square):
 def test_random_failures_do_not_shrink_the_domain(square):
     rng = np.random.default_rng(0)
     for rate in (0.2, 0.6):
-        chances = Chances(square.sample(200), rng.random(200) > rate, 0, QUICK)
-        lesson = chances.lesson(square.space.chart)
+        chances = FeasibilityModel(square.sample(200), rng.random(200) > rate, 0, QUICK)
+        lesson = chances.boundary().lesson(square.space.chart)
         assert lesson.test is None
         assert lesson.chances(np.zeros((1, 2))) == pytest.approx(1 - rate, abs=0.1)
 
@@ -179,14 +204,14 @@ def test_separate_regions_are_learned(square):
 def test_the_machine_answers_as_scikit_learn_does(square):
     points, tests = square.sample(80), square.sample(200, key=1)
     labels = np.hypot(*(points - 0.5).T) < 0.3
-    machine, _ = islands.train(points, labels, np.arange(80) % 4)
-    peers = (SVC(C=price, gamma=machine.gamma.item()) for price in islands.TUNING.prices)
+    machine, _ = support_vectors.train(points, labels, np.arange(80) % 4)
+    peers = (SVC(C=price, gamma=machine.gamma.item()) for price in support_vectors.COSTS)
     answers = [peer.fit(points, labels).predict(tests).tolist() for peer in peers]
     assert (machine.chances(tests) > 0.5).tolist() in answers
 
 
 def test_code_is_freed_only_when_a_large_size_is_outgrown(monkeypatch):
-    kept, calls, counts = models.Models(0), [], []
+    kept, calls, counts = models.Models(0, None), [], []
     monkeypatch.setattr(models, "forget_sizes", lambda: calls.append(counts[-1]))
     for count in (100, 300, 400, 410, 700):
         counts.append(count)

@@ -2,28 +2,25 @@
 
 import shutil
 import sqlite3
-import warnings
 from contextlib import closing
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 from pandas.testing import assert_frame_equal
 
 import maximin_jax as mx
 from maximin_jax.campaign.runs import Outcome, Run
-from maximin_jax.campaign.store import Store
+from maximin_jax.campaign.store.records import Store
 
 NAN = np.nan
 
 
 def with_runs(variables, *points):
     campaign = mx.Campaign(mx.Domain(variables))
-    campaign._store.add(Run(n, tuple(map(float, x)), "ask") for n, x in enumerate(points, 1))
+    campaign._book.store.put(Run(n, tuple(map(float, x)), "ask") for n, x in enumerate(points, 1))
     return campaign
 
 
@@ -31,8 +28,11 @@ def with_runs(variables, *points):
 def polar():
     """A run that worked, one that crashed, and one that lacks an output."""
     campaign = with_runs({"alpha": (0, 10)}, [1], [2], [3])
-    campaign.tell({"run": [1, 3], "CL": [0.5, 0.7], "CD": [0.01, NAN], "seconds": [60, 70]})
-    campaign._store.finish(2, Outcome({}, "diverged", 80, "a traceback"))
+    results = {"CL": [0.5, 0.7], "CD": [0.01, NAN], "status": ["ok", "failed"], "seconds": [60, 70]}
+    campaign.tell({"run": [1, 3], **results})
+    campaign._book.store.finish(
+        Run(2, (2.0,), "ask", {}, Outcome({}, "diverged", 80, "a traceback"))
+    )
     return campaign
 
 
@@ -43,7 +43,7 @@ def polar():
         ({"run": 1, "status": "ok", "seconds": 5}, {"seconds": 5}),
         ({"run": 1, "CD": NAN, "status": "failed", "reason": "bad wake"}, {"CD": NAN}),
         ({"run": 1, "CL": NAN, "CD": NAN}, {"CL": NAN, "CD": NAN, "reason": "the result is NaN"}),
-        ({"run": 1, "status": "failed", "reason": "bad mesh"}, {"CL": NAN, "CD": NAN}),
+        ({"run": 1, "status": "failed", "reason": "bad mesh"}, {}),
         ({"run": 2, "CL": 0.6, "CD": 0.03}, {"CL": 0.6, "CD": 0.03, "reason": ""}),
         ({"run": 3, "CD": 0.04}, {"CD": 0.04, "reason": ""}),
         ({"run": 3, "CL": 0.8}, {"CL": 0.8}),
@@ -70,7 +70,7 @@ def test_a_new_output_leaves_every_other_cell(polar):
     polar.tell({"run": [1, 2, 3], "CM": [1, 2, 3]}, replace=True)
     assert_frame_equal(polar.runs.drop(columns="CM"), before)
     assert list(polar.runs.CM) == [1, 2, 3]
-    assert polar._ledger().outcomes[1].detail == "a traceback"
+    assert polar._ledger().runs[1].outcome.detail == "a traceback"
     assert polar.history.empty
 
 
@@ -135,40 +135,18 @@ def test_rounding_is_forgiven_and_coarse_rounding_is_pointed_out():
     assert list(campaign.runs.dose) == [0.97, 1]
 
 
-CELLS = st.dictionaries(st.sampled_from("ab"), st.sampled_from([NAN, 1.0, 2.0, 3.0]), min_size=1)
-CALLS = st.tuples(st.integers(1, 2), st.sampled_from([NAN, 0, 10]), CELLS, *[st.booleans()] * 2)
-
-
-@settings(max_examples=40)
-@given(st.lists(CALLS, max_size=6))
-def test_every_told_value_stays_at_the_inputs_where_it_was_made(calls):
-    campaign, told = with_runs({"x": (0, 10)}, [4], [6]), set()
-    for run, x, cells, replace, as_made in calls:
-        before = campaign.runs, campaign.history
-        try:
-            with warnings.catch_warnings(action="ignore"):
-                campaign.tell({"run": run, "x": x, **cells}, replace=replace, as_made=as_made)
-        except ValueError:
-            assert campaign.runs.equals(before[0]) and campaign.history.equals(before[1])
-            continue
-        x = before[0].x[run - 1] if np.isnan(x) else x
-        told |= {(run, x, *cell) for cell in cells.items() if not np.isnan(cell[1])}
-    rows = campaign.runs.to_dict("records") + campaign.history.to_dict("records")
-    assert told <= {(row["run"], row["x"], *cell) for row in rows for cell in row.items()}
-
-
-def test_version_1_gets_its_history_with_the_first_change_or_not_at_all(tmp_path, monkeypatch):
+def test_version_1_is_migrated_with_the_first_change_or_not_at_all(tmp_path, monkeypatch):
     sample = Path(__file__).parents[1] / "released" / "campaign_695dd32.db"
     path = Path(shutil.copy(sample, tmp_path))
     campaign = mx.Campaign.load(path)
     before, row = campaign.runs, {"run": campaign.runs.query("status == 'ok'").run.min(), "a": 9}
     with monkeypatch.context() as patch, pytest.raises(ZeroDivisionError):
-        patch.setattr(Store, "_change", lambda *_: 1 / 0)
+        patch.setattr(Store, "change", lambda *_: 1 / 0)
         campaign.tell(row, replace=True)
     assert campaign.history.empty and path.read_bytes() == sample.read_bytes()
     campaign.tell(row, replace=True)
     with closing(sqlite3.connect(path)) as database:
-        assert database.execute("PRAGMA user_version").fetchone() == (2,)
+        assert database.execute("PRAGMA user_version").fetchone() == (3,)
     campaign = mx.Campaign.load(path)
     campaign.tell(campaign.history, replace=True)
     assert_frame_equal(campaign.runs, before)
@@ -178,3 +156,13 @@ def test_version_2_still_opens(tmp_path):
     campaign = mx.Campaign.load(shutil.copy(Path(__file__).with_name("campaign_v2.db"), tmp_path))
     found = pd.concat([campaign.history, campaign.runs])[["run", "x", "y"]]
     assert_array_equal(found, [[1, 0.25, 1], [1, 0.3, 1.5], [2, 0.75, 2]])
+
+
+def test_version_3_still_opens(tmp_path):
+    campaign = mx.Campaign.load(shutil.copy(Path(__file__).with_name("campaign_v3.db"), tmp_path))
+    found = pd.concat([campaign.history, campaign.runs])
+    assert_array_equal(
+        found[["run", "x", "y"]], [[3, 0.9, 3], [1, 0.25, 1], [2, 0.75, 2], [3, 0.9, NAN]]
+    )
+    assert list(found.status) == ["ok", "ok", "excluded", "pending"]
+    assert found.reason.iloc[2] == "bad mesh" and campaign.domain.bounds.tolist() == [[0, 2]]

@@ -1,5 +1,7 @@
 """The page."""
 
+import re
+from datetime import date
 from html.parser import HTMLParser
 
 import numpy as np
@@ -7,6 +9,8 @@ import pandas as pd
 import pytest
 
 import maximin_jax as mx
+from maximin_jax.campaign.report.failures import describe
+from maximin_jax.campaign.report.verdict import Findings, verdict
 
 
 class Page(HTMLParser):
@@ -35,6 +39,45 @@ def test_it_has_every_part_and_needs_no_other_file(hill_campaign, tmp_path):
     assert {f"{value:.6g}" for value in runs.y.dropna()} <= set(page.texts)
     with pytest.raises(ValueError, match="would overwrite the campaign"):
         hill_campaign.report(hill_campaign.path)
+
+
+def test_the_verdict_agrees_with_the_figures_under_it(hill_campaign, tmp_path):
+    text = "".join(Page(hill_campaign, tmp_path / "report.html").texts)
+    top, rest = text.split("What each input does")
+    held_out = hill_campaign.surrogate.leave_one_out()
+    error = np.sqrt(np.mean((held_out.observed - held_out.predicted) ** 2))
+    assert f"Made on {date.today().year}" in top
+    assert f"yA prediction is typically off by {error:.3g}," in top
+    assert f"held-out RMSE  {error:.3g} " in rest
+    assert "weight" not in top
+    assert "The domain makes" not in rest
+
+
+def test_the_verdict_names_a_suspect_and_what_matters():
+    observed = pd.Series(np.linspace(0, 1, 20), range(11, 31))
+    predicted = observed + 0.01 + 0.5 * (observed.index == 17)
+    runs = pd.DataFrame({"observed": observed, "predicted": predicted, "std": 0.02})
+    totals = pd.DataFrame({"total": [0.7, 0.3, 0.001]}, ["load", "span", "paint"])
+    ledger = mx.Campaign(mx.Domain([(0, 1)]))._ledger()
+    text = "".join(verdict(ledger, [Findings("sag", runs, totals, scatter=0.9)]))
+    assert "most on load, then on span, and hardly at all on paint" in text
+    assert "Suspect: run 17 gave 0.316 where the others suggest 0.826" in text
+    assert "More runs would help little" in text
+
+
+def test_a_rule_for_failures_is_true_and_chance_gives_none():
+    domain = mx.Domain({"alpha": (0, 14), "t": mx.Integer(6, 18), "gas": mx.Categories(["a", "b"])})
+    points, rng = domain.sample(80), np.random.default_rng(0)
+    stalls = points[:, 0] > 11
+    rule = re.match(
+        r"All (\d+) failures have alpha above ([\d.]+),", describe(domain, points, stalls)
+    )
+    assert int(rule[1]) == np.sum(points[:, 0] > float(rule[2])) == stalls.sum()
+    both = describe(domain, points, (points[:, 1] < 12) & (points[:, 2] == 1))
+    assert "t below 12" in both
+    assert "gas = b" in both
+    found = [describe(domain, points, rng.random(80) < 0.2) for _ in range(40)]
+    assert sum("have" in text for text in found) <= 6
 
 
 @pytest.mark.parametrize("values", [[], [np.nan] * 3, [1, np.nan, np.nan], [1, 2, 4, np.nan]])

@@ -14,7 +14,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 import maximin_jax as mx
-from maximin_jax.campaign import owners
+from maximin_jax.campaign.store import leases
 
 pytestmark = pytest.mark.usefixtures("unguided")
 
@@ -23,7 +23,7 @@ SCRIPT = """
 import os, sys, time
 from pathlib import Path
 import maximin_jax as mx
-from maximin_jax.campaign import models
+from maximin_jax.campaign.learner import models
 
 def simulator(point):
     with open("calls", "a") as calls:
@@ -171,8 +171,8 @@ def test_two_processes_share_the_work(seeded, tmp_path, threads):
 
 
 def test_a_claim_from_another_machine_lapses():
-    assert owners.is_alive('["elsewhere", 1, "a"]', time.time() - 60)
-    assert not owners.is_alive('["elsewhere", 1, "a"]', time.time() - 180)
+    assert leases.is_alive('["elsewhere", 1, "a"]', time.time() - 60)
+    assert not leases.is_alive('["elsewhere", 1, "a"]', time.time() - 180)
 
 
 def test_an_interrupt_fails_no_run(seeded, processes, all_gone, threads):
@@ -245,6 +245,6 @@ def test_mistakes_are_refused_before_any_run(seeded):
 
 def test_an_asked_run_whose_maker_died_is_made(seeded, threads):
     seeded.ask(1)
-    seeded._store.claim('["elsewhere", 1, "a"]', 2, True, owners.is_alive)
-    seeded._store._change("heard = 0")
+    leases.claim(seeded._book.store, '["elsewhere", 1, "a"]', 2, True)
+    seeded._book.store.change("UPDATE runs SET heard = 0")
     assert list(seeded.run(lambda _: 1, budget=2, executor=threads).runs.status) == ["ok", "ok"]

@@ -11,7 +11,8 @@ import pytest
 from numpy.testing import assert_array_equal
 
 import maximin_jax as mx
-from maximin_jax.campaign.store import Store
+from maximin_jax.campaign.store import spool
+from maximin_jax.campaign.store.records import Store
 
 SAMPLE = Path(__file__).parent / "campaign_v1.db"
 POINTS = np.random.default_rng(0).random((60, 2))
@@ -72,7 +73,7 @@ def test_version_1_still_opens(tmp_path):
     recorded = pd.read_csv(SAMPLE.with_suffix(".csv")).fillna({"reason": ""})
     pd.testing.assert_frame_equal(campaign.runs, recorded, rtol=1e-12)
     assert campaign.domain.constraints == ("k * r < 4",)
-    assert campaign._ledger().predicted.notna().any(axis=None)
+    assert any(run.predicted for run in campaign._ledger().runs)
 
 
 @pytest.mark.parametrize(
@@ -106,21 +107,33 @@ def test_other_files_are_left_alone(square, tmp_path):
     assert list(tmp_path.iterdir()) == [path]
 
 
-def test_a_full_disk_stops_it_and_loses_nothing(square, tmp_path, threads, unguided):
+@pytest.mark.parametrize(
+    ("has_room", "complaint"),
+    [(True, r"disk is full.* Run \d+ waits in"), (False, r"not stored; it gave .*output 39")],
+)
+def test_a_full_disk_stops_it_and_loses_nothing(
+    square, tmp_path, threads, unguided, monkeypatch, has_room, complaint
+):
+    def full(path):
+        raise OSError("No space left on device")
+
     def wordy(point):
+        calls.append(point)
         return {f"output {number}": point["x1"] for number in range(40)}
 
-    campaign = mx.Campaign(square, tmp_path / "c.db")
-    [(pages,)] = campaign._store._ask("PRAGMA page_count")
-    campaign._store._ask(f"PRAGMA max_page_count = {pages + 2}")  # SQLite's own disk-full error
-    with pytest.raises(
-        OSError, match=r"disk is full.* Run \d+ was not stored; it gave .*output 39"
-    ):
+    campaign, calls = mx.Campaign(square, tmp_path / "c.db"), []
+    [(pages,)] = campaign._book.store.database.ask("PRAGMA page_count")
+    campaign._book.store.database.ask(
+        f"PRAGMA max_page_count = {pages + 2}"
+    )  # SQLite's own disk-full error
+    with monkeypatch.context() as patch, pytest.raises(OSError, match=complaint):
+        patch.setattr(spool, "atomic_write", spool.atomic_write if has_room else full)
         campaign.run(wordy, budget=14, executor=threads)
     before = mx.Campaign.load(tmp_path / "c.db").runs.query("status == 'ok'")
     after = mx.Campaign.load(tmp_path / "c.db").run(wordy, budget=14, executor=threads).runs
     assert 0 < len(before) < len(after.query("status == 'ok'")) == 14
     pd.testing.assert_frame_equal(after[: len(before)], before)
+    assert len(calls) == 14 + (not has_room)
 
 
 def test_two_askers_never_get_the_same_run(square, tmp_path, unguided, monkeypatch):

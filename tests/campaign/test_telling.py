@@ -64,7 +64,7 @@ def test_a_result_may_be_replaced_or_get_another_output(asked):
     campaign.tell({"run": 3, "y": 3.0, "z": np.nan})
     runs = campaign.runs
     assert_array_equal(runs[["y", "z"]][:3], [[1, 7], [2, np.nan], [3, np.nan]])
-    assert list(runs.reason[:3]) == ["", "", "the result is NaN in z"]
+    assert list(runs.reason[:3]) == ["", "", ""]
 
 
 def test_rows_without_a_run_find_theirs_or_are_new(asked):
@@ -103,3 +103,67 @@ def test_a_round_number_near_a_chosen_run_is_a_new_run(unguided):
     campaign.ask(1)
     campaign.tell({"x1": 0.5, "y": 2})
     assert list(campaign.runs.status) == ["ok", "ok", "pending", "ok"]
+
+
+def test_a_slower_output_is_told_later(asked):
+    campaign, _ = asked
+    first = {"run": [1, 2, 3], "fast": [1, 2, np.nan], "slow": np.nan}
+    campaign.tell(first)
+    assert list(campaign.runs.status) == ["ok", "ok", "failed", "pending"]
+    assert "slow: not known yet; not measured in 2 runs" in campaign.status()
+    campaign.tell({"run": [1, 2, 4], "slow": [10, np.nan, 40]})
+    campaign.tell({"run": 3, "fast": 3})
+    campaign.tell({"run": 2, "slow": np.nan, "status": "failed", "reason": "sample lost"})
+    assert_array_equal(
+        campaign.runs[["fast", "slow"]].T, [[1, 2, 3, np.nan], [10, *[np.nan] * 2, 40]]
+    )
+    assert list(campaign.runs.reason) == ["", "sample lost", "", ""]
+
+
+@pytest.mark.parametrize(
+    ("cell", "reason"),
+    [
+        (np.inf, "the result is infinite in z"),
+        ("-Inf", "the result is infinite in z"),
+        ("failed", "the result is NaN in z"),
+        ("n/a", ""),
+        (None, ""),
+    ],
+)
+def test_a_cell_says_whether_the_run_failed(asked, cell, reason):
+    campaign, _ = asked
+    campaign.tell(pd.DataFrame({"run": [1, 2], "y": 1, "z": pd.Series([cell, 5], dtype=object)}))
+    assert campaign.runs.reason[0] == reason
+
+
+def test_the_numbers_of_a_failed_run_are_kept_and_not_used(asked):
+    campaign, _ = asked
+    campaign.tell({"run": [1, 2], "y": [-999, 2], "status": ["failed", "ok"]})
+    assert list(campaign.runs.y[:2]) == [-999, 2]
+    assert_array_equal(campaign._ledger().values.y[:2], [np.nan, 2])
+
+
+def test_repeats_are_stored_on_request_and_only_once(asked):
+    campaign, batch = asked
+    thrice = {"run": [1, 1, 1], "y": [5, 5, 6]}
+    with pytest.raises(ValueError, match="repeats=True"):
+        campaign.tell(thrice)
+    again = batch[:1].drop(columns="run").assign(y=7)
+    for table in (thrice, thrice, again, again, {"run": 1, "y": 6}):
+        campaign.tell(table, repeats=True)
+    done = campaign.runs.dropna(subset="y")
+    assert list(zip(done.run, done.y, strict=True)) == [(1, 5), (5, 5), (6, 6), (7, 7)]
+    assert (done.x1 == batch.x1[0]).all()
+    assert campaign.history.empty
+
+
+def test_an_export_goes_into_a_new_campaign_whatever_its_gaps(asked, square):
+    campaign, _ = asked
+    campaign.ask(2)
+    campaign.tell({"run": [2, 3, 5, 6], "y": [2, np.nan, 5, 6], "reason": ["", "diverged", "", ""]})
+    campaign.exclude(5, "bad mesh")
+    other = mx.Campaign(square)
+    for _ in range(2):
+        other.tell(campaign.runs)
+    expected = campaign.runs.query("status != 'pending'").reset_index(drop=True)
+    assert_frame_equal(other.runs.drop(columns="run"), expected.drop(columns="run"))

@@ -12,13 +12,13 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import maximin_jax as mx
-from maximin_jax.campaign import models
+from maximin_jax.campaign.learner import models
 
 SQUARE = "--var x1=0:1 --var x2=0:1"
 EXAMPLES = Path(__file__).parents[2] / "examples"
 
 
-def test_run_goes_on_and_other_commands_take_its_file(run):
+def test_run_goes_on_and_other_commands_take_its_file(run, monkeypatch):
     Path("sim.py").write_text(
         "import sys; a, b = map(float, sys.argv[1:]); print('z =', a + 2 * b)"
     )
@@ -38,6 +38,11 @@ def test_run_goes_on_and_other_commands_take_its_file(run):
     run(f"design {SQUARE} {more}")
     predicted = run("predict c.db next.csv").table
     assert_allclose(predicted.z_predicted, predicted.x1 + 2 * predicted.x2, atol=1e-3)
+    with monkeypatch.context() as patch:  # The runs are the same, so the model is too.
+        patch.setattr(mx.Surrogate, "fit", None)
+        assert run("predict c.db next.csv").table.equals(predicted)
+    run("exclude 18 --campaign c.db")
+    assert not run("predict c.db next.csv").table.equals(predicted)
     assert "would overwrite" in run("report --campaign c.db -o c.db", status=2).err
 
 

@@ -138,6 +138,39 @@ def test_no_row_is_dropped_in_silence(read, text, note):
         np.testing.assert_array_equal(read(text), FULL)
 
 
+PREAMBLE = "Solver X version 3.1\nReading a mesh of 12000 cells\n\nStarting the sweep\n"
+
+
+@pytest.mark.parametrize("expected", [NAMES, ["v"], []], ids=str)
+@pytest.mark.parametrize("table", ["u v w\n" + BODY, "u,v,w\n" + COMMAS, "u\tv\tw\n" + TABS])
+@pytest.mark.parametrize(
+    "ending",
+    [
+        "Done\n",
+        "Solver ended normally\n",
+        "-----\nFinished after 3 runs in 3.5 s\n3 cases were solved and 0 failed\n",
+        "\nElapsed time = 3.5 s\nIterations: 40\n",
+    ],
+)
+def test_a_log_may_have_prose_around_its_table(read, table, ending, expected):
+    with pytest.warns(UserWarning, match="as text below the table"):
+        np.testing.assert_array_equal(read(PREAMBLE + table + ending, expected), FULL)
+
+
+@pytest.mark.parametrize("last", ["1O.5,2,3", "1,2,diverged", "1,bad,bad", "bad,bad,bad"])
+def test_a_last_run_with_a_slip_is_no_prose(read, last):
+    with pytest.raises(ValueError, match="row 5"):
+        read(f"u,v,w\n{COMMAS}{last}\n")
+
+
+@pytest.mark.parametrize("expected", [NAMES, ["v"], []], ids=str)
+@pytest.mark.parametrize("mark", ",\t")
+def test_units_and_comments_may_stand_under_the_names(read, mark, expected):
+    text = f"u,v,w\nK,bar,mol/s\nset point,,sensor 2\n{COMMAS}".replace(",", mark)
+    with pytest.warns(UserWarning, match="left out row 3"):
+        np.testing.assert_array_equal(read(text, expected), FULL)
+
+
 def test_a_failed_first_column_is_no_comment(read):
     assert np.isnan(read("v,u\n#N/A,1\n#DIV/0!,2\n", names=["v"])).tolist() == [[True], [True]]
 

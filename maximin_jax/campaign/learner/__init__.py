@@ -1,0 +1,1 @@
+"""Which runs to make next. It knows no process and no file. Start at `choosing.py`."""

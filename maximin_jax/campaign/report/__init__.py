@@ -1,0 +1,1 @@
+"""The campaign's page. Start at `page.py`."""

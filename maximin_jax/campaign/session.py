@@ -1,0 +1,217 @@
+"""One call of `Campaign.run`: claim a run, make it, store it, and plan more when none waits."""
+
+import math
+import time
+import warnings
+from collections.abc import Callable
+from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
+from contextlib import closing, suppress
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from maximin_jax.campaign import rereading
+from maximin_jax.campaign.book import Book
+from maximin_jax.campaign.formats import rounding_for
+from maximin_jax.campaign.learner.choosing import batch_size
+from maximin_jax.campaign.learner.rounding import Rounding, round_within
+from maximin_jax.campaign.ledger import named_point
+from maximin_jax.campaign.runner.calls import Job
+from maximin_jax.campaign.runner.fail_fast import FailFast
+from maximin_jax.campaign.runner.pool import Pool
+from maximin_jax.campaign.runner.program import Program
+from maximin_jax.campaign.runs import Outcome, Point, Run, counted
+from maximin_jax.campaign.store import leases
+from maximin_jax.campaign.store.database import LockedError
+from maximin_jax.campaign.store.spool import Spool
+from maximin_jax.runtime.progress import progress_bar
+
+_SECONDS_BETWEEN_LOOKS = 0.25
+# After so many seconds of waiting, for a locked file or for the last runs, the user is told why.
+PATIENCE = 5.0
+
+
+class Order(NamedTuple):
+    """The checked arguments of `Campaign.run`."""
+
+    budget: int
+    workers: int
+    timeout: float | None
+    tolerance: float | None
+    executor: Executor | None
+    pending: bool
+    keep_going: bool
+    progress: bool | None
+
+
+class Session:
+    """`plan` queues up to so many runs, and returns those that it found."""
+
+    def __init__(
+        self, book: Book, job: Job, order: Order, plan: Callable[[int, Rounding | None], list[Run]]
+    ) -> None:
+        self._book, self._store, self._order, self._plan = book, book.store, order, plan
+        self._program = job if isinstance(job, Program) else None
+        self._rounding = rounding_for(book.domain, self._program.formats) if self._program else None
+        self._pool = Pool(job, min(order.workers, order.budget), order.timeout, order.executor)
+        self._spool, self._watch = Spool(book.store), FailFast(order.budget, order.keep_going)
+        self._under_way: dict[Future[Outcome], int] = {}
+        self._has_planned_all, self._is_locked_out = False, False
+        self._shown, self._suspected_since = 0.0, math.inf
+
+    def run(self) -> None:
+        self._spool.flush()
+        reread = rereading.complete(self._book, self._program) if self._program else {}
+        self._review(reread)
+        with (
+            self._store.database.waiting(PATIENCE),
+            leases.owning(self._store) as owner,
+            progress_bar(self._order.budget, "Campaign", self._order.progress) as bar,
+        ):
+            try:
+                with closing(self._pool):
+                    self._work(owner, bar)
+            finally:
+                self._wind_up()
+        self._stop_if_suspect(is_over=True)
+        if self._program:
+            rereading.check_responses(self._book.ledger(), self._program, reread)
+
+    def _review(self, reread: dict[int, rereading.Reread]) -> None:
+        """Deal with the failures that an earlier call suspected.
+
+        If they were read under other names, and still give none, those are wrong too. If the names
+        are the same, the user has mended something else, so the runs are made again.
+        """
+        self._watch.know(self._book.ledger().measured)
+        for number, (outcome, is_changed) in reread.items():
+            if is_changed and outcome.reason and outcome.unnamed:
+                self._watch.see(number, outcome)
+        self._stop_if_suspect(is_over=False)
+        self._store.settle_suspects(are_real=self._order.keep_going)
+
+    def _work(self, owner: str, bar: Any) -> None:
+        """Only an interrupt ends the runs under way. Any of them may have cost a day."""
+        try:
+            while self._step(owner):
+                self._collect()
+                self._explain_a_pause()
+                self._show(bar)
+        except Exception as error:
+            if wait(self._under_way, PATIENCE).not_done:
+                with suppress(Warning):  # Even where warnings are errors.
+                    self._warn_of_stopping(str(error))
+                wait(self._under_way)
+            if self._spool and isinstance(error, OSError):
+                raise OSError(f"{error}. {self._spool.whereabouts()}".rstrip(".")) from None
+            raise
+
+    def _step(self, owner: str) -> bool:
+        """Store what waits and give every free worker a run. Say whether anything is left to do."""
+        try:
+            self._spool.flush()
+            self._launch(owner)
+            is_left = bool(self._under_way) or (
+                not self._watch.suspects() and leases.is_any_leased(self._store, self._order.budget)
+            )
+        except LockedError as error:
+            if not self._is_locked_out:
+                warnings.warn(
+                    f"{error}. Until then no run starts. Those under way go on, and their results "
+                    f"wait in {self._spool.folder}.",
+                    stacklevel=5,
+                )
+            self._is_locked_out = True
+            return True
+        self._is_locked_out = False
+        return is_left
+
+    def _launch(self, owner: str) -> None:
+        order = self._order
+        while len(self._under_way) < order.workers and self._watch.allows(len(self._under_way)):
+            if claimed := self._claim(owner):
+                self._start(*claimed)
+            elif not self._plan_batch():
+                return
+
+    def _claim(self, owner: str) -> tuple[Run, Point] | None:
+        with self._store.changing():
+            domain = self._book.domain
+            if not (
+                run := leases.claim(self._store, owner, self._order.budget, self._order.pending)
+            ):
+                return None
+            if self._rounding:  # It may have been chosen before there was a format.
+                (point,) = round_within(domain, self._rounding, np.array([run.point])).tolist()
+                self._store.put([run := replace(run, point=tuple(point))])
+        return run, named_point(domain, run)
+
+    def _start(self, run: Run, point: Point) -> None:
+        def keep(outcome: Outcome) -> None:
+            self._spool.save(replace(run, outcome=outcome))
+
+        self._under_way[self._pool.submit(run.number, point, keep)] = run.number
+
+    def _plan_batch(self) -> bool:
+        order, ledger = self._order, self._book.ledger()
+        if self._has_planned_all or (left := order.budget - len(ledger.taken)) <= 0:
+            return False
+        if order.tolerance is not None and ledger.error < order.tolerance:
+            return False
+        size = min(max(batch_size(ledger), order.workers), left)
+        is_in_vain = not self._plan(size, self._rounding)
+        if is_in_vain and self._store.count() == len(ledger) and self._book.domain is ledger.domain:
+            self._has_planned_all = True
+            warnings.warn(f"All {len(ledger):,} points of the domain have been run.", stacklevel=7)
+        return not self._has_planned_all
+
+    def _collect(self) -> None:
+        if not self._under_way:  # Another process holds the last runs, or the file.
+            time.sleep(_SECONDS_BETWEEN_LOOKS)
+        for future in wait(self._under_way, _SECONDS_BETWEEN_LOOKS, FIRST_COMPLETED).done:
+            self._watch.see(self._under_way.pop(future), future.result())
+
+    def _explain_a_pause(self) -> None:
+        if not (suspects := self._watch.suspects()) or not self._under_way:
+            return
+        self._suspected_since = min(self._suspected_since, time.monotonic())
+        if 0 < self._suspected_since < time.monotonic() - PATIENCE:
+            self._suspected_since = 0.0
+            self._warn_of_stopping(
+                f"{len(suspects)} runs failed ({suspects[min(suspects)].reason})"
+            )
+
+    def _warn_of_stopping(self, cause: str) -> None:
+        count = sum(not future.done() for future in self._under_way)
+        warnings.warn(
+            f"No more runs start, because {cause.rstrip('.')}. Waiting for the "
+            f"{counted(count, 'run')} under way, which Ctrl-C would end.",
+            stacklevel=6,
+        )
+
+    def _wind_up(self) -> None:
+        """However the call ends, failures that may be a typo's are marked to be made again."""
+        for future, number in self._under_way.items():
+            if future.done() and not future.exception():
+                self._watch.see(number, future.result())
+        with suppress(OSError, ValueError):
+            self._spool.flush()
+            self._store.suspect(self._watch.suspects())
+        if self._spool and self._is_locked_out:
+            warnings.warn(self._spool.whereabouts(), stacklevel=4)
+
+    def _stop_if_suspect(self, is_over: bool) -> None:
+        if suspects := self._watch.suspects(is_over):
+            self._store.suspect(suspects)
+            raise self._watch.error(suspects)
+
+    def _show(self, bar: Any) -> None:
+        if bar.disable or self._is_locked_out or time.monotonic() < self._shown:
+            return
+        with suppress(LockedError):
+            ledger = self._book.ledger()
+            done = sum(run.outcome is not None for run in ledger.runs)
+            bar.set_postfix_str(ledger.describe(), refresh=False)
+            bar.update(min(done, bar.total) - bar.n)
+        self._shown = time.monotonic() + _SECONDS_BETWEEN_LOOKS

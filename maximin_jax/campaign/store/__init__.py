@@ -1,0 +1,1 @@
+"""The campaign's SQLite file. Start at `records.py`."""

@@ -1,0 +1,1 @@
+"""Results from elsewhere, and what they change. Start at `changes.py`."""

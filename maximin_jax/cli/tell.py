@@ -1,5 +1,6 @@
 """`maximin-jax tell`."""
 
+import re
 import shlex
 import warnings
 from argparse import Namespace
@@ -16,6 +17,9 @@ from maximin_jax.io.cells import is_blank, is_gap
 from maximin_jax.io.names import column_name, matches
 from maximin_jax.io.reader import read_table
 from maximin_jax.io.table import Table
+
+# A cell that begins as a measurement does, such as "1.5 kg" or "<0.1".
+_AMOUNT = re.compile(r"\W{0,2}\d+([.,]\d+)?\s*[^\d]*$")
 
 
 def run(options: Namespace) -> int:
@@ -72,6 +76,13 @@ def _frame(
                 f"output. To add them, tell the table again with --response {wanted}.",
                 stacklevel=1,
             )
+        for name in (name for name in others if roles[name] == "text"):
+            if any(_AMOUNT.match(str(cell)) for cell in table.cells[:, table.find(name)]):
+                warnings.warn(
+                    f"{name} is not stored, as it has text among its numbers. If it is an output, "
+                    "correct that and tell the table again, with its name in --response.",
+                    stacklevel=1,
+                )
     frame = table.variables([*keys, *dict.fromkeys(responses)], domain.categories, allow_gaps=True)
     for name in responses:  # A gap's own word says whether the run failed, and how.
         pairs = zip(table.cells[:, table.find(name)], frame[name], strict=True)

@@ -120,6 +120,16 @@ JUDGED = {
     "never fails": cut("piston", 100),
     "fails at random": cut("wing_weight", 120, flakiness=0.25),
 }
+# In the plane, what counts is the share that is misjudged. These enter no mean of errors.
+PLANE = {
+    "two discs": cut("lim", 60, balls([[0.28, 0.72], [0.74, 0.27]], [0.25, 0.22])),
+    "two corners": cut("currin", 60, lambda x: (x[:, 0] - 0.45) * (x[:, 1] - 0.55) > 0.03),
+    "disc and band": cut(
+        "goldstein_price",
+        60,
+        lambda x: balls([[0.35, 0.3]], [0.22])(x) | (x[:, 1] > 0.78 + 0.1 * np.sin(6 * x[:, 0])),
+    ),
+}
 # At seconds a run, this one gets a single key and few tests.
 SLOW = {
     "pyCycle": Simulator(lambda: mx.Domain(turbojet.BOUNDS), turbojet.fuel_flow, 200, tests=250)

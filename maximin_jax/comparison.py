@@ -20,7 +20,7 @@ from maximin_jax.kriging.accuracy import prediction_errors
 from maximin_jax.kriging.checks import engine_options
 from maximin_jax.kriging.limits import MOST_POINTS
 from maximin_jax.kriging.model import Kriging
-from maximin_jax.kriging.report import REACH_95
+from maximin_jax.kriging.report import HALF_WIDTH_95
 from maximin_jax.runtime.progress import progress_bar
 from maximin_jax.search.design import EFFORTS, design
 
@@ -242,7 +242,7 @@ def _errors(
         for number, fitted in zip(batch, models, strict=True):
             mean, std = fitted.predict(sites, return_std=True)
             found = prediction_errors(truth, mean)
-            coverage = np.mean(np.abs(mean - truth) <= REACH_95 * std)
+            coverage = np.mean(np.abs(mean - truth) <= HALF_WIDTH_95 * std)
             errors[number] = dict(zip(_ERRORS, (*found[:3], coverage), strict=True))
             tick()
     return errors

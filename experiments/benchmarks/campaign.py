@@ -17,7 +17,7 @@ import maximin_jax as mx
 from experiments import common
 from experiments.benchmarks.kriging import geometric_mean
 from experiments.benchmarks.surrogate import rmse
-from experiments.simulators import JUDGED, SLOW, TUNING
+from experiments.simulators import JUDGED, PLANE, SLOW, TUNING
 
 
 def conduct(simulator, key, budget=None):
@@ -64,17 +64,17 @@ def show(table):
     ratios = errors[["campaign", "surrogate"]].div(errors.kriging, axis=0)
     ratios["claimed / true"] = errors.claimed / errors.campaign
     shares = groups[["coverage", "misjudged", "Sobol' worked", "worked"]].mean()
-    ratios.loc["all"] = ratios.drop(index=SLOW, errors="ignore").agg(geometric_mean)
+    ratios.loc["all"] = ratios.drop(index=[*SLOW, *PLANE], errors="ignore").agg(geometric_mean)
     print(ratios.join(shares).to_string(float_format="%.3f"))
 
 
 def main(arguments=None):
-    parser = common.parser(__doc__, [*JUDGED, *SLOW, *TUNING])
+    parser = common.parser(__doc__, [*JUDGED, *PLANE, *SLOW, *TUNING])
     parser.add_argument("--keys", type=int, nargs="+", default=range(5))
-    parser.set_defaults(only=list(JUDGED))
+    parser.set_defaults(only=[*JUDGED, *PLANE])
     options = parser.parse_args(arguments)
     print(common.machine())
-    simulators = {name: (JUDGED | SLOW | TUNING)[name] for name in options.only}
+    simulators = {name: (JUDGED | PLANE | SLOW | TUNING)[name] for name in options.only}
     if options.quick:
         simulators = {"three discs": TUNING["three discs"]._replace(budget=22, tests=500)}
     rows, keys = [], options.keys[: 1 if options.quick else None]

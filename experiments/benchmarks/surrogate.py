@@ -36,7 +36,16 @@ from experiments.more_functions import HELD_OUT, TUNING
 RUNS_PER_INPUT, DESIGNS, TEST_POINTS = (5, 10, 20), 3, 2000
 # A ratio counts as this at best, so that a few nearly exact fits cannot carry the mean.
 BEST_RATIO = 0.1
+SCORES = ["interval score", "CRPS", "claimed"]
 TABLE_RUNS = {"irsn5d": 50, "enb2012": 80, "famous": 50, "humanity": 120, "jules_npp": 150}
+# These took no part in tuning, and get half as many splits. One has five adjacent repeats.
+HELD_OUT_RUNS = {
+    **{"b777_engine": 60, "heart_passive": 60, "cantilever_truss": 80, "atrial_cell": 150},
+    **{"genie_climate": 200, "heart_four_chamber": 200, "turbofan": 250, "assemble_to_order": 500},
+}
+REPEATS = {"assemble_to_order": 5}
+# CRPS is an integral over central intervals, here by the midpoint rule.
+CRPS_LEVELS = (0.1, 0.3, 0.5, 0.7, 0.9)
 FAILURE_TABLES, FAILURE_RUNS, SPLITS = ("jules_ran", "pop_failures"), 250, 10
 
 
@@ -44,15 +53,25 @@ def rmse(predicted, truth):
     return np.sqrt(np.mean((predicted - truth) ** 2))
 
 
+def interval_score(model, points, observed, level):
+    """The width, plus a penalty for each miss (Gneiting and Raftery, 2007). Lower is better."""
+    low, high = model.interval(points, level)
+    misses = np.maximum(low - observed, 0) + np.maximum(observed - high, 0)
+    return np.mean(high - low + 2 / (1 - level) * misses)
+
+
 def ours(points, values, test, truth, observed):
     """The error against `truth`, and how often the intervals hold the `observed` runs."""
     model = mx.Surrogate(progress=False).fit(points, values)
     (low, high), plain = model.interval(test), mx.Kriging(progress=False).fit(points, values)
     mean, std = plain.predict(test, return_std=True)
+    parts = [(1 - p) / 2 * interval_score(model, test, observed, p) for p in CRPS_LEVELS]
     return {
         "surrogate": rmse(model.predict(test), truth),
         "coverage": np.mean((low <= observed) & (observed <= high)),
-        "claimed": rmse(model.leave_one_out().errors, 0) / rmse(model.predict(test), observed),
+        "interval score": interval_score(model, test, observed, 0.95) / observed.std(),
+        "CRPS": np.mean(parts) / observed.std(),
+        "claimed": model.error_ / rmse(model.predict(test), observed),
         "kriging": rmse(mean, truth),
         "kriging coverage": np.mean(np.abs(mean - observed) <= 1.96 * std),
     }
@@ -93,12 +112,12 @@ def show_functions(table, peer_table=None):
     def by_size(frame):
         return frame.groupby(["function", "n"], sort=False).agg(geometric_mean)
 
-    errors = by_size(table[["function", "n", "surrogate", "kriging", "claimed"]])
+    errors = by_size(table[["function", "n", "surrogate", "kriging", *SCORES]])
     ratios = {"ratio": errors.surrogate / errors.kriging}
     if peer_table is not None:
         best = by_size(peer_table.drop(columns="seed")).min(axis=1)
         ratios["best peer"] = best / errors.kriging
-    shown = pd.DataFrame(ratios).clip(lower=BEST_RATIO).assign(claimed=errors.claimed)
+    shown = pd.DataFrame(ratios).clip(lower=BEST_RATIO).join(errors[SCORES])
     shown = shown.groupby("function").agg(geometric_mean)
     covered = table.groupby("function")[["coverage", "kriging coverage"]].mean()
     overall = pd.concat([shown.agg(geometric_mean), covered.mean()]).to_frame("all").T
@@ -107,13 +126,15 @@ def show_functions(table, peer_table=None):
 
 def splits(path, count):
     table = pd.read_csv(path).dropna().to_numpy(float)
-    for seed in range(SPLITS):
-        fitted, held = np.split(np.random.default_rng(seed).permutation(table), [count])
+    settings = table.reshape(-1, REPEATS.get(path.stem, 1), table.shape[1])
+    for seed in range(SPLITS // 2 if path.stem in HELD_OUT_RUNS else SPLITS):
+        shuffled = np.random.default_rng(seed).permutation(settings).reshape(table.shape)
+        fitted, held = np.split(shuffled, [count])
         yield seed, fitted[:, :-1], fitted[:, -1], held[:, :-1], held[:, -1]
 
 
-def on_tables(folder):
-    for name, count in TABLE_RUNS.items():
+def on_tables(folder, counts):
+    for name, count in counts.items():
         for seed, points, values, test, truth in splits(folder / f"{name}.csv", count):
             lengths = kernels.Matern(np.full(points.shape[1], 3.0), nu=2.5)
             kernel = kernels.ConstantKernel() * lengths + kernels.WhiteKernel(1e-2, (1e-10, 10))
@@ -129,7 +150,7 @@ def show_tables(table):
     groups, methods = table.groupby("table"), ["surrogate", "kriging", "scikit-learn"]
     shown = groups[methods].agg(geometric_mean).div(groups.spread.agg(geometric_mean), axis=0)
     shown["ratio"] = shown.surrogate / shown[methods[1:]].min(axis=1)
-    shown["claimed"], shown["coverage"] = groups.claimed.agg(geometric_mean), groups.coverage.mean()
+    shown = shown.join(groups[SCORES].agg(geometric_mean)).assign(coverage=groups.coverage.mean())
     print(shown.to_string(float_format="%.3f"), f"\nAll: {geometric_mean(shown.ratio):.3f}")
 
 
@@ -169,6 +190,10 @@ def time_fits(name, count):
     row["surrogate seconds"] = time.perf_counter() - start
     row["peak GB"] = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
     row["surrogate rmse"] = rmse(model.predict(test), truth)
+    for call in (model.predict, model.interval) if count <= 100 else ():
+        many, start = np.tile(test, (100_000 // len(test), 1)), time.perf_counter()
+        call(many)
+        row[f"{call.__name__} seconds"] = time.perf_counter() - start
     print(json.dumps(row))
 
 
@@ -181,7 +206,7 @@ def speed():
 
 
 def main(arguments=None):
-    parts = ["tuning", "peers", "held_out", "tables", "classifiers", "speed"]
+    parts = ["tuning", "peers", "held_out", "tables", "held_out_tables", "classifiers", "speed"]
     parser = common.parser(__doc__, parts)
     parser.add_argument("--runs", type=Path, metavar="FOLDER", help="the tables of real runs")
     options = parser.parse_args(arguments)
@@ -201,8 +226,9 @@ def main(arguments=None):
     if {"peers", "held_out"} & set(options.only):
         peer_table = record("peers", peers(HELD_OUT), keys)
         show_functions(record("held_out", on_functions(HELD_OUT), keys), peer_table)
-    if "tables" in options.only and options.runs:
-        show_tables(record("tables", on_tables(options.runs), ["table", "seed"]))
+    for part, counts in {"tables": TABLE_RUNS, "held_out_tables": HELD_OUT_RUNS}.items():
+        if part in options.only and options.runs:
+            show_tables(record(part, on_tables(options.runs, counts), ["table", "seed"]))
     if "classifiers" in options.only:
         table = record("classifiers", classifiers(options.runs), ["case", "seed"])
         print(table.drop(columns="seed").groupby("case").mean().to_string(float_format="%.4f"))

@@ -7,9 +7,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from maximin_jax.campaign import accuracy
 from maximin_jax.campaign.runs import Outcome, Point, Run, output_names
-from maximin_jax.campaign.status import headline
 from maximin_jax.domains.domain import Domain
 from maximin_jax.domains.naming import as_given
 from maximin_jax.domains.variables import Levels
@@ -61,15 +59,6 @@ class Ledger:
         names = [name for name, count in places.items() if count >= fewest]
         rows = seen[names].any(axis=1).to_numpy()
         return self.points[rows], self.values.loc[rows, names].set_axis(np.flatnonzero(rows) + 1)
-
-    @property
-    def error(self) -> float:
-        """The worst of the outputs' errors, as a share of its spread."""
-        return accuracy.worst(accuracy.errors(self.runs, self.changes))
-
-    def describe(self) -> str:
-        error = self.error
-        return headline(self.runs) + f", error {100 * error:.3g}% of the spread" * (error == error)
 
     def inputs(self, runs: list[Run]) -> pd.DataFrame:
         """The column `run`, then the variables."""

@@ -5,7 +5,6 @@ import os
 import warnings
 from collections.abc import Callable, Iterable
 from concurrent.futures import Executor
-from functools import partial
 from typing import Any, Self
 
 import numpy as np
@@ -136,9 +135,8 @@ class Campaign:
             None if tolerance is None else check_positive("tolerance", tolerance),
             *(executor, pending, keep_going, progress),
         )
-        plan = partial(planning.queue, self._book, self._models, order.budget)
-        Session(self._book, self._job(simulator), order, plan).run()
-        if advice := _advice(self._ledger(), order):
+        Session(self._book, self._models, self._job(simulator), order).run()
+        if advice := _advice(self._ledger(), self._models, order):
             warnings.warn(advice, stacklevel=2)
         return self
 
@@ -201,11 +199,11 @@ class Campaign:
 
     @property
     def error(self) -> float:
-        """The RMSE on the latest runs, as predicted before they were made, over the output's std.
+        """The `surrogate`'s RMSE at a typical point of the working region, over the output's std.
 
-        Of several outputs it is the worst. It is NaN until ten such runs have worked.
+        Of several outputs it is the worst. It is NaN while they have few values, or all are equal.
         """
-        return self._ledger().error
+        return self._models.accuracy(self._ledger()).worst
 
     @property
     def surrogate(self) -> Surrogate:
@@ -227,8 +225,9 @@ class Campaign:
         write_report(path, self._ledger(), self._models, self.history)
 
     def summary(self) -> str:
-        """The numbers of runs and the error, in one line."""
-        return self._ledger().describe()
+        """The numbers of runs and the last known `error`, in one line. It fits nothing."""
+        ledger = self._ledger()
+        return status.summary(ledger.runs, self._models.last_known(ledger))
 
     def status(self) -> str:
         """The runs done, under way and pending, the commonest reasons and the errors, as text."""
@@ -282,7 +281,7 @@ class NoneWorkedWarning(UserWarning):
     """Every run has failed. The command takes this for an error."""
 
 
-def _advice(ledger: Ledger, order: Order) -> Warning | str | None:
+def _advice(ledger: Ledger, models: Models, order: Order) -> Warning | str | None:
     if not ledger.has("ok").any() and (kinds := failures_by_kind(ledger.runs)):
         return NoneWorkedWarning(
             f"None of the {sum(map(len, kinds)):,} runs worked. The commonest reason, in "
@@ -295,7 +294,10 @@ def _advice(ledger: Ledger, order: Order) -> Warning | str | None:
             f"{awaited} runs that ask gave out count in the budget, and are still pending; tell "
             "their results, make them with pending=True, or exclude them."
         )
-    if order.tolerance is not None and not ledger.error < order.tolerance:
-        error = "is not known yet" if np.isnan(ledger.error) else f"is {ledger.error:.3g}"
-        return f"The budget is spent before the tolerance is met: the error {error}."
+    if (
+        order.tolerance is not None
+        and not (error := models.accuracy(ledger).worst) < order.tolerance
+    ):
+        size = "not known yet" if np.isnan(error) else f"{error:.3g}"
+        return f"The budget is spent before the tolerance is met: the error is {size}."
     return None

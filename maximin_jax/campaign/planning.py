@@ -35,10 +35,11 @@ def queue(
 def _chosen(
     ledger: Ledger, models: Models, count: int, origin: str, rounding: Rounding | None
 ) -> list[Run]:
-    guide = models.guide(ledger)
-    points = choose(ledger, guide, max(count, 0), models.key, rounding)
-    pairs = enumerate(zip(points.tolist(), guide.predict(points), strict=True), len(ledger) + 1)
-    return [Run(number, tuple(point), origin, guess) for number, (point, guess) in pairs]
+    models.guides_accuracy(ledger)  # For `status`.
+    points = choose(ledger, models.guide(ledger), max(count, 0), models.key, rounding).tolist()
+    return [
+        Run(number, tuple(point), origin) for number, point in enumerate(points, len(ledger) + 1)
+    ]
 
 
 def _stored(book: Book, ledger: Ledger, runs: list[Run]) -> bool:

@@ -54,7 +54,7 @@ class Run:
     # "run" and "ask" chose it, to be made by the campaign or by the user. "tell" brought it along.
     # "retry" put it back in the queue.
     origin: str
-    predicted: Mapping[str, float] = field(default_factory=dict)  # Before it was run.
+    predicted: Mapping[str, float] = field(default_factory=dict)  # Only in older files.
     outcome: Outcome | None = None
     excluded: str | None = None  # Why no model may use it.
 

@@ -3,7 +3,6 @@
 import math
 import time
 import warnings
-from collections.abc import Callable
 from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
 from contextlib import closing, suppress
 from dataclasses import replace
@@ -11,17 +10,19 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from maximin_jax.campaign import rereading
+from maximin_jax.campaign import planning, rereading
 from maximin_jax.campaign.book import Book
 from maximin_jax.campaign.formats import rounding_for
 from maximin_jax.campaign.learner.choosing import batch_size
-from maximin_jax.campaign.learner.rounding import Rounding, round_within
+from maximin_jax.campaign.learner.models import Models
+from maximin_jax.campaign.learner.rounding import round_within
 from maximin_jax.campaign.ledger import named_point
 from maximin_jax.campaign.runner.calls import Job
 from maximin_jax.campaign.runner.fail_fast import FailFast
 from maximin_jax.campaign.runner.pool import Pool
 from maximin_jax.campaign.runner.program import Program
 from maximin_jax.campaign.runs import Outcome, Point, Run, counted
+from maximin_jax.campaign.status import summary
 from maximin_jax.campaign.store import leases
 from maximin_jax.campaign.store.database import LockedError
 from maximin_jax.campaign.store.spool import Spool
@@ -46,12 +47,8 @@ class Order(NamedTuple):
 
 
 class Session:
-    """`plan` queues up to so many runs, and returns those that it found."""
-
-    def __init__(
-        self, book: Book, job: Job, order: Order, plan: Callable[[int, Rounding | None], list[Run]]
-    ) -> None:
-        self._book, self._store, self._order, self._plan = book, book.store, order, plan
+    def __init__(self, book: Book, models: Models, job: Job, order: Order) -> None:
+        self._book, self._store, self._models, self._order = book, book.store, models, order
         self._program = job if isinstance(job, Program) else None
         self._rounding = rounding_for(book.domain, self._program.formats) if self._program else None
         self._pool = Pool(job, min(order.workers, order.budget), order.timeout, order.executor)
@@ -157,10 +154,12 @@ class Session:
         order, ledger = self._order, self._book.ledger()
         if self._has_planned_all or (left := order.budget - len(ledger.taken)) <= 0:
             return False
-        if order.tolerance is not None and ledger.error < order.tolerance:
+        if order.tolerance is not None and self._models.is_within(order.tolerance, ledger):
             return False
         size = min(max(batch_size(ledger), order.workers), left)
-        is_in_vain = not self._plan(size, self._rounding)
+        is_in_vain = not planning.queue(
+            self._book, self._models, order.budget, size, self._rounding
+        )
         if is_in_vain and self._store.count() == len(ledger) and self._book.domain is ledger.domain:
             self._has_planned_all = True
             warnings.warn(f"All {len(ledger):,} points of the domain have been run.", stacklevel=7)
@@ -212,6 +211,6 @@ class Session:
         with suppress(LockedError):
             ledger = self._book.ledger()
             done = sum(run.outcome is not None for run in ledger.runs)
-            bar.set_postfix_str(ledger.describe(), refresh=False)
+            bar.set_postfix_str(summary(ledger.runs, self._models.last_known(ledger)), False)
             bar.update(min(done, bar.total) - bar.n)
         self._shown = time.monotonic() + _SECONDS_BETWEEN_LOOKS

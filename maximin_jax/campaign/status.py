@@ -4,9 +4,10 @@ import math
 from collections import Counter
 from collections.abc import Iterator, Sequence
 
-from maximin_jax.campaign import accuracy
+from maximin_jax.campaign.accuracy import Accuracy, Error
 from maximin_jax.campaign.runs import Run, counted, failures_by_kind, list_runs, output_names
 from maximin_jax.campaign.store import leases
+from maximin_jax.campaign.store.cache import ModelCache
 from maximin_jax.campaign.store.records import Store
 from maximin_jax.campaign.store.spool import Spool
 
@@ -23,10 +24,20 @@ def headline(runs: Sequence[Run]) -> str:
     return ", ".join(parts)
 
 
+def summary(runs: Sequence[Run], accuracy: Accuracy) -> str:
+    """The same with the last known error."""
+    if math.isnan(accuracy.worst):
+        return headline(runs)
+    is_current = accuracy.runs == sum(run.status in ("ok", "failed") for run in runs)
+    when = "" if is_current else f" after {counted(accuracy.runs, 'run')}"
+    return f"{headline(runs)}, error {100 * accuracy.worst:.3g}% of the spread{when}"
+
+
 def describe(store: Store) -> str:
     with store.database.reading():
         changes, runs, history = store.header()["changes"], store.runs(), store.history()
         under_way, unsaved = leases.under_way(store), Spool(store)
+        accuracy = ModelCache(store.database).last_accuracy(len(changes))
     counts = Counter(run.status for run in runs)
     pending = [run.number for run in runs if run.status == "pending"]
     groups = {
@@ -44,7 +55,7 @@ def describe(store: Store) -> str:
             lines.append(f"{label}: 0")
     lines += [f"The domain was changed after {counted(count, 'run')}." for count in changes]
     lines += [unsaved.whereabouts()] if unsaved else []
-    return "\n".join([*lines, *_reasons(runs), *_outputs(runs, changes)])
+    return "\n".join([*lines, *_reasons(runs), *_outputs(runs, accuracy)])
 
 
 def _reasons(runs: Sequence[Run]) -> Iterator[str]:
@@ -54,13 +65,13 @@ def _reasons(runs: Sequence[Run]) -> Iterator[str]:
         yield f"{len(kind):>5,}  {kind[0].reason} ({list_runs([run.number for run in kind])})"
 
 
-def _outputs(runs: Sequence[Run], changes: Sequence[int]) -> Iterator[str]:
-    errors, names = accuracy.errors(runs, changes), output_names(runs)[:_MOST_OUTPUTS]
+def _outputs(runs: Sequence[Run], accuracy: Accuracy) -> Iterator[str]:
+    names = output_names(runs)[:_MOST_OUTPUTS]
     worked = [run.usable_values for run in runs if run.status == "ok"]
     if names:
-        yield "Last known error:"
+        yield f"Last known error, after {accuracy.runs:,} runs:" if accuracy.runs else "Error:"
     for name in names:
-        size, share = errors.get(name, (math.nan, math.nan))
+        size, share = accuracy.errors.get(name, Error())
         error = "not known yet" if math.isnan(size) else f"{size:.3g} ({share:.1%} of its spread)"
         lacking = sum(name not in values for values in worked)
         yield f"  {name}: {error}" + f"; not measured in {counted(lacking, 'run')}" * bool(lacking)

@@ -224,20 +224,6 @@ class Domain:
         points = with_positions(argument, points, self.names, self.categories)
         return read_points(argument, points, self.names, finite=finite)
 
-    def _where_working(self, lesson: Any, runs: np.ndarray, labels: np.ndarray) -> "Domain":
-        """The part of this domain that passes the test of a `learned.Lesson`, if it has one."""
-        part = copy.copy(self)
-        part._adopt(lesson, runs, labels)
-        part._teaching, part.whole = None, self
-        if lesson.test is None:
-            return part
-        if (table := self.candidates) is None:
-            part.polygon, tests = None, [*self.space.feasible.indicators, lesson.test]
-            part._explore(tests, runs[labels], strict=False, cover=self._cover)
-        elif (allowed := self.contains(table) & lesson.test(table)).any():
-            part.space = CandidateSpace(self._chart, table, allowed, self.names, self._unit)
-        return part
-
     def _adopt(self, lesson: Any, runs: np.ndarray, labels: np.ndarray) -> None:
         self.label_error, self._chances = float(lesson.mistakes.mean()), lesson.chances
         self.class_errors, self.failed_runs = lesson.class_errors(labels), runs[~labels]
@@ -299,3 +285,18 @@ class Domain:
 def check_domain(domain: Any) -> None:
     if not isinstance(domain, Domain):
         raise ValueError(f"domain must be a Domain, such as Domain([(0, 1)] * 2), not {domain!r}.")
+
+
+def where_working(domain: Domain, lesson: Any, runs: np.ndarray, labels: np.ndarray) -> Domain:
+    """The part of a domain that passes the test of a `learned.Lesson`, if it has one."""
+    part = copy.copy(domain)
+    part._adopt(lesson, runs, labels)
+    part._teaching, part.whole = None, domain
+    if lesson.test is None:
+        return part
+    if (table := domain.candidates) is None:
+        part.polygon, tests = None, [*domain.space.feasible.indicators, lesson.test]
+        part._explore(tests, runs[labels], strict=False, cover=domain._cover)
+    elif (allowed := domain.contains(table) & lesson.test(table)).any():
+        part.space = CandidateSpace(domain._chart, table, allowed, domain.names, domain._unit)
+    return part

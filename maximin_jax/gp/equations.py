@@ -34,6 +34,10 @@ class Whitened(NamedTuple):
         """Over σ²."""
         return prior - jnp.sum(self.explained**2, axis=0) + jnp.sum(self.unresolved**2, axis=0)
 
+    def covariances(self, prior: Float[Array, "m m"]) -> Float[Array, "m m"]:
+        """Among the sites, over σ²."""
+        return prior - self.explained.T @ self.explained + self.unresolved.T @ self.unresolved
+
 
 class Matrices(NamedTuple):
     """A design that has no values yet, and the sites at which it is to predict."""
@@ -54,6 +58,12 @@ def run_weights(factors: Factors, sites: Whitened) -> Float[Array, "n m"]:
     """The weight of each run's value in the mean at each site."""
     whitened = sites.explained + factors.span @ sites.unresolved
     return solve_triangular(factors.lower, whitened, lower=True, trans="T")
+
+
+def precision_root(factors: Factors) -> Float[Array, "n n"]:
+    """B = (I − QQᵀ) L⁻¹. Left out, a run has the variance σ² / (BᵀB)_ii (Dubrule, 1983)."""
+    inverse = solve_triangular(factors.lower, jnp.eye(len(factors.lower)), lower=True)
+    return inverse - factors.span @ (factors.span.T @ inverse)
 
 
 @jax.custom_jvp

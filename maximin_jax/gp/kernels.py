@@ -11,6 +11,7 @@ import jax
 import jax.numpy as jnp
 from jax import lax
 from jax.custom_derivatives import SymbolicZero
+from jax.tree_util import Partial
 from jax.typing import ArrayLike
 from jaxtyping import Array, Float
 
@@ -50,8 +51,9 @@ KERNELS: dict[str, Kernel] = {
 }
 
 
-def kernel_function(kernel: str | Kernel) -> Kernel:
-    return KERNELS[kernel] if isinstance(kernel, str) else kernel
+def kernel_function(kernel: str | Kernel) -> Partial:
+    """As a pytree, so that the likelihood also takes a kernel that carries arrays."""
+    return Partial(KERNELS[kernel] if isinstance(kernel, str) else kernel)
 
 
 def profile(kernel: str, separation: Float[Array, "..."]) -> Float[Array, "..."]:

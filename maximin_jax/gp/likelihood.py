@@ -3,7 +3,10 @@
 With R the kernel matrix, K = R + (nugget + jitter) I = LLᵀ and α = K⁻¹(y − Fβ), the cost (minus
 the log-likelihood) is
 
-    (n log(2πσ²) + log det K + n) / 2,   where σ² = (y − Fβ)ᵀα / n.
+    (n log(2πσ²) + log det K + (y − Fβ)ᵀα / σ²) / 2,   which is least at σ² = (y − Fβ)ᵀα / n.
+
+The restricted likelihood (Patterson and Thompson, 1971) integrates β out instead. That takes the
+number of trend terms from n, and adds log det FᵀK⁻¹F / 2.
 """
 
 from functools import partial
@@ -11,8 +14,9 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax.scipy.linalg import solve_triangular
-from jaxtyping import Array, Float
+from jaxtyping import Array, Bool, Float
 
 from maximin_jax.gp import tiles
 from maximin_jax.gp.kernels import Kernel, Point, Scalar
@@ -28,7 +32,7 @@ class Hyperparameters(NamedTuple):
 
     theta: Float[Array, " d"]
     nu: Scalar
-    nugget: Scalar
+    nugget: Float[Array, "*n"]  # One number, or one for each run.
 
 
 class Solution(NamedTuple):
@@ -40,19 +44,39 @@ class Solution(NamedTuple):
     factor: Float[Array, "n n"]  # L
     jitter: Scalar
     whitened: LeastSquares  # Of L⁻¹y on L⁻¹F, which gives β.
+    freedom: Scalar  # The n of the cost.
+    is_profiled: Bool[Array, ""]  # Whether σ² is the best one, and not a given one.
+
+
+class Slopes(NamedTuple):
+    """How k further hyperparameters, such as those of an output warp, move all but the kernel."""
+
+    nugget: Float[Array, "n k"]
+    values: Float[Array, "n k"]
+    basis: Float[Array, "n p k"]
+    log_variance: Float[Array, " k"]
 
 
 class Derivatives(NamedTuple):
     """Of the cost in θ, ν and the nugget, in that order; and the size of its rounding error."""
 
-    gradient: Float[Array, " d+2"]
-    information: Float[Array, "d+2 d+2"]
+    gradient: Float[Array, " size"]
+    information: Float[Array, "size size"]
     noise: Scalar
 
 
-@partial(jax.jit, static_argnums=0)
-def solve(kernel: Kernel, at: Hyperparameters, runs: Runs) -> Solution:
-    """Generalised least squares. The cost is NaN if K is not positive definite."""
+@partial(jax.jit, static_argnames="restricted")
+def solve(
+    kernel: Kernel,
+    at: Hyperparameters,
+    runs: Runs,
+    variance: Scalar | float = np.nan,
+    restricted: bool = False,
+) -> Solution:
+    """Generalised least squares. The cost is NaN if K is not positive definite.
+
+    A `variance` of NaN is profiled out.
+    """
     correlations = tiles.upper_triangle(lambda x, y: kernel(x, y, at.theta, at.nu), runs.inputs)
     identity = jnp.eye(len(correlations))
     # A run that is left out becomes independent of all others, with a value of 0.
@@ -62,20 +86,31 @@ def solve(kernel: Kernel, at: Hyperparameters, runs: Runs) -> Solution:
     sides = solve_triangular(factor, jnp.column_stack([runs.basis, runs.values]), lower=True)
     whitened = least_squares(sides[:, :-1], sides[:, -1], runs.is_used)
     weights = solve_triangular(factor, whitened.residuals, lower=True, trans="T")
-    variance = jnp.maximum(whitened.residuals @ whitened.residuals / runs.kept, _LEAST_VARIANCE)
-    half_log_det = runs.present @ jnp.log(jnp.diag(factor))
-    cost = runs.kept * (jnp.log(2 * jnp.pi * variance) + 1) / 2 + half_log_det
-    return Solution(cost, variance, weights, factor, jitter, whitened)
+    freedom, half_log_det = runs.kept, runs.present @ jnp.log(jnp.diag(factor))
+    if restricted:
+        freedom -= runs.is_used.sum()
+        half_log_det += jnp.log(jnp.abs(jnp.diag(whitened.triangle))).sum()
+    best = jnp.maximum(whitened.residuals @ whitened.residuals / freedom, _LEAST_VARIANCE)
+    variance = jnp.where(is_profiled := jnp.isnan(variance), best, variance)
+    cost = freedom * (jnp.log(2 * jnp.pi * variance) + best / variance) / 2 + half_log_det
+    return Solution(cost, variance, weights, factor, jitter, whitened, freedom, is_profiled)
 
 
 def differentiate(
-    kernel: Kernel, at: Hyperparameters, runs: Runs, solution: Solution
+    kernel: Kernel,
+    at: Hyperparameters,
+    runs: Runs,
+    solution: Solution,
+    further: Slopes | None = None,
 ) -> Derivatives:
     """The gradient, and the average information, which stands for the Hessian.
 
     With a = α / σ, the gradient is Σ (K⁻¹ − aaᵀ) ∘ ∂K / 2 (Mardia and Marshall, 1984). The
     information is AᵀA / 2, where a column of A is L⁻¹ ∂K a, less what a change of β and σ² can
     take up (Gilmour, Thompson and Cullis, 1995). One pass over the pairs of runs gives both.
+
+    `further` hyperparameters take the nugget's place. They go with the restricted likelihood, as
+    the plain one rewards a basis that singles out a run.
     """
 
     def slopes(x: Point, y: Point) -> Float[Array, " d+1"]:
@@ -88,20 +123,42 @@ def differentiate(
 
     scaled, size = solution.weights / jnp.sqrt(solution.variance), len(runs.values)
     by_entry = upper_inverse(solution.factor.T) - jnp.outer(scaled, scaled)
+    if further is not None:
+        leverage = solve_triangular(solution.factor, solution.whitened.span, lower=True, trans="T")
+        by_entry -= leverage @ leverage.T
     # An entry above the diagonal stands for two, which cancels the half in the formula.
     by_entry = jnp.triu(by_entry) * _both(runs.present) * (1 - jnp.eye(size) / 2)
     gradient, moved = tiles.contract(slopes, runs.inputs, by_entry, scaled)
-    # For the nugget, ∂K = I.
-    gradient, moved = jnp.append(gradient, jnp.trace(by_entry)), jnp.column_stack([moved, scaled])
+    if further is None:
+        more = jnp.trace(by_entry), scaled  # For the nugget, ∂K = I.
+    else:
+        more = _further_terms(further, runs, solution, jnp.diag(by_entry), leverage)
+    gradient, moved = jnp.append(gradient, more[0]), jnp.column_stack([moved, more[1]])
 
     columns = solve_triangular(solution.factor, moved * runs.present[:, None], lower=True)
-    residuals = solution.whitened.residuals / jnp.sqrt(runs.kept * solution.variance)
+    length = jnp.sqrt(solution.freedom * solution.variance)
+    residuals = solution.is_profiled * solution.whitened.residuals / length
     taken = jnp.column_stack([solution.whitened.span, residuals])
     columns -= taken @ (taken.T @ columns)
     # Each entry of K carries an independent rounding error of about ε.
     return Derivatives(
         gradient, columns.T @ columns / 2, EPSILON * jnp.sqrt(jnp.vdot(by_entry, by_entry))
     )
+
+
+def _further_terms(
+    slopes: Slopes, runs: Runs, solution: Solution, by_nugget: Array, leverage: Array
+) -> tuple[Float[Array, " k"], Float[Array, "n k"]]:
+    """Their gradient, and what stands for their ∂K a. The `leverage` is L⁻ᵀQ."""
+    coefficients, sigma = solution.whitened.coefficients, jnp.sqrt(solution.variance)
+    scaled, residuals = solution.weights / sigma, (runs.values - runs.basis @ coefficients) / sigma
+    shifts = (slopes.values - coefficients @ slopes.basis) / sigma
+    by_basis = solve_triangular(solution.whitened.triangle, leverage.T).T
+    gradient = by_nugget @ slopes.nugget + scaled @ shifts + jnp.tensordot(by_basis, slopes.basis)
+    gradient += (solution.freedom - scaled @ residuals) / 2 * slopes.log_variance
+    moved = scaled[:, None] * slopes.nugget + jnp.outer(residuals, slopes.log_variance)
+    # A shift of the residuals enters as in Gauss and Newton's method: √2 undoes the half.
+    return gradient, moved - np.sqrt(2) * shifts
 
 
 def _both(present: Array) -> Array:

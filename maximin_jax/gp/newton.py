@@ -60,8 +60,8 @@ def minimise(
     bounds: Bounds,
     tolerance: Scalar,
     rival: Scalar,
-) -> tuple[Vector, Scalar]:
-    """Try each start that is `wanted`, descend from the best, and give the end and its cost.
+) -> Descent:
+    """Try each start that is `wanted`, and descend from the best.
 
     `evaluate(vector, ceiling)` owes derivatives only if the cost is below the ceiling. The descent
     ends when the gain it expects is within the tolerance or the noise, or when it has no hope of
@@ -89,8 +89,7 @@ def minimise(
     zero, zeros = jnp.zeros(()), jnp.zeros_like(bounds[0])
     nowhere = Evaluation(zero + jnp.inf, zeros, jnp.outer(zeros, zeros), zero)
     first = Descent(bounds[0], nowhere, zeros, zero, zero, wanted, jnp.int32(0))
-    last = lax.while_loop(goes_on, advance, first)
-    return last.vector, last.at.cost
+    return lax.while_loop(goes_on, advance, first)
 
 
 def _backtrack(descent: Descent, factor: Scalar) -> Descent:

@@ -51,6 +51,11 @@ class Units(NamedTuple):
     spread: Float[Array, ""]  # 0 if the trend alone is exact.
 
 
+def padded_size(count: int) -> int:
+    """Few sizes, as each is compiled, but none that makes a fit much dearer."""
+    return count + -count % (16 if 96 < count < 128 else 32)
+
+
 def standardise(
     points: Float[Array, "n d"], values: Float[Array, " n"], trend: str
 ) -> tuple[Runs, Units]:

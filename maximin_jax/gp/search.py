@@ -62,7 +62,7 @@ def maximise_likelihood(
         is_new = (numbers == 0) | jnp.any(probes != probes[0], axis=1)
         # A round that refines begins at the best vector, so it has no rival.
         rival = jnp.where(this.explores, cost, jnp.inf)
-        found, found_cost = newton.minimise(
+        found = newton.minimise(
             partial(evaluate, this.stage),
             starts=jnp.where(this.explores, this.drawn[numbers % draws], probes),
             wanted=jnp.where(this.explores, numbers < draws, is_new),
@@ -70,7 +70,8 @@ def maximise_likelihood(
             tolerance=this.tolerance,
             rival=rival,
         )
-        return (jnp.where(found_cost < rival, found, vector), jnp.minimum(found_cost, rival)), None
+        vector = jnp.where(found.at.cost < rival, found.vector, vector)
+        return (vector, jnp.minimum(found.at.cost, rival)), None
 
     drawn = guesses.random_starts(noise, starts, stages[0], bounds.shape[1])
     (vector, _), _ = lax.scan(one_round, (bounds[0], jnp.array(jnp.inf)), _rounds(drawn, stages))

@@ -21,10 +21,10 @@ def in_blocks(formula: Callable[..., Any], fitted: Any, points: np.ndarray) -> n
     """`formula` at any number of points. One block size bounds memory and compiles once."""
     with jax.enable_x64(True):
         fitted = jax.device_put(fitted)
-        results = np.empty(0)
+        results, zeros = np.empty(0), np.zeros((_BLOCK, points.shape[1]))
         for start in range(0, max(len(points), 1), _BLOCK):
             part = points[start : start + _BLOCK]
-            block = np.asarray(formula(fitted, np.pad(part, ((0, _BLOCK - len(part)), (0, 0)))))
+            block = np.asarray(formula(fitted, np.vstack([part, zeros[len(part) :]])))
             if start == 0:
                 results = np.empty((len(points), *block.shape[1:]))
             results[start : start + _BLOCK] = block[: len(part)]

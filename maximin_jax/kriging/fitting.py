@@ -15,6 +15,7 @@ from maximin_jax.gp.fitting import fit_with
 from maximin_jax.gp.kernels import Kernel
 from maximin_jax.gp.options import Options
 from maximin_jax.gp.posterior import Fit, used_terms
+from maximin_jax.gp.runs import padded_size
 from maximin_jax.runtime.chains import cores, on_cpu
 from maximin_jax.runtime.fusion import FOR_MANY_THREADS, FOR_ONE_KERNEL, FOR_QUICK_COMPILATION
 from maximin_jax.runtime.progress import progress_bar
@@ -75,7 +76,7 @@ def without_padding(fit: Fit) -> Fit:
 def with_padding(fit: Fit) -> Fit:
     """With rows that are not present, so that models of nearby sizes share their compiled code."""
     count = len(fit.points)
-    extra = (0, _padded_size(count) - count)
+    extra = (0, padded_size(count) - count)
     factor = None
     if fit.factor is not None:
         factor = np.eye(count + extra[1])
@@ -94,13 +95,8 @@ def effective_kernel(kernel: str | Kernel, nu: float) -> str | Kernel:
     return "gaussian" if kernel == "power_exponential" and nu == 2 else kernel
 
 
-def _padded_size(count: int) -> int:
-    """Few sizes, as each is compiled, but none that makes a fit much dearer."""
-    return count + -count % (16 if 96 < count < 128 else 32)
-
-
 def _padded(options: Options, points: np.ndarray, values: np.ndarray) -> Problem:
-    extra = (0, _padded_size(len(points)) - len(points))
+    extra = (0, padded_size(len(points)) - len(points))
     values = np.pad(values, extra, constant_values=np.nan)
     return Problem(options, np.pad(points, (extra, (0, 0))), values)
 

@@ -153,8 +153,8 @@ class Kriging(MultiOutputMixin, RegressorMixin, BaseEstimator):
 
     def plot(self, ax: Any = None, *, output: int | str = 0) -> Any:
         """Draw one output's leave-one-out predictions against its values, and return the axes."""
-        observed, errors, reach, name = self._left_out(output)
-        return plot_predictions(observed, observed - errors, reach, name, ax)
+        observed, errors, half_widths, name = self._left_out(output)
+        return plot_predictions(observed, observed - errors, half_widths, name, ax)
 
     def plot_leave_one_out(self, ax: Any = None, *, output: int | str = 0) -> Any:
         """Draw one output's leave-one-out errors on matplotlib axes, and return the axes."""
@@ -201,7 +201,7 @@ class Kriging(MultiOutputMixin, RegressorMixin, BaseEstimator):
             part.reshape(len(part), -1)[:, index]
             for part in (found.observed, found.errors, found.std)
         )
-        return observed, errors, report.REACH_95 * std, names[index]
+        return observed, errors, report.HALF_WIDTH_95 * std, names[index]
 
     def _fit_models(self, models: Sequence[Self], X: Sequence[Any], y: Sequence[Any]) -> None:
         tables, problems = [], []

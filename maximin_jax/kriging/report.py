@@ -10,7 +10,7 @@ from maximin_jax.kriging.accuracy import LeaveOneOut
 from maximin_jax.kriging.data import TrainingData
 
 # Half the width of a normal 95% interval, in standard deviations.
-REACH_95 = 1.96
+HALF_WIDTH_95 = 1.96
 
 
 def describe(
@@ -63,5 +63,5 @@ def _validation(errors: np.ndarray, std: np.ndarray, values: np.ndarray) -> dict
     rmse = np.sqrt(np.mean(errors**2))
     return {
         "leave-one-out RMSE": f"{rmse:.3g} ({100 * rmse / values.std():.2g}% of the output's std)",
-        "95% intervals cover": f"{np.mean(np.abs(errors) <= REACH_95 * std):.0%}",
+        "95% intervals cover": f"{np.mean(np.abs(errors) <= HALF_WIDTH_95 * std):.0%}",
     }

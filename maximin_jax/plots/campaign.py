@@ -37,7 +37,7 @@ def plot_progress(
 ) -> Figure:
     """Each output's error after so many runs, beside the running count of failures."""
     figure, (left, right) = panels(2, 2, (4.8, 3.3))
-    lines = [left.plot(counts, 100 * np.maximum(each, 1e-16))[0] for each in errors.values()]
+    lines = [left.plot(counts, 100 * np.maximum(each, 1e-16), ".-")[0] for each in errors.values()]
     if lines:
         lines[0].set_color(INK)
         left.set_yscale("log")
@@ -50,7 +50,7 @@ def plot_progress(
             text.set(**PLAIN)
     else:
         left.text(
-            0.5, 0.5, "too few predicted runs", color=GREY, ha="center", transform=left.transAxes
+            0.5, 0.5, "too few runs to tell", color=GREY, ha="center", transform=left.transAxes
         )
         left.set_yticks([])
     left.set(xlabel="runs", ylabel="error, % of the spread", xlim=(0, max(len(failed), 1)))

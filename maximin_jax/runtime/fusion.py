@@ -5,7 +5,9 @@ step does. From JAX 0.12 on it compiles such a loop as a whole by itself. Earlie
 only for a tiny loop, which they mark with an attribute, so for them alone we set that attribute.
 """
 
+import gc
 from collections.abc import Callable
+from functools import wraps
 from typing import Any
 
 import jax
@@ -44,6 +46,29 @@ FOR_QUICK_COMPILATION = (
 
 # XLA keeps a constant of about 10 kB outside the code, and aborts if such a kernel reads it.
 MOST_CONSTANT_BYTES = 4096
+
+_PROGRAMS: dict[Callable[..., Any], Any] = {}
+
+
+def for_one_core(function: Callable[..., Any]) -> Callable[..., Any]:
+    """`jax.jit` for a long program that is called from Python, on each core by itself."""
+
+    @wraps(function)
+    def call(*arguments: Any, **named: Any) -> Any:
+        if function not in _PROGRAMS:  # Not sooner, or an import would start JAX's backend.
+            is_cpu = jax.default_backend() == "cpu"
+            options = FOR_QUICK_COMPILATION | FOR_ONE_KERNEL if is_cpu else None
+            _PROGRAMS.setdefault(function, jax.jit(function, compiler_options=options))
+        return _PROGRAMS[function](*arguments, **named)
+
+    return call
+
+
+def forget_programs() -> None:
+    """Free what `for_one_core` has compiled, which takes megabytes for each shape."""
+    for program in _PROGRAMS.values():
+        program.clear_cache()
+    gc.collect()
 
 
 def as_one_kernel(function: Callable[..., Any]) -> Callable[..., Any]:

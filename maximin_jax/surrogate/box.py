@@ -9,7 +9,7 @@ import numpy as np
 from maximin_jax.domains.domain import Domain
 from maximin_jax.domains.variables import Log, Periodic
 from maximin_jax.surrogate.covariance import Kinds
-from maximin_jax.surrogate.parameters import padded_width
+from maximin_jax.surrogate.hyperparameters import padded_width
 
 # Without a domain, a positive input that spans this factor may be taken on a log scale.
 _WIDE_RATIO = 30

@@ -16,8 +16,8 @@ from maximin_jax.kriging.limits import check_surrogate_runs
 from maximin_jax.surrogate import categories as named
 from maximin_jax.surrogate.box import Box, enclose, is_constant
 from maximin_jax.surrogate.categories import Categories
+from maximin_jax.surrogate.extrapolation import ExtrapolationLimit, outside
 from maximin_jax.surrogate.outputs import Runs
-from maximin_jax.surrogate.reach import Reach, outside
 
 # Of all outputs together. They are held several times over.
 MOST_VALUES = 20_000_000
@@ -49,8 +49,8 @@ class Dataset:
         return {j: names for j, names in self.categories.items() if j not in self.domain_columns}
 
     @cached_property
-    def reach(self) -> Reach:
-        return Reach(self.box, self.table.points)
+    def extrapolation(self) -> ExtrapolationLimit:
+        return ExtrapolationLimit(self.box, self.table.points)
 
     def read(self, X: Any) -> np.ndarray:
         """Points to predict at, in the columns of the fit."""
@@ -69,7 +69,7 @@ class Dataset:
         kinds = {
             "outside the domain": is_beyond,
             "where runs would probably fail": is_outside & ~is_beyond,
-            "far from the runs": self.reach.misses(points) & ~is_outside,
+            "far from the runs": self.extrapolation.misses(points) & ~is_outside,
         }
         return [
             f"{kind} in {list_rows(np.flatnonzero(found))}"

@@ -1,89 +1,39 @@
 """The surrogate of one output: its members, its held-out errors, and its calibrated forecasts."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
-from functools import cached_property, partial
-from typing import Any, NamedTuple
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
-from maximin_jax.kriging.data import rounding_of
-from maximin_jax.kriging.evaluation import in_blocks
-from maximin_jax.surrogate import process as formulas
-from maximin_jax.surrogate.calibration import Calibration
+from maximin_jax.surrogate.calibration import Calibration, margin_for
 from maximin_jax.surrogate.candidates import Candidate
-from maximin_jax.surrogate.covariance import Kinds
-from maximin_jax.surrogate.likelihood import Problem, padded_size
+from maximin_jax.surrogate.outliers import Outlier, find_outliers
 from maximin_jax.surrogate.pooling import Band, Pool
-from maximin_jax.surrogate.process import Latent, Process
+from maximin_jax.surrogate.process import (
+    Latent,
+    Process,
+    beliefs,
+    condition,
+    joint_covariance,
+    predict,
+)
+from maximin_jax.surrogate.scatter import Scatter, fit_scatter, log_stds
 from maximin_jax.surrogate.selection import Selection, cross_validate, select
+from maximin_jax.surrogate.series import Series
 from maximin_jax.surrogate.transforms import Levelling, level
 from maximin_jax.surrogate.workers import Workers
 
 USUAL_LEVEL = 0.95
-
-
-@dataclass(frozen=True)
-class Tuning:
-    # An output keeps its sign if its runs come this near to 0, as a share of the largest, unless
-    # somewhere the models put it this many standard deviations past 0.
-    near_zero: float = 0.25
-    sure_reach: float = 3.0
-    # Runs in a design flatter the error at its edges and in its holes. Intervals widen by the
-    # number of fitted parameters, plus so many, over the number of runs.
-    unseen_parameters: float = 3.0
-    # A plateau holds this share of the runs, and at least so many.
-    plateau: float = 0.1
-    fewest_tied: int = 3
-    # A new run that lies this many ranges beyond the others needs a transform of its own.
-    farthest_update: float = 1.0
-
-
-TUNING = Tuning()
-
-
-class Series(NamedTuple):
-    """The runs of one output, at points of the padded unit box."""
-
-    points: np.ndarray
-    values: np.ndarray
-    noise: np.ndarray
-    kinds: Kinds
-
-    @property
-    def is_constant(self) -> bool:
-        return bool(np.ptp(self.values) <= rounding_of(self.values))
-
-    def distinct(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """The rows to use, the site of each, and for every row the used row that stands for it.
-
-        Repeats add nothing if they all agree. Otherwise every one is evidence of the noise.
-        """
-        _, first, sites = np.unique(self.points, axis=0, return_index=True, return_inverse=True)
-        sites, rows = sites.ravel(), np.arange(len(self.values))
-        gaps = np.abs(self.values - self.values[first[sites]])
-        if self.noise.any() or (gaps > rounding_of(self.values)).any():
-            return rows, sites, rows
-        used = np.sort(first)
-        return used, sites[used], np.searchsorted(used, first[sites])
-
-    def has_form_of(self, longer: "Series") -> bool:
-        """Whether the longer series needs the same parameters, and has no new kind of noise."""
-
-        def form(series: Series) -> list[Any]:
-            rows, sites, _ = series.distinct()
-            varies = np.ptp(series.points, axis=0) > 0
-            return [*varies, series.noise.any(), series.noise.any() or len(rows) > sites.max() + 1]
-
-        return form(self) == form(longer)
-
-    def problem(self, levelling: Levelling, rows: np.ndarray) -> Problem:
-        varies = np.ptp(self.points, axis=0) > 0
-        levels, noise = levelling.levels(self.values[rows]), self.noise[rows] / abs(levelling.unit)
-        facts = varies, self.kinds, np.float64(levelling.least), np.bool_(levelling.is_ratio)
-        return Problem(self.points[rows].T, levels, noise, np.ones(len(rows)), *facts)
+# An output keeps its sign if its runs come this near to 0, as a share of the largest, unless
+# somewhere the models put it this many standard deviations past 0.
+_NEAR_ZERO, _SURELY_PAST = 0.25, 3.0
+# A plateau holds this share of the runs, and at least so many.
+_PLATEAU, _FEWEST_TIED = 0.1, 3
+# A new run that lies this many ranges beyond the others needs a transform of its own.
+_FARTHEST_UPDATE = 1.0
 
 
 @dataclass(frozen=True)
@@ -91,17 +41,18 @@ class Ensemble:
     """A constant output has no selection, and its levelling's origin is its value."""
 
     levelling: Levelling
-    floor: float
-    selection: Selection | None
-    processes: list[Process]
-    scores: np.ndarray
     held_out: Band  # For each run, at the usual level and in the user's units.
+    floor: float = -np.inf
+    selection: Selection | None = None
+    processes: Sequence[Process] = ()
+    scatter: Scatter | None = None
+    scores: np.ndarray = field(default_factory=lambda: np.empty(0))
+    margin: float = 1.0
+    outliers: Sequence[Outlier] = ()  # In the rows of the series, and the user's units.
 
     @cached_property
     def calibration(self) -> Calibration:
-        assert self.selection is not None
-        parameters = self.selection.freedom + TUNING.unseen_parameters
-        return Calibration(self.scores, 1 + parameters / len(self.selection.folds))
+        return Calibration(self.scores, self.margin)
 
     @property
     def pool(self) -> Pool:
@@ -112,25 +63,26 @@ class Ensemble:
         """Predictions with intervals at `level`; with None, the intervals are not worked out."""
         if self.selection is None:
             return Band(np.full(len(points), self.levelling.origin), *np.zeros((2, len(points))))
-        reach = self.calibration.reach(level) if level else 0.0
-        return self._in_units(self.pool.band(self.latents(points, bool(level), noise), reach))
-
-    def latents(self, points: np.ndarray, with_std: bool, noise: bool) -> list[Latent]:
-        processes = self.processes if with_std else [each.for_means() for each in self.processes]
-        formula = partial(_predict_rows, noise=float(noise))
-        return [Latent(*in_blocks(formula, each, points).T) for each in processes]
+        if not level:
+            center = self.pool.center([beliefs(p.for_means(), points) for p in self.processes])
+            return self._in_units(Band(center, 0 * center, 0 * center))
+        latents = [beliefs(each, points, noise) for each in self.processes]
+        stds = self.calibration.half_width(level)
+        return self._in_units(self.pool.band(latents, stds, self._scatter_at(points, noise)))
 
     def traced(self, with_std: bool) -> Callable[[jax.Array], Band]:
         """`forecast` at the usual level as a function that JAX can trace in float64."""
         if self.selection is None:
             return lambda x: Band(jnp.full(len(x), self.levelling.origin), *jnp.zeros((2, len(x))))
-        reach = self.calibration.reach(USUAL_LEVEL)
+        stds = self.calibration.half_width(USUAL_LEVEL)
         with jax.enable_x64(True), jax.ensure_compile_time_eval():
             held = jax.device_put([p if with_std else p.for_means() for p in self.processes])
+            own = self.scatter and jax.device_put(self.scatter)
 
         def forecast(points: jax.Array) -> Band:
-            latents = [formulas.predict(each, points.T, 1.0) for each in held]
-            return self._in_units(self.pool.band(latents, reach, jnp))
+            latents = [predict(each, points, 1.0) for each in held]
+            scatter = own.std(predict(own.process, points, 0.0).mean, jnp) if own else 0.0
+            return self._in_units(self.pool.band(latents, stds, scatter / self.levelling.unit, jnp))
 
         return forecast
 
@@ -140,39 +92,44 @@ class Ensemble:
         """Joint draws (size, m). Each comes from one member, stretched by the calibration."""
         if self.selection is None:
             return np.full((size, len(points)), self.levelling.origin)
-        pool, latents, draws = (
-            self.pool,
-            self.latents(points, False, noise),
-            np.empty((size, len(points))),
-        )
+        pool, latents = self.pool, [beliefs(each.for_means(), points) for each in self.processes]
         owners = rng.choice(len(latents), size, p=[each.weight for each in pool.members])
-        stretches, center = self.calibration.multipliers(size, rng), pool.band(latents, 0).center
+        stretches, center = self.calibration.multipliers(size, rng), pool.center(latents)
+        draws = stretches[:, None] * rng.normal(size=(size, len(points)))
+        draws *= self._scatter_at(points, noise)
         for owner in np.unique(owners):
             member, own = pool.members[owner], owners == owner
             mean = np.clip(latents[owner].mean, *member.limits)
-            root = _covariance_root(self.processes[owner], points, noise)
-            scatter = stretches[own, None] * rng.normal(size=(own.sum(), len(points))) @ root.T
+            variances, axes = np.linalg.eigh(joint_covariance(self.processes[owner], points, noise))
+            normal = rng.normal(size=(own.sum(), len(points))) * np.sqrt(np.maximum(variances, 0))
             apart = (stretches[own, None] - 1) * (pool.levels(member, mean) - center)
-            draws[own] = pool.levels(member, mean + scatter) + apart
+            draws[own] += pool.levels(member, mean + stretches[own, None] * normal @ axes.T) + apart
         return self._in_units(Band(np.maximum(draws, self.floor), 0, 0)).center
 
-    def can_take(self, values: np.ndarray) -> bool:
-        """Whether the members' transforms hold for these values too."""
-        if self.selection is None:
+    def can_take(self, series: Series) -> bool:
+        """Whether the members' transforms and their model of the noise hold for these runs too."""
+        if self.selection is None or (self.scatter is None) != (log_stds(series) is None):
             return False
-        levels, least = self.levelling.levels(values), self.levelling.least
-        is_near = np.abs(levels - levels.clip(least, 1)) <= TUNING.farthest_update * (1 - least)
+        levels, least = self.levelling.levels(series.values), self.levelling.least
+        is_near = np.abs(levels - levels.clip(least, 1)) <= _FARTHEST_UPDATE * (1 - least)
         return bool(np.all(is_near & (levels > 0) & (levels >= self.floor)))
 
+    def conditioned(self, series: Series, workers: Workers) -> "Ensemble":
+        assert self.selection is not None
+        problem = _with_scatter(series, self.scatter).problem(self.levelling)
+        members = self.selection.members
+        processes = workers.map(lambda m: condition(m.candidate, m.vector, problem), members)
+        return replace(self, processes=processes)
+
+    def _scatter_at(self, points: np.ndarray, noise: bool) -> np.ndarray | float:
+        return self.scatter.at(points) / self.levelling.unit if noise and self.scatter else 0.0
+
     def _in_units(self, band: Band) -> Band:
-        origin, unit = self.levelling[:2]
-        below, above = band[1:] if unit > 0 else band[:0:-1]
+        origin, unit = self.levelling.origin, self.levelling.unit
+        below, above = (band.below, band.above) if unit > 0 else (band.above, band.below)
         # Measured from the floor, what lies on it is exactly 0, as the runs there are.
-        center = (
-            unit * (band.center - self.floor)
-            if np.isfinite(self.floor)
-            else origin + unit * band.center
-        )
+        has_floor = np.isfinite(self.floor)
+        center = unit * (band.center - self.floor) if has_floor else origin + unit * band.center
         return Band(center, abs(unit) * below, abs(unit) * above)
 
 
@@ -186,19 +143,17 @@ def fit_ensemble(
     """Search for the members. `probes` are points at which the output may show another sign."""
     if series.is_constant:
         value, zeros = np.median(series.values), np.zeros(len(series.values))
-        levelling = Levelling(value, 1.0, 1.0, False)
-        return Ensemble(levelling, -np.inf, None, [], zeros[:0], Band(zeros + value, zeros, zeros))
-    levelling, (rows, sites, _) = level(series.values), series.distinct()
-    if _has_plateau(series.values[rows]):
+        return Ensemble(Levelling(value, 1.0, 1.0, False), Band(zeros + value, zeros, zeros))
+    levelling, distinct, scatter = level(series.values), series.distinct(), fit_scatter(series)
+    if _has_plateau(series.values[distinct.rows]):
         candidates = list(dict.fromkeys(replace(each, transform="") for each in candidates))
-    selection, latents = select(candidates, series.problem(levelling, rows), sites, rng, workers)
-    processes = condition_members(series, levelling, selection, workers)
-    ensemble = Ensemble(levelling, -np.inf, selection, processes, np.empty(0), Band(0, 0, 0))
-    if levelling.is_ratio and levelling.least < TUNING.near_zero:
-        center, _, above = ensemble.pool.band(
-            ensemble.latents(probes, True, True), TUNING.sure_reach
-        )
-        if np.all(center + above > levelling.levels(0)):
+    problem = _with_scatter(series, scatter).problem(levelling)
+    selection, latents = select(candidates, problem, distinct.sites, rng, workers)
+    ensemble = Ensemble(levelling, Band(0, 0, 0), selection=selection, scatter=scatter)
+    ensemble = ensemble.conditioned(series, workers)
+    if levelling.is_ratio and levelling.least < _NEAR_ZERO:
+        band = ensemble.pool.band([beliefs(p, probes) for p in ensemble.processes], _SURELY_PAST)
+        if np.all(band.center + band.above > levelling.levels(0)):
             ensemble = replace(ensemble, floor=float(levelling.levels(0)) + 0.0)
     return _judged(ensemble, series, latents)
 
@@ -206,61 +161,49 @@ def fit_ensemble(
 def extend_ensemble(ensemble: Ensemble, series: Series, workers: Workers) -> Ensemble:
     """The same members on a longer series. No fold has seen the new runs, so any may take them."""
     assert ensemble.selection is not None
-    rows, sites, stand_ins = series.distinct()
+    _, sites, stand_ins = series.distinct()
     selection, old = ensemble.selection, len(ensemble.held_out.center)
-    points, values, noise, kinds = series
-    earlier = Series(points[:old], values[:old], noise[:old], kinds).distinct()[2]
     by_site = np.arange(sites.max() + 1) % len(selection.fold_members)
-    by_site[sites[stand_ins[:old]]] = selection.folds[earlier]
-    selection = selection._replace(folds=by_site[sites])
-    whole = series.problem(ensemble.levelling, rows).take(np.arange(len(rows)))
-    latents = cross_validate(selection.fold_members, whole, sites, workers)
-    processes = condition_members(series, ensemble.levelling, selection, workers)
-    return _judged(replace(ensemble, selection=selection, processes=processes), series, latents)
-
-
-def condition_members(
-    series: Series, levelling: Levelling, selection: Selection, workers: Workers
-) -> list[Process]:
-    rows = series.distinct()[0]
-    whole = series.problem(levelling, rows).take(np.arange(len(rows)))
-    return workers.map(
-        lambda each: formulas.condition(each.candidate.kernel, each.vector, whole),
-        selection.members,
+    by_site[sites[stand_ins[:old]]] = selection.folds[series.first(old).distinct().stand_ins]
+    scatter = ensemble.scatter and fit_scatter(series, ensemble.scatter.vector)
+    problem = _with_scatter(series, scatter).problem(ensemble.levelling)
+    latents = cross_validate(selection.fold_members, problem, sites, workers)
+    ensemble = replace(
+        ensemble, selection=selection._replace(folds=by_site[sites]), scatter=scatter
     )
+    return _judged(ensemble.conditioned(series, workers), series, latents)
+
+
+def _with_scatter(series: Series, scatter: Scatter | None) -> Series:
+    return series._replace(noise=scatter.at(series.points)) if scatter else series
 
 
 def _has_plateau(values: np.ndarray) -> bool:
     """Whether many runs share an extreme. A transform could win by stretching that value alone."""
     tied = max(np.sum(values == values.min()), np.sum(values == values.max()))
-    return bool(tied >= max(TUNING.fewest_tied, TUNING.plateau * len(values)))
+    return bool(tied >= max(_FEWEST_TIED, _PLATEAU * len(values)))
 
 
 def _judged(ensemble: Ensemble, series: Series, latents: list[list[Latent]]) -> Ensemble:
     """With the scores and the forecasts of the runs, each by the fold that holds it."""
     assert ensemble.selection is not None
     rows, _, stand_ins = series.distinct()
-    truth, selection = ensemble.levelling.levels(series.values[rows]), ensemble.selection
-    folds = []
+    levelling, selection, folds = ensemble.levelling, ensemble.selection, []
+    truth = levelling.levels(series.values[rows])
     for fold, (members, found) in enumerate(zip(selection.fold_members, latents, strict=True)):
         held = selection.folds == fold
-        beliefs = [Latent(mean[held], std[held]) for mean, std in found]
-        folds.append((held, replace(ensemble.pool, members=members), beliefs))
-    scores = np.concatenate([pool.scores(beliefs, truth[held]) for held, pool, beliefs in folds])
-    ensemble, parts = replace(ensemble, scores=scores), np.empty((3, len(rows)))
-    for held, pool, beliefs in folds:
-        parts[:, held] = pool.band(beliefs, ensemble.calibration.reach(USUAL_LEVEL))
-    return replace(ensemble, held_out=ensemble._in_units(Band(*parts[:, stand_ins])))
-
-
-def _predict_rows(process: Process, points: Any, noise: float) -> np.ndarray:
-    return np.column_stack(formulas.predict(process, points.T, noise))
-
-
-def _covariance_root(process: Process, points: np.ndarray, noise: bool) -> np.ndarray:
-    count = len(points)
-    padded = np.pad(points, ((0, padded_size(max(count, 1)) - count), (0, 0)))
-    with jax.enable_x64(True):
-        covariance = np.asarray(formulas.joint_covariance(process, padded.T, float(noise)))
-    variances, axes = np.linalg.eigh(covariance[:count, :count])
-    return axes * np.sqrt(np.maximum(variances, 0))
+        own = [Latent(mean[held], std[held]) for mean, std in found]
+        folds.append((held, replace(ensemble.pool, members=members), own))
+    scores, parts = np.empty(len(rows)), np.empty((3, len(rows)))
+    for held, pool, own in folds:
+        scores[held] = pool.scores(own, truth[held])
+    ensemble = replace(ensemble, scores=scores, margin=margin_for(scores, selection.freedom))
+    for held, pool, own in folds:
+        parts[:, held] = pool.band(own, ensemble.calibration.half_width(USUAL_LEVEL))
+    problem = _with_scatter(series, ensemble.scatter).problem(levelling)
+    outliers = [
+        Outlier(int(rows[row]), float(levelling.origin + levelling.unit * expected))
+        for row, expected in find_outliers(problem, truth - parts[0])
+    ]
+    held_out = ensemble._in_units(Band(*parts[:, stand_ins]))
+    return replace(ensemble, held_out=held_out, outliers=outliers)

@@ -1,115 +1,118 @@
-"""The most probable parameters of one candidate, and the evidence for it."""
+"""The most probable hyperparameters of each candidate, and the evidence for it."""
 
-from dataclasses import dataclass
-from typing import NamedTuple
+from collections.abc import Sequence
+from functools import partial
+from typing import Any, NamedTuple
 
 import jax
+import jax.numpy as jnp
 import numpy as np
+from jax import lax
+from jaxtyping import Array
 
-from maximin_jax.gp.linalg import EPSILON
-from maximin_jax.surrogate import likelihood
-from maximin_jax.surrogate.candidates import Blueprint, Candidate
-from maximin_jax.surrogate.lbfgs import Evaluation, minimise
-from maximin_jax.surrogate.likelihood import Problem, Solution
-from maximin_jax.surrogate.parameters import unpack
+from maximin_jax.gp import likelihood, newton
+from maximin_jax.gp.likelihood import Slopes
+from maximin_jax.runtime.fusion import for_one_core
+from maximin_jax.surrogate.candidates import PLAIN, Blueprint, Candidate
+from maximin_jax.surrogate.hyperparameters import head_size, kernel_parts, layout
+from maximin_jax.surrogate.priors import Prior
+from maximin_jax.surrogate.problem import Problem, model, warped
+from maximin_jax.surrogate.process import beliefs, condition
+from maximin_jax.surrogate.workers import Workers
 
-
-@dataclass(frozen=True)
-class Tuning:
-    # In units of log-likelihood. Many rows are dear, and settle the parameters sooner.
-    tolerance: float = 0.03
-    rows_per_unit: int = 1000
-    # A descent that needs more is crawling along a ridge. A second one, which knows the curvature
-    # there, gets further in fewer steps.
-    most_evaluations: int = 30
-    # As in plain kriging: (10 + n) ε, which rises by a decade until the factor exists.
-    jitter_offset: int = 10
-    jitter_growth: int = 10
-    # The length at which a direction starts.
-    first_direction: float = 1.5
-
-
-TUNING = Tuning()
+# More rows than these hardly move the hyperparameters, though the predictions use them all.
+ESTIMATION_ROWS = 640
+# In units of log-likelihood. Many runs are dear, and settle the hyperparameters sooner.
+_TOLERANCE, _TOLERANCE_PER_RUN = 0.03, 1e-3
+# The length at which a direction starts, and the step of the differences that aim it.
+_FIRST_DIRECTION, _STEP = 1.5, 1e-3
 
 
 class Estimate(NamedTuple):
     candidate: Candidate
     vector: np.ndarray
-    surprise: float  # Minus the logarithm of the evidence, by Laplace's approximation.
-    freedom: float  # The number of parameters that the runs, not the priors, have fixed.
-    axes: np.ndarray  # Columns that span the posterior, each one standard deviation long.
-    is_settled: bool
+    log_evidence: float  # By Laplace's approximation.
+    freedom: float  # The number of hyperparameters that the runs, not the priors, have fixed.
 
 
-def solve(kernel: str, vector: np.ndarray, problem: Problem, insist: bool = True) -> Solution:
-    """The solution with the usual jitter or, to `insist`, with the least at which there is one."""
-    matrix = likelihood.correlations(kernel, vector, problem)
-    jitter = (TUNING.jitter_offset + np.sum(np.asarray(problem.present))) * EPSILON
-    while True:
-        solution = likelihood.solve(matrix, vector, problem, jitter)
-        if not insist or jitter > 1 or np.isfinite(float(solution.cost)):
-            return solution
-        jitter *= TUNING.jitter_growth
+def estimate_all(
+    candidates: Sequence[Candidate], problem: Problem, workers: Workers, share: float
+) -> list[Estimate]:
+    """An estimate of each candidate, from its prior alone."""
+    plain = estimate(PLAIN, problem)
+    is_aimed = any(each.directions for each in candidates)
+    axes = list(_steepest_axes(plain, problem)) if is_aimed else []
+
+    def from_prior(candidate: Candidate) -> Estimate:
+        start = Blueprint(candidate, problem).start
+        for direction, axis in zip(range(candidate.directions), axes, strict=False):
+            kernel_parts(start, problem.width).directions[direction] = _FIRST_DIRECTION * axis
+        return plain if candidate == PLAIN else estimate(candidate, problem, start)
+
+    return workers.map(from_prior, candidates, share)
 
 
-def estimate(
-    candidate: Candidate, blueprint: Blueprint, problem: Problem, earlier: Estimate | None = None
-) -> Estimate:
-    """A descent from the blueprint's start, or on from an `earlier` estimate on any rows."""
-    kernel, count = candidate.kernel, float(problem.present.sum())
-    problem = jax.device_put(problem)
-    origin, size, spent = blueprint.start, len(blueprint.start), 0
-    axes, bounds = np.eye(size), blueprint.bounds - origin
-    if earlier is not None:
-        origin, axes, bounds = earlier.vector, earlier.axes, np.outer([-np.inf, np.inf], [1] * size)
-
-    def evaluate(_: np.ndarray, moves: np.ndarray, ceilings: np.ndarray) -> Evaluation:
-        nonlocal spent
-        spent += 1
-        wanted = origin + axes @ moves[0]
-        vector = np.clip(wanted, *blueprint.bounds)
-        solution, penalty = solve(kernel, vector, problem, False), blueprint.penalty(vector)
-        cost, slopes, noise = float(solution.cost) + penalty.cost, np.zeros(size), 0.0
-        if cost < ceilings[0]:
-            slopes, noise = likelihood.gradient(kernel, vector, problem, solution)
-            is_free = blueprint.free & np.isclose(vector, wanted)
-            slopes = np.where(is_free, slopes + penalty.gradient, 0)
-        if not np.isfinite([cost, noise, *slopes]).all():
-            cost, slopes, noise = np.inf, np.zeros(size), 0.0
-        return Evaluation(np.array([cost]), (slopes @ axes)[None], np.array([noise]))
-
-    tolerance, most = max(TUNING.tolerance, count / TUNING.rows_per_unit), TUNING.most_evaluations
-    moves, _ = minimise(evaluate, np.zeros((1, size)), np.array([True]), bounds, tolerance, most)
-    vector = np.clip(origin + axes @ moves[0], *blueprint.bounds)
-    return Estimate(candidate, vector, *_appraise(kernel, blueprint, problem, vector), spent < most)
+def estimate(candidate: Candidate, problem: Problem, start: np.ndarray | None = None) -> Estimate:
+    """The mode of the posterior, by a descent from the prior's center or from `start`."""
+    blueprint = Blueprint(candidate, problem)
+    prior, free = blueprint.prior, np.flatnonzero(blueprint.is_free)
+    start = blueprint.start if start is None else start
+    tolerance = max(_TOLERANCE, _TOLERANCE_PER_RUN * problem.present.sum())
+    limits = blueprint.bounds, np.float64(tolerance)
+    found = jax.device_get(_descend(problem, candidate.is_matern, prior, start, *limits))
+    curvature = found.at.curvature[np.ix_(free, free)]
+    if not np.isfinite(found.at.cost + curvature.sum()):
+        return Estimate(candidate, start, -np.inf, 0.0)
+    # Relative to the prior, so that rounding cannot make an eigenvalue negative.
+    root = np.linalg.cholesky(prior.penalty(found.vector, np)[2][np.ix_(free, free)])
+    axes = np.linalg.inv(root)
+    gains = np.maximum(np.linalg.eigvalsh(axes @ curvature @ axes.T), 1)
+    log_volume = np.sum(np.log(2 * np.pi / gains) / 2 - np.log(np.diag(root)))
+    log_evidence = prior.log_peak - found.at.cost + log_volume
+    return Estimate(candidate, found.vector, float(log_evidence), float(np.sum(1 - 1 / gains)))
 
 
-def aim(blueprint: Blueprint, count: int, plain: np.ndarray, problem: Problem) -> None:
-    """Start `count` directions where a plain Gaussian fit is steepest (Constantine, 2015)."""
-    upper = np.triu(likelihood.correlations("gaussian", plain, problem), 1)
-    pulls = (upper + upper.T) * np.asarray(solve("gaussian", plain, problem).weights)
-    columns, theta = problem.columns[blueprint.numeric], unpack(plain).log_theta[blueprint.numeric]
-    slopes = np.exp(theta)[:, None] * (columns @ pulls.T - columns * pulls.sum(axis=1))
-    axes = np.linalg.svd(np.nan_to_num(slopes * problem.present), full_matrices=False)[0].T
-    unpack(blueprint.start).directions[:count, blueprint.numeric] = (
-        TUNING.first_direction * axes[:count]
+def evaluate(
+    problem: Problem, is_matern: Array, prior: Prior, vector: Array, ceiling: Any
+) -> newton.Evaluation:
+    """Minus the log posterior. Its derivatives are worked out only if it is below the ceiling."""
+    head, size = head_size(problem.width), len(vector)
+    terms, penalty = warped(problem, vector[head:]), prior.penalty(vector, jnp)
+    given = model(problem, is_matern, vector, terms)
+    solution = given.solve()
+    cost = solution.cost - terms.log_jacobian + penalty[0]
+
+    def derivatives() -> tuple[Array, Array, Array]:
+        slopes = jax.jacfwd(partial(warped, problem))(vector[head:])
+        further = Slopes(slopes.nugget, slopes.values, slopes.basis, slopes.log_variance)
+        found = likelihood.differentiate(given.kernel, given.at, given.runs, solution, further)
+        # `gp` has ν between the head and the tail, and the vector has log(2 − ν) in its tail.
+        is_roughness = np.arange(size) == layout(problem.width)[1].log_roughness
+        order = np.where(is_roughness, head, np.delete(np.arange(size + 1), head))
+        rates = jnp.where(is_roughness, given.at.nu - 2, 1)
+        gradient = rates * found.gradient[order] - jnp.pad(slopes.log_jacobian, (head, 0))
+        information = jnp.outer(rates, rates) * found.information[order][:, order]
+        return gradient + penalty[1], information + penalty[2], found.noise
+
+    nothing = jnp.zeros(size), jnp.zeros((size, size)), jnp.zeros(())
+    return newton.Evaluation(cost, *lax.cond(cost < ceiling, derivatives, lambda: nothing))
+
+
+@for_one_core
+def _descend(
+    problem: Problem, is_matern: Array, prior: Prior, start: Array, bounds: Array, tolerance: Array
+) -> newton.Descent:
+    objective = partial(evaluate, problem, is_matern, prior)
+    return newton.minimise(
+        objective, start[None], jnp.ones(1, bool), bounds, tolerance, jnp.array(np.inf)
     )
 
 
-def _appraise(
-    kernel: str, blueprint: Blueprint, problem: Problem, vector: np.ndarray
-) -> tuple[float, float, np.ndarray]:
-    """The surprise, the freedom and the axes of the posterior at its mode."""
-    solution, penalty = solve(kernel, vector, problem), blueprint.penalty(vector)
-    free, axes = np.ix_(blueprint.free, blueprint.free), np.zeros((len(vector),) * 2)
-    information = likelihood.curvature(kernel, vector, problem, solution)[free]
-    cost = float(solution.cost) + penalty.cost
-    if not np.isfinite(information).all() or not np.isfinite(cost):
-        return np.inf, 0.0, axes
-    # Relative to the prior, so that rounding cannot make an eigenvalue of the sum negative.
-    prior_axes = np.linalg.inv(np.linalg.cholesky(penalty.curvature[free])).T
-    gains, turn = np.linalg.eigh(prior_axes.T @ information @ prior_axes)
-    gains = np.maximum(gains, 0)
-    axes[free] = prior_axes @ turn / np.sqrt(1 + gains)
-    log_volume = np.sum(np.log(np.diag(prior_axes)) + np.log(2 * np.pi / (1 + gains)) / 2)
-    return cost - log_volume, np.sum(gains / (1 + gains)), axes
+def _steepest_axes(plain: Estimate, problem: Problem) -> np.ndarray:
+    """The active subspace of a fit (Constantine, 2015): rows, the steepest direction first."""
+    points = problem.points[problem.present]
+    steps = _STEP * np.eye(problem.width)[is_numeric := problem.varies & problem.kinds.is_plain]
+    process = condition(PLAIN, plain.vector, problem).for_means()
+    means = np.array([beliefs(process, points + step).mean for step in (0, *steps)])
+    axes = np.linalg.svd(means[1:] - means[0], full_matrices=False)[0].T
+    return axes @ np.eye(problem.width)[is_numeric]

@@ -21,17 +21,15 @@ from maximin_jax.kriging.accuracy import LeaveOneOut
 from maximin_jax.kriging.data import list_rows
 from maximin_jax.kriging.evaluation import as_predictor
 from maximin_jax.kriging.model import Kriging
-from maximin_jax.kriging.report import REACH_95
 from maximin_jax.plots.predictions import plot_predictions
-from maximin_jax.surrogate import report, sensitivity, storage
+from maximin_jax.surrogate import accuracy, report, sensitivity, storage
 from maximin_jax.surrogate.box import is_constant
 from maximin_jax.surrogate.categories import lookalikes
 from maximin_jax.surrogate.data import Dataset, read_dataset
-from maximin_jax.surrogate.doubt import Doubt, doubts
 from maximin_jax.surrogate.ensemble import USUAL_LEVEL
 from maximin_jax.surrogate.outputs import Outputs, extend_outputs, fit_outputs
-from maximin_jax.surrogate.pooling import Band
 from maximin_jax.surrogate.process import design_matrices
+from maximin_jax.surrogate.uncertainty import Uncertainty, uncertainties
 
 MOST_JOINT_POINTS, MOST_DRAWN_VALUES = 5_000, 100_000_000
 
@@ -55,6 +53,7 @@ class Surrogate(MultiOutputMixin, RegressorMixin, BaseEstimator):
     Attributes:
         X_train_, y_train_: The rows that were used. A category is its position in `categories_`.
         skipped_rows_: The positions of the rows that have no output.
+        suspects_: A frame of the values that look wrong: `row`, `output`, `observed`, `expected`.
         categories_: The names in each categorical input.
         feature_names_in_, output_names_: The first exists only if X or the domain gave names.
     """
@@ -98,12 +97,12 @@ class Surrogate(MultiOutputMixin, RegressorMixin, BaseEstimator):
     def predict(self, X: ArrayLike, return_std: bool = False, *, noise: bool = True) -> Any:
         """The prediction at each point, and if asked its standard deviation.
 
-        That is the reach of the 95% `interval` over 1.96, with the same meaning of `noise`.
+        That is the half-width of the 95% `interval` over 1.96, with the same meaning of `noise`.
         """
         points = self._read(X)
         band = self._outputs.forecast(points, USUAL_LEVEL if return_std else None, noise)
         center = self._shaped(band.center)
-        return (center, self._shaped(_std(band, np))) if return_std else center
+        return (center, self._shaped(band.std(np))) if return_std else center
 
     def interval(
         self, X: ArrayLike, level: float = USUAL_LEVEL, *, noise: bool = True
@@ -143,7 +142,7 @@ class Surrogate(MultiOutputMixin, RegressorMixin, BaseEstimator):
 
         def moments(point: Any) -> Any:
             band = forecast(box.padded(point[None], jnp))
-            return jnp.vstack([band.center, _std(band, jnp)] if return_std else [band.center])
+            return jnp.vstack([band.center, band.std(jnp)] if return_std else [band.center])
 
         return as_predictor(moments, self.n_features_in_, self._data.table.flat, return_std)
 
@@ -163,11 +162,17 @@ class Surrogate(MultiOutputMixin, RegressorMixin, BaseEstimator):
             _warn(note)
         return frame
 
+    @property
+    def error_(self) -> Any:
+        """The RMSE to expect at a typical point of the domain, for each output."""
+        check_is_fitted(self)
+        return self._shaped(typical_errors(self).rmse)[()]
+
     def leave_one_out(self) -> LeaveOneOut:
         """Each run against its prediction from the others, by parameters that never saw it."""
         check_is_fitted(self)
         band, table = self._outputs.held_out, self._data.table
-        parts = table.values, band.center, table.values - band.center, _std(band, np)
+        parts = table.values, band.center, table.values - band.center, band.std(np)
         return LeaveOneOut(table.rows.copy(), *(self._shaped(part).copy() for part in parts))
 
     def plot(self, ax: Any = None, *, output: int | str = 0) -> Any:
@@ -175,13 +180,13 @@ class Surrogate(MultiOutputMixin, RegressorMixin, BaseEstimator):
         check_is_fitted(self)
         index = self._data.table.output_index(output)
         observed = self._data.table.values[:, index]
-        center, *reach = (part[:, index] for part in self._outputs.held_out)
-        return plot_predictions(observed, center, np.array(reach), self.output_names_[index], ax)
+        center, *sides = (part[:, index] for part in self._outputs.held_out)
+        return plot_predictions(observed, center, np.array(sides), self.output_names_[index], ax)
 
     def summary(self) -> str:
-        """The held-out errors and the models, as text."""
+        """Each output's `error_`, its suspect runs and its models, as text."""
         check_is_fitted(self)
-        return report.describe(self._data, self._outputs)
+        return report.describe(self._data, self._outputs, typical_errors(self))
 
     def save(self, path: PathLike) -> None:
         """Write the fitted model to a versioned npz file, without pickle."""
@@ -199,6 +204,9 @@ class Surrogate(MultiOutputMixin, RegressorMixin, BaseEstimator):
                 f"{path} is not a complete surrogate ({error}); restore it or fit it again."
             ) from None
 
+    def __sklearn_is_fitted__(self) -> bool:
+        return hasattr(self, "_outputs")
+
     def _design_process(self) -> Partial:
         """For `criteria.imse`: the kriging matrices of the model that has the most weight."""
         ensemble, *others = self._outputs.ensembles
@@ -206,13 +214,8 @@ class Surrogate(MultiOutputMixin, RegressorMixin, BaseEstimator):
             raise ValueError("model has several outputs; fit one to the output that matters most.")
         if ensemble.selection is None:
             raise ValueError("model has a constant output, so it cannot guide a design; omit it.")
-        heaviest = np.argmax([member.weight for member in ensemble.selection.members])
+        heaviest = int(np.argmax([member.weight for member in ensemble.selection.members]))
         return Partial(design_matrices, ensemble.processes[heaviest].for_means(), self._data.box)
-
-    def _doubts(self, places: np.ndarray, weights: np.ndarray, pending: np.ndarray) -> list[Doubt]:
-        """For a campaign: what the models do not know about the weighted `places`."""
-        box = self._data.box
-        return doubts(self._outputs, box.padded(places), weights, box.padded(pending))
 
     def _repr_mimebundle_(self, **_: Any) -> dict[str, str]:
         if not hasattr(self, "output_names_"):
@@ -228,16 +231,24 @@ class Surrogate(MultiOutputMixin, RegressorMixin, BaseEstimator):
             self.feature_names_in_ = np.array(table.input_names, object)
         self.output_names_, self.skipped_rows_ = list(table.output_names), table.skipped_rows
         self.X_train_, self.y_train_ = table.points, self._shaped(table.values)
+        self.suspects_ = pd.DataFrame(
+            [
+                (table.rows[row], name, table.values[row, k], expected)
+                for k, name in enumerate([] if outputs.basis else table.output_names)
+                for row, expected in outputs.outliers(k)
+            ],
+            columns=["row", "output", "observed", "expected"],
+        )
         self.categories_ = {table.labels[j]: list(names) for j, names in data.categories.items()}
 
     def _advise(self, skipped: np.ndarray) -> None:
         if len(skipped):
             _warn(f"Skipped {list_rows(skipped)}, where every output is NaN or empty.", depth=1)
-        if weak := report.weak_outputs(self._data, self._outputs):
-            _warn(weak, depth=1)
+        for message in advice(self, report.as_row):
+            _warn(message, depth=1)
 
     def _read(self, X: ArrayLike) -> np.ndarray:
-        """The points in the unit box, with a warning for those that are out of reach."""
+        """The points in the unit box, with a warning for those that are far from the runs."""
         check_is_fitted(self)
         points = self._data.read(X)
         if complaints := self._data.complaints(points):
@@ -262,6 +273,23 @@ def describe_surrogate(model: Surrogate) -> tuple[dict[str, Any], dict[str, np.n
     return storage.describe(model.get_params(), model._data, model._outputs)
 
 
+def typical_errors(model: Surrogate, points: np.ndarray | None = None) -> accuracy.Errors:
+    """Over these points, or else over its own region."""
+    if points is None:
+        return accuracy.typical_errors(model._data, model._outputs, generator(model.key))
+    return accuracy.errors_over(model._data, model._outputs, points)
+
+
+def advice(model: Surrogate, named: Callable[[int], str]) -> list[str]:
+    """The warnings of its fit, with each row `named` by its position."""
+    return list(report.advice(model._data, model._outputs, named))
+
+
+def uncertainty_at(model: Surrogate, points: np.ndarray) -> list[Uncertainty]:
+    """What its main models do not know about these points, for choosing runs among them."""
+    return uncertainties(model._outputs, model._data.box.padded(points))
+
+
 def restored_surrogate(
     header: dict[str, Any],
     arrays: dict[str, Any],
@@ -273,10 +301,6 @@ def restored_surrogate(
     model = kind(**options)
     model._adopt(data, outputs)
     return model
-
-
-def _std(band: Band, xp: Any) -> Any:
-    return xp.hypot(band.below, band.above) / (np.sqrt(2) * REACH_95)
 
 
 def _warn(message: str, depth: int = 0) -> None:

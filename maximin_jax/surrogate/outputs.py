@@ -18,17 +18,20 @@ from maximin_jax.surrogate.curves import Basis
 from maximin_jax.surrogate.ensemble import (
     USUAL_LEVEL,
     Ensemble,
-    Series,
     extend_ensemble,
     fit_ensemble,
 )
+from maximin_jax.surrogate.outliers import Outlier
 from maximin_jax.surrogate.pooling import Band
+from maximin_jax.surrogate.series import Series
 from maximin_jax.surrogate.workers import working
 
 # The first components of a curve hold most of it. The others try only a few candidates.
 _SEARCHED_COMPONENTS = 2
 # A guess at how many components a curve needs, which paces the progress bar.
 _USUAL_COMPONENTS = 10
+# More points than these are shared among the cores.
+_POINTS_A_TASK = 8192
 
 
 class Runs(NamedTuple):
@@ -58,8 +61,16 @@ class Outputs:
 
     def forecast(self, points: np.ndarray, level: float | None, noise: bool = True) -> Band:
         """Arrays (m, k). With no `level`, only the predictions are worked out."""
-        bands = [each.forecast(points, level, noise) for each in self.ensembles]
-        return self._joined(bands, level or 0.0, np)
+
+        def at(some: np.ndarray) -> Band:
+            bands = [each.forecast(some, level, noise) for each in self.ensembles]
+            return self._joined(bands, level or 0.0, np)
+
+        if len(points) <= _POINTS_A_TASK:
+            return at(points)
+        with working(1, len(self.runs.points), progress=False) as workers:
+            bands = workers.map(at, np.array_split(points, 1 + len(points) // _POINTS_A_TASK))
+        return Band(*map(np.concatenate, zip(*bands, strict=True)))
 
     def traced(self, with_std: bool) -> Callable[[jax.Array], Band]:
         forecasts = [each.traced(with_std) for each in self.ensembles]
@@ -78,6 +89,11 @@ class Outputs:
         center = np.column_stack([each.forecast(points, None).center for each in self.ensembles])
         errors = (draws - center) @ basis.loadings + (mixes @ residuals).swapaxes(0, 1)
         return basis.expand(center @ basis.loadings + self._stretch * errors)
+
+    def outliers(self, output: int) -> list[Outlier]:
+        """In the rows of the whole table. A curve has those of its first component."""
+        rows = np.flatnonzero(~np.isnan(self.fitted.values[:, output]))
+        return [Outlier(int(rows[row]), y) for row, y in self.ensembles[output].outliers]
 
     @cached_property
     def held_out(self) -> Band:
@@ -106,7 +122,7 @@ class Outputs:
         """The components' errors are not independent, so the curves' intervals may need more."""
         assert self.basis is not None
         scores = _stacked([each.held_out for each in self.ensembles], np)
-        _, below, above = self.basis.band(scores, _normal_reach(USUAL_LEVEL))
+        _, below, above = self.basis.band(scores, _normal_half_width(USUAL_LEVEL))
         errors = self.runs.values - self._held_out_curves
         shares = np.abs(errors) / np.maximum(np.where(errors < 0, below, above), 1e-300)
         return float(np.clip(np.nanquantile(shares, USUAL_LEVEL), 1, 10))
@@ -116,7 +132,7 @@ class Outputs:
         if self.basis is None:
             return Band(center, below, above)
         stretched = Band(center, self._stretch * below, self._stretch * above)
-        return self.basis.band(stretched, self._stretch * _normal_reach(level), xp)
+        return self.basis.band(stretched, self._stretch * _normal_half_width(level), xp)
 
 
 def fit_outputs(runs: Runs, probes: np.ndarray, key: Key, progress: bool | None) -> Outputs:
@@ -149,7 +165,7 @@ def extend_outputs(
         for ensemble, before, series in zip(
             outputs.ensembles, old.series(), fitted.series(), strict=True
         ):
-            if ensemble.can_take(series.values) and before.has_form_of(series):
+            if ensemble.can_take(series) and before.has_form_of(series):
                 ensembles.append(extend_ensemble(ensemble, series, workers))
             else:
                 ensembles.append(fit_ensemble(series, ALL, probes, generator(key), workers))
@@ -160,12 +176,12 @@ def _is_enough(all_series: list[Series], ensembles: list[Ensemble]) -> bool:
     fitted = zip(all_series, ensembles, strict=False)
     missed = sum(np.mean((series.values - each.held_out.center) ** 2) for series, each in fitted)
     left = sum(np.mean(series.values**2) for series in all_series[len(ensembles) :])
-    return bool(left <= curves.TUNING.negligible * missed)
+    return bool(left <= curves.NEGLIGIBLE * missed)
 
 
 def _stacked(bands: list[Band], xp: Any) -> Band:
     return Band(*(xp.stack(parts, axis=1) for parts in zip(*bands, strict=True)))
 
 
-def _normal_reach(level: float) -> float:
+def _normal_half_width(level: float) -> float:
     return float(ndtri((1 + level) / 2))

@@ -1,30 +1,28 @@
 """One model conditioned on the runs, and what it says of the transformed output."""
 
-import gc
-from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax.scipy.linalg import solve_triangular
 from jaxtyping import Array, Float
 
-from maximin_jax.surrogate import likelihood
+from maximin_jax.gp.equations import Factors, Matrices, Whitened, precision_root, whiten
+from maximin_jax.gp.likelihood import Hyperparameters
+from maximin_jax.kriging.evaluation import in_blocks
+from maximin_jax.runtime.fusion import for_one_core
 from maximin_jax.surrogate.box import Box
-from maximin_jax.surrogate.covariance import correlate, features, log_envelope
-from maximin_jax.surrogate.estimation import solve
-from maximin_jax.surrogate.likelihood import Problem, Solution
-from maximin_jax.surrogate.parameters import unpack
+from maximin_jax.surrogate.candidates import Candidate
+from maximin_jax.surrogate.covariance import Kinds, Points, correlations, log_local_std
+from maximin_jax.surrogate.hyperparameters import output_parts
+from maximin_jax.surrogate.problem import Problem, model, warped
 from maximin_jax.surrogate.transforms import forward
 
 # What rounding leaves of a variance of 0, relative to that of the process.
 _LEAST_VARIANCE = 1e-15
-_ROWS_AT_ONCE = 32
 # Of the variance, once a run is left out. Nothing is left if that run alone made it.
 _LEAST_REMAINDER = 0.05
-
-Columns = Float[Array, "width m"]
 
 
 class Latent(NamedTuple):
@@ -34,107 +32,125 @@ class Latent(NamedTuple):
     std: Float[Any, " m"]
 
 
-@jax.tree_util.register_dataclass
-@dataclass(frozen=True)
-class Process:
-    vector: Float[Any, " size"]
-    problem: Problem
-    solution: Solution
-    kernel: str = field(metadata={"static": True})
+class Process(NamedTuple):
+    is_matern: Any
+    kinds: Kinds
+    at: Hyperparameters  # Its nugget leaves out the known noise.
+    local_std: Float[Any, "2 width"]
+    points: Float[Any, "n width"]
+    present: Any
+    mean: Float[Any, ""]
+    variance: Float[Any, ""]
+    weights: Float[Any, " n"]
+    factors: Any  # Only a variance needs these, which are large.
 
     def for_means(self) -> "Process":
-        """Without the n × n factor, which only the variance needs."""
-        return replace(self, solution=self.solution._replace(factor=None))
+        return self._replace(factors=None)
 
-    def correlation(self, left: Columns, right: Float[Array, "width n"]) -> Float[Array, "m n"]:
-        parameters, kinds = unpack(self.vector), self.problem.kinds
-        sides = (features(parameters, side, kinds) for side in (left, right))
-        return correlate(self.kernel, parameters, kinds, *sides)
+    def correlation(self, left: Points, right: Float[Array, "n width"]) -> Float[Array, "m n"]:
+        return correlations(self.is_matern, self.kinds, self.at.theta, self.at.nu, left, right)
 
-    def envelope(self, columns: Columns) -> Float[Array, " m"]:
-        return jnp.exp(log_envelope(unpack(self.vector), columns, jnp))
+    def scales(self, points: Points) -> Float[Array, " m"]:
+        return jnp.exp(log_local_std(self.local_std, points, jnp))
 
-    @property
-    def nugget(self) -> Float[Array, ""]:
-        return jnp.exp(unpack(self.vector).log_nugget[0])
+    def whiten(self, across: Float[Array, "m n"], scales: Float[Array, " m"]) -> Whitened:
+        return whiten(self.factors, (across * self.present).T, 1 / scales[:, None])
 
 
-def condition(kernel: str, vector: np.ndarray, problem: Problem) -> Process:
-    return Process(vector, problem, jax.device_get(solve(kernel, vector, problem)), kernel)
+def condition(candidate: Candidate, vector: np.ndarray, problem: Problem) -> Process:
+    return jax.device_get(_condition(problem, candidate.is_matern, vector))
 
 
-@jax.jit
-def predict(process: Process, columns: Columns, noise: Any) -> Latent:
-    """The belief at new points, with the nugget if `noise`. It has no std without the factor."""
-    solution, spreads = process.solution, process.envelope(columns)
-    across = process.correlation(columns, process.problem.columns) * process.problem.present
+def predict(process: Process, points: Points, noise: Any) -> Latent:
+    """The belief at new points, with the nugget if `noise`. It has no std without the factors."""
+    across, scales = process.correlation(points, process.points), process.scales(points)
     # A sum of products, unlike a matmul, rounds each point alike wherever it stands in a batch.
-    mean = solution.mean + spreads * jnp.sum(across * solution.weights, axis=1)
-    if solution.factor is None:
+    mean = process.mean + scales * jnp.sum(across * process.weights, axis=1)
+    if process.factors is None:
         return Latent(mean, jnp.zeros_like(mean))
-    explained, unresolved = _whiten(solution, across, spreads)
-    left = jnp.maximum(1 - jnp.sum(explained**2, axis=0) + unresolved**2, _LEAST_VARIANCE)
-    return Latent(mean, spreads * jnp.sqrt(solution.variance * (left + noise * process.nugget)))
+    left = jnp.maximum(process.whiten(across, scales).variances(), _LEAST_VARIANCE)
+    return Latent(mean, scales * jnp.sqrt(process.variance * (left + noise * process.at.nugget)))
 
 
-@jax.jit
-def joint_covariance(process: Process, columns: Columns, noise: Any) -> Float[Array, "m m"]:
-    """The covariance among new points, built a few rows at a time to bound its memory."""
-
-    def against(others: Array) -> Array:
-        def row(point: Array) -> Array:
-            return process.correlation(point[:, None], others)[0]
-
-        return jax.lax.map(row, columns.T, batch_size=_ROWS_AT_ONCE)
-
-    spreads, across = process.envelope(columns), against(process.problem.columns)
-    explained, unresolved = _whiten(process.solution, across * process.problem.present, spreads)
-    left = against(columns) - jnp.matmul(explained.T, explained) + jnp.outer(unresolved, unresolved)
-    left += noise * process.nugget * jnp.eye(len(left))
-    return process.solution.variance * jnp.outer(spreads, spreads) * left
+def beliefs(process: Process, points: np.ndarray, noise: bool = True) -> Latent:
+    """`predict` for NumPy callers, at any number of points."""
+    mean, std = in_blocks(partial(_predict_rows, noise=np.float64(noise)), process, points).T
+    return Latent(mean, std)
 
 
-def design_matrices(process: Process, box: Box, design: Array, sites: Array) -> tuple[Array, ...]:
-    """The kriging matrices of a design in the user's units, with each site's variance weighted by
-    its envelope: among the design, across to the sites, and the trend at both."""
-    design, sites = (box.padded(points, jnp).T for points in (design, sites))
-    among = process.correlation(design, design) + process.nugget * jnp.eye(design.shape[1])
-    spreads = process.envelope(sites)
-    typical = jnp.sqrt(jnp.mean(spreads**2))
-    across = process.correlation(design, sites) * spreads / typical
-    return among, across, typical / process.envelope(design)[:, None], jnp.ones((len(spreads), 1))
+def joint_covariance(
+    process: Process, points: np.ndarray, noise: bool, multiple: int = 32
+) -> np.ndarray:
+    """Among the points, which are padded to a `multiple` so that nearby counts share a program."""
+    count = len(points)
+    padded = np.pad(points, ((0, -count % multiple if count else multiple), (0, 0)))
+    with jax.enable_x64(True):
+        return np.array(_joint_covariance(process, padded, np.float64(noise)))[:count, :count]
 
 
-def left_out(kernel: str, vector: np.ndarray, problem: Problem, sites: np.ndarray) -> Latent:
-    """Each run as seen from the runs at all other `sites`, in closed form (Dubrule, 1983)."""
-    solution, count, parameters = solve(kernel, vector, problem), len(sites), unpack(vector)
-    inverse, weights = np.asarray(likelihood.precision(solution)[0]), np.asarray(solution.weights)
-    variances = 1 / np.maximum(np.diag(inverse)[:count], _LEAST_VARIANCE)
-    errors = weights[:count] * variances
+def design_matrices(process: Process, box: Box, design: Array, sites: Array) -> Matrices:
+    """Of a design in the user's units, with each site's variance weighted by its local one."""
+    design, sites = (box.padded(points, jnp) for points in (design, sites))
+    among = process.correlation(design, design) + process.at.nugget * jnp.eye(len(design))
+    scales = process.scales(sites)
+    typical = jnp.sqrt(jnp.mean(scales**2))
+    across = process.correlation(design, sites) * scales / typical
+    trends = typical / process.scales(design)[:, None], jnp.ones((len(scales), 1))
+    return Matrices(among, across, *trends)
+
+
+def left_out(
+    candidate: Candidate, vector: np.ndarray, problem: Problem, sites: np.ndarray
+) -> Latent:
+    """Each run as seen from the runs at all other `sites`, in closed form."""
+    process, count = _condition(problem, candidate.is_matern, vector), len(sites)
+    root = np.asarray(_precision_root(process.factors))[:, :count]
+    weights, variance = np.asarray(process.weights)[:count], float(process.variance)
+    variances = 1 / np.maximum(np.einsum("ij,ij->j", root, root), _LEAST_VARIANCE)
+    errors = weights * variances
     for site in np.flatnonzero(np.bincount(sites) > 1):
         rows = np.flatnonzero(sites == site)
-        block = inverse[np.ix_(rows, rows)]
-        covariance = np.linalg.pinv(block + np.triu(block, 1).T, hermitian=True)
+        covariance = np.linalg.pinv(root[:, rows].T @ root[:, rows], hermitian=True)
         errors[rows], variances[rows] = covariance @ weights[rows], np.abs(np.diag(covariance))
-    variance = float(solution.variance)
     if not problem.noise.any():  # Then σ² is an estimate, and must not have seen the run either.
         remainder = np.maximum(count - 1 - errors**2 / (variance * variances), _LEAST_REMAINDER)
         variances *= remainder / (count - 2) if count > 2 else 1
-    spreads = np.exp(log_envelope(parameters, problem.columns[:, :count], np))
-    latent, _ = forward(problem.levels[:count], parameters, problem.least, np)
-    return Latent(latent - spreads * errors, spreads * np.sqrt(variance * variances))
+    parts = output_parts(vector, problem.width)
+    scales = np.exp(log_local_std(parts.local_std, problem.points[:count], np))
+    latent, _ = forward(problem.levels[:count], parts, problem.least, np)
+    return Latent(latent - scales * errors, scales * np.sqrt(variance * variances))
 
 
-def forget_sizes() -> None:
-    """Free the code that was compiled for each number of runs, which takes megabytes a size."""
-    functions: tuple[Any, ...] = (*likelihood.SIZED, predict)
-    for function in functions:
-        function.clear_cache()
-    gc.collect()
+@for_one_core
+def _condition(problem: Problem, is_matern: Array, vector: Array) -> Process:
+    given = model(problem, is_matern, vector, warped(problem, vector))
+    found, parts = given.solve(), output_parts(vector, problem.width)
+    return Process(
+        is_matern,
+        problem.kinds,
+        given.at._replace(nugget=jnp.exp(parts.log_nugget)),
+        parts.local_std,
+        problem.points,
+        problem.present,
+        found.whitened.coefficients[0],
+        found.variance,
+        found.weights * problem.present,
+        Factors(found.factor, found.whitened.span, found.whitened.triangle),
+    )
 
 
-def _whiten(solution: Solution, across: Array, spreads: Array) -> tuple[Array, Array]:
-    """What the runs explain of each point, and what is left to the uncertain mean."""
-    explained = solve_triangular(solution.factor.T, across.T, lower=True)
-    basis = solution.whitened_basis
-    return explained, (1 / spreads - jnp.matmul(basis, explained)) / jnp.linalg.norm(basis)
+@for_one_core
+def _predict_rows(process: Process, points: Points, noise: Array) -> Float[Array, "m 2"]:
+    return jnp.column_stack(predict(process, points, noise))
+
+
+@for_one_core
+def _joint_covariance(process: Process, points: Points, noise: Array) -> Float[Array, "m m"]:
+    scales = process.scales(points)
+    sites = process.whiten(process.correlation(points, process.points), scales)
+    left = sites.covariances(process.correlation(points, points))
+    left += noise * process.at.nugget * jnp.eye(len(left))
+    return process.variance * jnp.outer(scales, scales) * left
+
+
+_precision_root = for_one_core(precision_root)

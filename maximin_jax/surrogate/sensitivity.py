@@ -6,7 +6,6 @@ no box, x_j is drawn among the values that the other inputs allow.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -15,28 +14,22 @@ from maximin_jax.domains.domain import Domain
 from maximin_jax.domains.variables import Discrete
 from maximin_jax.surrogate.data import Dataset
 
-
-@dataclass(frozen=True)
-class Tuning:
-    # Each input costs a pass over the sample. The largest sample gives errors of about 0.005.
-    predictions: int = 2**17
-    sample_limits: tuple[int, int] = (2**12, 2**15)
-    most_values: int = 2**23
-    slices: int = 64
-    # Tries to move one input. After the first ones the step shrinks, which finds a thin chord.
-    tries: int = 64
-    free_tries: int = 24
-    # Without a domain, an input with so few values, each run this often, has those levels only.
-    most_levels: int = 12
-    runs_per_level: int = 3
-    # Enough to find a region of 1% of the box. Without a domain, users go a little past the runs.
-    probes: int = 512
-    probe_overhang: float = 0.1
-    # Of the sample. If more is far from the runs, the indices say little.
-    most_far: float = 0.1
-
-
-TUNING = Tuning()
+# Each input costs a pass over the sample. The largest sample gives errors of about 0.005.
+_PREDICTIONS = 2**17
+_SAMPLE_LIMITS = (2**12, 2**15)
+_MOST_VALUES = 2**23
+_SLICES = 64
+# Tries to move one input. After the first ones the step shrinks, which finds a thin chord.
+_TRIES = 64
+_FREE_TRIES = 24
+# Without a domain, an input with so few values, each run this often, has those levels only.
+_MOST_LEVELS = 12
+_RUNS_PER_LEVEL = 3
+# Enough to find a region of 1% of the box. Without a domain, users go a little past the runs.
+_PROBES = 512
+_PROBE_OVERHANG = 0.1
+# Of the sample. If more is far from the runs, the indices say little.
+_MOST_FAR = 0.1
 
 
 def sample_inputs(data: Dataset, count: int, rng: np.random.Generator) -> np.ndarray:
@@ -49,11 +42,11 @@ def sample_inputs(data: Dataset, count: int, rng: np.random.Generator) -> np.nda
 
 def probes(data: Dataset, rng: np.random.Generator) -> np.ndarray:
     """Points of the padded unit box at which predictions are likely to be asked for."""
-    points = data.box.padded(sample_inputs(data, TUNING.probes, rng))
+    points = data.box.padded(sample_inputs(data, _PROBES, rng))
     if data.domain is not None:
         return points
     is_number = np.pad(~data.box.is_category, (0, data.box.spare))
-    return points + is_number * TUNING.probe_overhang * (2 * points - 1)
+    return points + is_number * _PROBE_OVERHANG * (2 * points - 1)
 
 
 def indices(
@@ -64,8 +57,8 @@ def indices(
 ) -> pd.DataFrame:
     """The frame of indices, with a `note` in its `attrs` if they must be read with care."""
     labels, outputs = data.table.labels, data.table.output_names
-    count = int(np.clip(TUNING.predictions // len(labels), *TUNING.sample_limits))
-    points = sample_inputs(data, min(count, max(TUNING.most_values // len(outputs), 256)), rng)
+    count = int(np.clip(_PREDICTIONS // len(labels), *_SAMPLE_LIMITS))
+    points = sample_inputs(data, min(count, max(_MOST_VALUES // len(outputs), 256)), rng)
     values = predict(points)
     center = np.median(values, axis=0)
     unit = np.abs(values - center).max(axis=None if is_curve else 0) + 1e-300
@@ -101,7 +94,7 @@ def _caveat(data: Dataset, points: np.ndarray) -> str | None:
             "the others, and total is the effect of moving it only as far as they allow. The first "
             "may exceed the second, and neither need add up to 1."
         )
-    if data.reach.misses(points[: TUNING.probes]).mean() > TUNING.most_far:
+    if data.extrapolation.misses(points[:_PROBES]).mean() > _MOST_FAR:
         return (
             "The runs fill only a part of the box that these indices average over, so they rest on "
             "extrapolation; pass the region of the runs as a domain."
@@ -115,7 +108,7 @@ def _is_box(domain: Domain) -> bool:
 
 def _explained(column: np.ndarray, values: np.ndarray) -> np.ndarray:
     """The variance of the slices' means, less what chance alone would give it."""
-    edges = np.quantile(column, np.linspace(0, 1, TUNING.slices + 1), method="nearest")
+    edges = np.quantile(column, np.linspace(0, 1, _SLICES + 1), method="nearest")
     _, slices, sizes = np.unique(
         np.searchsorted(edges, column, side="right"), return_inverse=True, return_counts=True
     )
@@ -128,7 +121,7 @@ def _explained(column: np.ndarray, values: np.ndarray) -> np.ndarray:
 
 def _draw(data: Dataset, column: int, count: int, rng: np.random.Generator) -> np.ndarray:
     levels, box = np.unique(data.table.points[:, column]), data.box
-    most = min(TUNING.most_levels, len(data.table.points) / TUNING.runs_per_level)
+    most = min(_MOST_LEVELS, len(data.table.points) / _RUNS_PER_LEVEL)
     if box.is_category[column] or len(levels) <= max(most, 1):
         return rng.choice(levels, count)
     low, high = box.low[column], box.high[column]
@@ -161,7 +154,7 @@ def _slide(domain: Domain, points: np.ndarray, column: int, rng: np.random.Gener
     overhang = 0.5 / max(len(levels) - 1, 1) if is_listed and is_piecewise else 0
     longest = (1 + overhang) * chart.extent[column] / max(direction @ direction, 1e-12)
     pending, ends = np.arange(len(points)), np.outer(np.ones(len(points)), [-longest, longest])
-    for attempt in range(TUNING.tries):
+    for attempt in range(_TRIES):
         if is_listed and not is_tied:
             trials = points[pending]
             trials[:, column] = rng.choice(levels, len(pending))
@@ -173,7 +166,7 @@ def _slide(domain: Domain, points: np.ndarray, column: int, rng: np.random.Gener
             trials, accepted = chart.decode(places), space.contains(places)
             if is_piecewise:  # Its snap would bring even a step past the bounds back inside.
                 accepted &= np.abs(aims[:, column] / chart.extent[column] - 0.5) <= 0.5 + overhang
-            if attempt >= TUNING.free_tries:
+            if attempt >= _FREE_TRIES:
                 ends[pending, (steps > 0).astype(int)] = steps
         moved[pending[accepted]], pending = trials[accepted], pending[~accepted]
         if not len(pending):

@@ -8,22 +8,24 @@ import numpy as np
 from maximin_jax.arguments import key_number
 from maximin_jax.domains.domain import Domain
 from maximin_jax.domains.stored import describe_plainly, rebuild_plainly
-from maximin_jax.gp.kernels import KERNELS
 from maximin_jax.kriging.data import TrainingData
 from maximin_jax.kriging.limits import check_surrogate_runs
 from maximin_jax.surrogate.box import Box, periodic_inputs
-from maximin_jax.surrogate.candidates import Candidate
+from maximin_jax.surrogate.candidates import KERNEL_NAMES, Candidate
 from maximin_jax.surrogate.curves import Basis
 from maximin_jax.surrogate.data import Dataset
-from maximin_jax.surrogate.ensemble import Ensemble, Series, condition_members
+from maximin_jax.surrogate.ensemble import Ensemble
+from maximin_jax.surrogate.hyperparameters import vector_size
+from maximin_jax.surrogate.outliers import Outlier
 from maximin_jax.surrogate.outputs import Outputs
-from maximin_jax.surrogate.parameters import vector_size
 from maximin_jax.surrogate.pooling import Band
+from maximin_jax.surrogate.scatter import fit_scatter
 from maximin_jax.surrogate.selection import Member, Selection
+from maximin_jax.surrogate.series import Series
 from maximin_jax.surrogate.transforms import Levelling
 from maximin_jax.surrogate.workers import Workers, working
 
-KIND, VERSION = "surrogate", 1
+KIND, VERSION = "surrogate", 2
 _TABLE_ARRAYS = ("points", "values", "rows", "skipped_rows", "merged_rows")
 _TABLE_NAMES = ("input_names", "output_names", "flat", "estimator")
 
@@ -79,7 +81,9 @@ def _described(ensemble: Ensemble) -> tuple[Arrays, Arrays]:
     if selection := ensemble.selection:
         teams = [selection.members, *selection.fold_members]
         header["teams"] = [[(asdict(m.candidate), m.weight) for m in team] for team in teams]
-        header["freedom"] = selection.freedom
+        header |= {"freedom": selection.freedom, "margin": ensemble.margin}
+        header["outliers"] = list(ensemble.outliers)
+        arrays |= {"scatter": ensemble.scatter.vector} if ensemble.scatter else {}
         arrays["vectors"] = [member.vector for team in teams for member in team]
         arrays["limits"] = [member.limits for team in teams for member in team]
         arrays["folds"] = selection.folds
@@ -88,29 +92,43 @@ def _described(ensemble: Ensemble) -> tuple[Arrays, Arrays]:
 
 def _ensemble(header: Arrays, series: Series, arrays: Arrays, workers: Workers) -> Ensemble:
     origin, unit, least, is_ratio = map(np.float64, header["levelling"])
-    levelling, selection, processes = Levelling(origin, unit, least, bool(is_ratio)), None, []
-    if header["teams"]:
-        shape = sum(map(len, header["teams"])), vector_size(series.points.shape[1])
-        vectors = iter(_checked(arrays, "vectors", shape))
-        limits = map(tuple, arrays["limits"].reshape(shape[0], 2).tolist())
-        members, *fold_members = (
-            [
-                Member(Candidate(**parts), next(vectors), float(weight), next(limits))
-                for parts, weight in team
-            ]
-            for team in header["teams"]
-        )
-        if any(member.candidate.kernel not in KERNELS for member in members):
-            raise ValueError("a kernel is unknown")
-        count = len(series.distinct()[0])
-        _checked(arrays, "scores", (count,))
-        folds = _checked(arrays, "folds", (count,))
-        selection = Selection(members, folds, fold_members, float(header["freedom"]))
-        processes = condition_members(series, levelling, selection, workers)
+    levelling = Levelling(origin, unit, least, bool(is_ratio))
     held_out = Band(*_checked(arrays, "held_out", (3, len(series.values))))
-    return Ensemble(
-        levelling, float(arrays["floor"]), selection, processes, arrays["scores"], held_out
+    if not header["teams"]:
+        return Ensemble(levelling, held_out)
+    count, size = len(series.distinct().rows), vector_size(series.points.shape[1])
+    header = header if "margin" in header else _from_version_1(header, count)
+    stored = sum(map(len, header["teams"]))
+    vectors = iter(_checked(arrays, "vectors", (stored, size)))
+    limits = map(tuple, arrays["limits"].reshape(stored, 2).tolist())
+    members, *fold_members = (
+        [Member(Candidate(**parts), next(vectors), float(w), next(limits)) for parts, w in team]
+        for team in header["teams"]
     )
+    if any(member.candidate.kernel not in KERNEL_NAMES for member in members):
+        raise ValueError("a kernel is unknown")
+    folds, has_scatter = _checked(arrays, "folds", (count,)), "scatter" in arrays
+    return Ensemble(
+        levelling,
+        held_out,
+        float(arrays["floor"]),
+        Selection(members, folds, fold_members, float(header["freedom"])),
+        scatter=fit_scatter(series, _checked(arrays, "scatter", (size,))) if has_scatter else None,
+        scores=_checked(arrays, "scores", (count,)),
+        margin=float(header["margin"]),
+        outliers=[Outlier(range(len(series.values))[row], y) for row, y in header["outliers"]],
+    ).conditioned(series, workers)
+
+
+def _from_version_1(header: Arrays, runs: int) -> Arrays:
+    """It had other names for two parts of a model, and a wider margin, which it did not store."""
+
+    def renamed(parts: Arrays) -> Arrays:
+        parts = {"nonstationary" if name == "envelope" else name: x for name, x in parts.items()}
+        return parts | {"transform": parts["transform"].replace("bend", "warp")}
+
+    teams = [[(renamed(parts), weight) for parts, weight in team] for team in header["teams"]]
+    return header | {"teams": teams, "margin": 1 + (header["freedom"] + 3) / runs, "outliers": []}
 
 
 def _dataset(header: Arrays, arrays: Arrays, domain: Domain | None) -> Dataset:

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from maximin_jax.surrogate.parameters import Parameters
+from maximin_jax.surrogate.hyperparameters import OutputParts
 
 # The formulas divide by their parameter, so one nearer to 0 than this is moved aside.
 _NEAR_ZERO = 1e-7
@@ -59,21 +59,21 @@ def warp(unit: Any, strength: Any, xp: Any) -> tuple[Any, Any]:
     return xp.log1p(rise * inside) / strength + (unit - inside) * slope, slope
 
 
-def forward(levels: Any, parameters: Parameters, least: Any, xp: Any) -> tuple[Any, Any]:
+def forward(levels: Any, parts: OutputParts, least: Any, xp: Any) -> tuple[Any, Any]:
     """Box and Cox's power, then the warp. Also the logarithm of the slope of both together."""
-    power = _off_zero(parameters.power, xp)
+    power = _off_zero(parts.power, xp)
     span = -_box_cox(least, power, xp)
-    latent, slope = warp(1 + _box_cox(levels, power, xp) / span, parameters.bend, xp)
+    latent, slope = warp(1 + _box_cox(levels, power, xp) / span, parts.output_warp, xp)
     return latent, (power - 1) * xp.log(levels) + xp.log(slope / span)
 
 
-def backward(latent: Any, parameters: Parameters, least: Any, xp: Any) -> Any:
+def backward(latent: Any, parts: OutputParts, least: Any, xp: Any) -> Any:
     """The levels whose transform is `latent`."""
-    power, bend = _off_zero(parameters.power, xp), _off_zero(parameters.bend, xp)
-    room = _WARP_ROOM / xp.abs(bend)
+    power, strength = _off_zero(parts.power, xp), _off_zero(parts.output_warp, xp)
+    room = _WARP_ROOM / xp.abs(strength)
     inside = xp.clip(latent, -room, 1 + room)
-    unit = xp.expm1(bend * inside) + (latent - inside) * bend * xp.exp(bend * inside)
-    powered = (1 - unit / xp.expm1(bend)) * _box_cox(least, power, xp)
+    unit = xp.expm1(strength * inside) + (latent - inside) * strength * xp.exp(strength * inside)
+    powered = (1 - unit / xp.expm1(strength)) * _box_cox(least, power, xp)
     curved = xp.minimum(powered, _box_cox(_STRAIGHT_FROM, power, xp))
     is_positive = power * curved > -1
     levels = xp.exp(xp.log1p(xp.where(is_positive, power * curved, 0)) / power)
@@ -81,7 +81,7 @@ def backward(latent: Any, parameters: Parameters, least: Any, xp: Any) -> Any:
     return levels + (powered - curved) * _STRAIGHT_FROM ** (1 - power)
 
 
-def trusted_range(parameters: Parameters, least: Any, error: float) -> tuple[float, float]:
+def trusted_range(parts: OutputParts, least: Any, error: float) -> tuple[float, float]:
     """How far a predicted latent value may pass the ends of the runs, which are 0 and 1.
 
     Where the inverse steepens, a latent `error` is a factor in the output. The larger that factor,
@@ -89,13 +89,13 @@ def trusted_range(parameters: Parameters, least: Any, error: float) -> tuple[flo
     """
     limits = []
     for end, outwards in ((0.0, -1), (1.0, 1)):
-        edge, near, far = backward(end - outwards * _STEP * np.arange(3), parameters, least, np)
+        edge, near, far = backward(end - outwards * _STEP * np.arange(3), parts, least, np)
         with np.errstate(all="ignore"):
             steepening = error * np.log((edge - near) / (near - far)) / _STEP
         limit = outwards * np.inf
         if steepening > _NEAR_ZERO:
             farthest = edge + outwards * (1 - least) * _TRUST / steepening**2
-            limit = forward(farthest, parameters, least, np)[0].item() if farthest > 0 else limit
+            limit = forward(farthest, parts, least, np)[0].item() if farthest > 0 else limit
         limits.append(limit)
     return limits[0], limits[1]
 

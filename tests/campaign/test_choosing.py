@@ -2,7 +2,6 @@
 
 import warnings
 
-import jax
 import numpy as np
 import pandas as pd
 import pytest
@@ -12,10 +11,10 @@ from sklearn.svm import SVC
 
 import maximin_jax as mx
 from maximin_jax.campaign.learner import models, support_vectors
+from maximin_jax.campaign.learner.acquisition import VarianceReduction
 from maximin_jax.campaign.learner.feasibility import QUICK, FeasibilityModel
 from maximin_jax.cli import main
-from maximin_jax.surrogate.doubt import Doubt
-from maximin_jax.surrogate.process import joint_covariance
+from maximin_jax.surrogate.model import uncertainty_at
 
 NAMES = ["x1", "x2"]
 
@@ -40,13 +39,37 @@ def test_it_beats_as_many_sobol_points(hill, hill_campaign, square):
     assert np.isnan(hill(region.sample(500))).mean() < 0.1
 
 
-def test_the_error_is_that_of_predictions_made_beforehand(hill_campaign):
-    runs = [run for run in hill_campaign._ledger().runs if run.status == "ok"]
-    misses = [run.predicted["y"] - run.outcome.outputs["y"] for run in runs if run.predicted][-10:]
-    assert hill_campaign.error == pytest.approx(
-        np.sqrt(np.mean(np.square(misses))) / hill_campaign.runs.y.std(ddof=0)
+def test_the_error_is_that_of_the_working_region(hill, hill_campaign):
+    points = hill_campaign.working_domain.sample(2000)
+    errors = hill_campaign.surrogate.predict(points) - hill(points)
+    true_share = np.sqrt(np.nanmean(errors**2)) / np.nanstd(hill(points))
+    assert 0.4 < hill_campaign.error / true_share < 3
+    again = mx.Campaign.load(hill_campaign.path)
+    assert again.summary().endswith(f"error {100 * hill_campaign.error:.3g}% of the spread")
+    assert f"y: {hill_campaign.surrogate.error_:.3g} (" in again.status()
+
+
+def test_equal_results_say_nothing_of_the_error(square, threads):
+    campaign = mx.Campaign(square)
+    with pytest.warns(UserWarning, match="the error is not known yet"):
+        campaign.run(lambda _: 4.0, 30, tolerance=0.05, executor=threads)
+    assert campaign.summary() == "30 runs, 0 failed"
+    assert pdist(campaign.runs[NAMES]).min() > 0.1
+
+
+def test_a_suspect_is_named_by_its_run(square, tmp_path):
+    points = square.sample(30)
+    values = (3 + np.sin(4 * points[:, 0]) + points[:, 1] ** 2) * np.where(
+        np.arange(30) == 9, 10, 1
     )
-    assert min(np.abs(misses)) > 1e-9
+    campaign = told(square, points, y=values)
+    campaign.exclude(2)
+    with pytest.warns(UserWarning, match=f"run 10 gave {values[9]:.4g}"):
+        campaign.surrogate.summary()
+    campaign.report(page := tmp_path / "report.html")
+    assert f"run 10 gave {values[9]:.3g} where the others suggest" in page.read_text("utf-8")
+    campaign.exclude(10)
+    assert campaign.error < 0.01
 
 
 def test_a_reopened_campaign_has_its_models_without_fitting(hill_campaign, square, monkeypatch):
@@ -84,22 +107,19 @@ def test_a_tolerance_stops_it(square, threads):
 
 
 def test_the_gain_of_a_run_is_the_variance_that_it_removes(hill_campaign):
-    process = hill_campaign.surrogate._outputs.ensembles[0].processes[0]
     rng = np.random.default_rng(0)
     points, weights = 0.6 + 0.4 * rng.random((32, 2)), rng.random(30)
-    with jax.enable_x64(True):
-        spreads = np.asarray(process.envelope(points.T))
-        full = np.asarray(joint_covariance(process, points.T, 0.0)) / np.outer(spreads, spreads)
-        noise, full = float(process.nugget) + 1e-12, full / process.solution.variance
+    model = uncertainty_at(hill_campaign.surrogate, points)[0]
+    full, stakes = model.covariance, weights * model.stakes[:30]
 
     def left(rows):
-        inverse = np.linalg.inv(full[np.ix_(rows, rows)] + noise * np.eye(len(rows)))
-        return weights @ np.diag(full - full[:, rows] @ inverse @ full[rows])[:30]
+        inverse = np.linalg.inv(full[np.ix_(rows, rows)] + np.diag(model.noise[rows]))
+        return stakes @ np.diag(full - full[:, rows] @ inverse @ full[rows])[:30]
 
-    doubt = Doubt(process, points[:30], weights, points[30:], weights @ np.diag(full)[:30])
-    doubt.add_run(4)
+    acquisition = VarianceReduction(model._replace(error=stakes @ np.diag(full)[:30]), weights)
+    acquisition.add_run(4)
     expected = [left([30, 31, 4]) - left([30, 31, 4, row]) for row in range(30)]
-    assert_allclose(np.delete(doubt.gains(), 4), np.delete(expected, 4), rtol=1e-2)
+    assert_allclose(np.delete(acquisition.gains(), 4), np.delete(expected, 4), rtol=1e-2)
 
 
 def test_the_start_is_a_design_for_prediction_however_it_is_asked_for(square):
@@ -212,7 +232,7 @@ def test_the_machine_answers_as_scikit_learn_does(square):
 
 def test_code_is_freed_only_when_a_large_size_is_outgrown(monkeypatch):
     kept, calls, counts = models.Models(0, None), [], []
-    monkeypatch.setattr(models, "forget_sizes", lambda: calls.append(counts[-1]))
+    monkeypatch.setattr(models, "forget_programs", lambda: calls.append(counts[-1]))
     for count in (100, 300, 400, 410, 700):
         counts.append(count)
         kept._outgrow(count)

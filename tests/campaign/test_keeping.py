@@ -115,7 +115,7 @@ def test_status_needs_no_model_and_sees_the_runs_under_way(campaign, threads):
         "Commonest reasons for failing:",
         "    2  timeout after 5 s (runs 2, 5)",
         "    1  diverged (run 4)",
-        "Last known error:",
+        "Error:",
         "  y: not known yet",
         "False",
     ]

@@ -44,24 +44,22 @@ def test_it_has_every_part_and_needs_no_other_file(hill_campaign, tmp_path):
 def test_the_verdict_agrees_with_the_figures_under_it(hill_campaign, tmp_path):
     text = "".join(Page(hill_campaign, tmp_path / "report.html").texts)
     top, rest = text.split("What each input does")
-    held_out = hill_campaign.surrogate.leave_one_out()
-    error = np.sqrt(np.mean((held_out.observed - held_out.predicted) ** 2))
+    error = hill_campaign.surrogate.error_
     assert f"Made on {date.today().year}" in top
     assert f"yA prediction is typically off by {error:.3g}," in top
-    assert f"held-out RMSE  {error:.3g} " in rest
+    assert f"typical error  {error:.3g} " in rest
     assert "weight" not in top
     assert "The domain makes" not in rest
 
 
-def test_the_verdict_names_a_suspect_and_what_matters():
-    observed = pd.Series(np.linspace(0, 1, 20), range(11, 31))
-    predicted = observed + 0.01 + 0.5 * (observed.index == 17)
-    runs = pd.DataFrame({"observed": observed, "predicted": predicted, "std": 0.02})
+def test_the_verdict_names_what_matters_and_whether_runs_would_help():
+    observed = pd.Series(np.linspace(0, 1, 20))
     totals = pd.DataFrame({"total": [0.7, 0.3, 0.001]}, ["load", "span", "paint"])
     ledger = mx.Campaign(mx.Domain([(0, 1)]))._ledger()
-    text = "".join(verdict(ledger, [Findings("sag", runs, totals, scatter=0.9)]))
+    text = "".join(
+        verdict(ledger, [Findings("sag", observed, 0.1, 0.3, pd.DataFrame(), totals, scatter=0.9)])
+    )
     assert "most on load, then on span, and hardly at all on paint" in text
-    assert "Suspect: run 17 gave 0.316 where the others suggest 0.826" in text
     assert "More runs would help little" in text
 
 

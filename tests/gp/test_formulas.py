@@ -13,7 +13,7 @@ from sklearn.gaussian_process.kernels import RBF, ConstantKernel, Matern, Ration
 import maximin_jax as mx
 from maximin_jax.gp import likelihood, newton
 from maximin_jax.gp.equations import Matrices, mean_variance
-from maximin_jax.gp.kernels import power_exponential
+from maximin_jax.gp.kernels import kernel_function
 from maximin_jax.gp.linalg import jittered_cholesky
 from maximin_jax.gp.runs import standardise
 from tests.textbook import correlations, textbook
@@ -119,7 +119,7 @@ def test_the_derivatives_of_the_search_match_numpy(count):
             standardise(jnp.array(points), jnp.array(values), "constant")[0],
             (at[:2], at[2], at[3]),
         )
-        arguments = power_exponential, likelihood.Hyperparameters(*at), runs
+        arguments = kernel_function("power_exponential"), likelihood.Hyperparameters(*at), runs
         return likelihood.differentiate(*arguments, likelihood.solve(*arguments))
 
     def cost(at):
@@ -179,5 +179,5 @@ def test_newton_leaves_a_plateau_and_stops_on_a_bound():
         )
 
     starts, bounds = jnp.array([[0.0, -30, 0], [0, 0, 3]]), jnp.array([[-30.0] * 3, [3] * 3])
-    found, _ = newton.minimise(evaluate, starts, jnp.array([True, False]), bounds, 1e-10, np.inf)
+    found, *_ = newton.minimise(evaluate, starts, jnp.array([True, False]), bounds, 1e-10, np.inf)
     assert_allclose(found, [np.log(2), np.log(0.5), 3], atol=1e-4)

@@ -1,6 +1,5 @@
 """The search for the maximum of the likelihood."""
 
-import jax
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -10,7 +9,6 @@ from scipy.stats import qmc
 
 import maximin_jax as mx
 from experiments.functions import FUNCTIONS
-from maximin_jax.surrogate.lbfgs import Evaluation, minimise
 
 
 def log_likelihood(z, values, theta):
@@ -105,19 +103,6 @@ def test_a_batch_equals_separate_fits(wave):
 
 def test_the_same_key_gives_the_same_fit(model, points, wave):
     assert np.array_equal(mx.Kriging().fit(points, wave(points)).theta_, model.theta_)
-
-
-def test_lbfgs_stops_on_a_bound_of_the_rosenbrock_valley():
-    def evaluate(lanes, vectors, ceilings):
-        x, y = vectors.T[:2]
-        slopes = [2 * (x - 1) - 400 * x * (y - x**2), 200 * (y - x**2), x, x]
-        return Evaluation((1 - x) ** 2 + 100 * (y - x**2) ** 2, np.transpose(slopes), 0 * x)
-
-    starts = np.random.default_rng(0).uniform(-2, 0.5, (8, 4)) * [1, 1, 0, 0]
-    bounds = np.array([[-2, -2, 0, 0], [0.5, 2, 0, 0]])
-    with jax.enable_x64(True):
-        found, _ = minimise(evaluate, starts, np.ones(8, bool), bounds, 1e-12)
-    assert_allclose(found, [[0.5, 0.25, 0, 0]] * 8, atol=1e-5)
 
 
 @pytest.mark.slow

@@ -12,6 +12,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.base import clone
 from sklearn.exceptions import NotFittedError
 from sklearn.model_selection import cross_val_score
+from sklearn.utils.estimator_checks import check_estimator
 
 import maximin_jax as mx
 from maximin_jax.io.archive import read_archive, write_archive
@@ -26,6 +27,14 @@ def test_it_is_a_scikit_learn_estimator(wave_model, square):
     assert_array_equal(pickle.loads(pickle.dumps(wave_model)).predict(NEW), wave_model.predict(NEW))
     with pytest.raises(NotFittedError):
         clone(wave_model).predict(NEW)
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_it_passes_the_estimator_checks_of_scikit_learn():
+    results = check_estimator(mx.Surrogate(), on_skip=None, on_fail=None)
+    assert [each["check_name"] for each in results if each["status"] == "failed"] == []
+    assert sum(each["status"] == "passed" for each in results) > 40
 
 
 def test_a_key_gives_one_result_and_a_bar_shows(wave_model, capsys):
@@ -113,7 +122,7 @@ def test_an_update_may_change_the_sign_or_add_a_category():
 
 def test_summary_and_plot_show_the_held_out_errors(oven_model):
     check, text = oven_model.leave_one_out(), oven_model.summary()
-    assert f"{np.sqrt(np.nanmean(check.errors[:, 1] ** 2)):.3g}" in text.split("drift")[1]
+    assert f"typical error  {oven_model.error_[1]:.3g} " in text.split("drift")[1]
     assert "On a log scale: rate" in text
     assert oven_model._repr_mimebundle_()["text/plain"] == text
     ax = oven_model.plot(Figure().subplots(), output="drift")
@@ -144,10 +153,11 @@ def test_a_file_gives_the_same_model(oven, oven_model, tmp_path):
         mx.Surrogate.load(kriging)
 
 
-@pytest.mark.parametrize("name", ["outputs", "curve"])
-def test_version_1_still_opens(name):
-    model = mx.load_model(SAMPLES / f"{name}_v1.npz")
-    recorded = pd.read_csv(SAMPLES / f"{name}_v1.csv")
+@pytest.mark.parametrize("name", ["outputs_v1", "curve_v1", "ridges_v1", "scatter_v2"])
+def test_each_version_still_opens(name, tmp_path):
+    mx.load_model(SAMPLES / f"{name}.npz").save(tmp_path / "again.npz")
+    model = mx.load_model(tmp_path / "again.npz")
+    recorded = pd.read_csv(SAMPLES / f"{name}.csv")
     new, expected = recorded[model.feature_names_in_], recorded.filter(regex="^(low|high)")
     low, high = model.interval(new)
     assert_allclose(np.hstack([low[:, :2], high[:, :2]]), expected, rtol=1e-5)

@@ -1,6 +1,5 @@
 """Problems that people who fit surrogates have, each with its right outcome."""
 
-import dataclasses
 import warnings
 
 import numpy as np
@@ -66,6 +65,78 @@ def test_repeats_that_differ_are_noise():
     whole, smooth = (model.predict(new, True, noise=noise)[1] for noise in (True, False))
     assert 0.07 < np.median(whole) < 0.2
     assert np.median(smooth) < 0.6 * np.median(whole)
+
+
+def test_noise_that_varies_is_followed(tmp_path):
+    def std(x):
+        return 0.03 + 0.6 * np.exp(-(((x[:, 0] - 0.5) / 0.2) ** 2))
+
+    def run(x):
+        return np.sin(5 * x[:, 0]) + rng.normal(0, std(x))
+
+    rng, new = np.random.default_rng(0), uniform(2000, 1, seed=1)
+    loud, quiet, found = std(new) > 0.45, std(new) < 0.05, []
+    for _ in range(4):
+        x = np.repeat(np.linspace(0, 1, 16), 4)[:, None]
+        model = mx.Surrogate().fit(x, run(x))
+        width = np.mean(model.predict(new[quiet], True)[1] / std(new[quiet]))
+        found.append([coverage(model, new[loud], run(new[loud])), width])
+    covered, width = np.mean(found, axis=0)
+    assert covered > 0.88
+    assert width < 2
+    middle = np.array([[0.5]])
+    whole, smooth = (model.predict(middle, True, noise=noise)[1] for noise in (True, False))
+    assert smooth < 0.6 * whole
+    assert_allclose(model.predictor(return_std=True)(middle)[1], whole, rtol=1e-5)
+    assert coverage(model, middle, model.sample(middle, 4000)) == pytest.approx(0.95, abs=0.02)
+    model.save(tmp_path / "noisy.npz")
+    assert np.array_equal(mx.load_model(tmp_path / "noisy.npz").interval(new), model.interval(new))
+
+
+@pytest.mark.parametrize("factors", [{7: 10}, {3: 1.1}, {7: 0.1, 20: 10}])
+def test_wrong_results_are_named_and_kept(factors, tmp_path):
+    points = uniform(32, 2, seed=0)
+    right = 3 + np.sin(4 * points[:, 0]) + points[:, 1] ** 2
+    values = right * [factors.get(row, 1) for row in range(32)]
+    values[0] = np.nan  # Rows count as they were given.
+    with pytest.warns(UserWarning, match="Skipped|Suspect") as caught:
+        model = mx.Surrogate().fit(points, values)
+    model.save(tmp_path / "model.npz")
+    _, suspect = (str(each.message) for each in caught)
+    for text in (suspect, mx.load_model(tmp_path / "model.npz").summary()):
+        assert all(f"row {row} (counting from 0) gave {values[row]:.4g}" in text for row in factors)
+    assert sorted(model.suspects_.row) == sorted(factors)
+    assert_allclose(model.suspects_.expected, right[model.suspects_.row], rtol=0.01)
+    assert len(model.y_train_) == 31
+
+
+def test_a_narrow_peak_stays_in_the_model():
+    def peaked(x):
+        return x[:, 0] + np.exp(-(((x[:, 0] - 0.5) / 0.04) ** 2))
+
+    points, top = np.linspace(0, 1, 31)[:, None], np.array([[0.5]])
+    with warnings.catch_warnings(action="ignore"):
+        assert_allclose(mx.Surrogate().fit(points, peaked(points)).predict(top), 1.5, atol=0.05)
+
+
+def test_the_error_is_that_of_a_typical_point_and_not_of_the_runs(square):
+    def swell(x):
+        return np.sin(6 * x[:, 0] + 2 * x[:, 1] ** 2) * np.cos(5 * x[:, 1])
+
+    middle, ratios = mx.Domain([(0.2, 0.8)] * 2), []
+    for seed in range(4):
+        points, new = mx.baselines.sobol(square, 32, seed), middle.sample(2000)
+        model = mx.Surrogate(middle).fit(points, swell(points))
+        claims = model.error_, np.sqrt(np.mean(model.leave_one_out().errors ** 2))
+        ratios.append(np.log(claims / np.sqrt(np.mean((model.predict(new) - swell(new)) ** 2))))
+    typical, held_out = np.exp(np.mean(ratios, axis=0))
+    assert 0.5 < typical < 2 < held_out
+
+
+def test_runs_on_a_line_are_not_judged_by_their_whole_box():
+    along = uniform(24, 1, seed=0)
+    model = mx.Surrogate().fit(along * [1, 2], np.sin(9 * along[:, 0]))
+    assert model.error_ == pytest.approx(np.sqrt(np.mean(model.leave_one_out().errors ** 2)))
 
 
 def test_repeats_that_agree_do_not_flatter(wave, wave_model, square):
@@ -144,8 +215,8 @@ def test_extrapolation_warns(oven_model):
 
 
 def test_a_large_table_is_searched_on_a_subset(wave, monkeypatch):
-    small = {"whole_contest": 20, "contest_rows": 20, "estimation_rows": 32}
-    monkeypatch.setattr(selection, "SIZES", dataclasses.replace(selection.SIZES, **small))
+    for name, size in {"_MOST_SCREENED": 20, "_SUBSET": 20, "ESTIMATION_ROWS": 32}.items():
+        monkeypatch.setattr(selection, name, size)
     points, new = uniform(64, 2, seed=0), uniform(1000, 2, seed=1)
     model = mx.Surrogate().fit(points, wave(points))
     assert_allclose(model.predict(points), wave(points), atol=0.02)

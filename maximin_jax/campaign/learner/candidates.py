@@ -1,6 +1,5 @@
 """The candidates among which a batch is chosen, and over which the error is averaged."""
 
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -11,23 +10,17 @@ from maximin_jax.campaign.ledger import Ledger
 from maximin_jax.geometry.sampling import Listed
 from maximin_jax.geometry.space import SearchSpace
 
-
-@dataclass(frozen=True)
-class Tuning:
-    # Enough that a region of a few percent of the domain gets hundreds.
-    uniform: int = 16_384
-    # A smaller one is reached by steps from its runs.
-    nearby: int = 2048
-    # A smooth function is best pinned down near the bounds, where uniform points are rare.
-    outer: int = 4096
-    # Of those that are likely to work, so many enter the surrogate's covariance matrix.
-    sites: int = 1024
-    others: int = 512
-    # Between these chances, a place goes from not counting in the error to counting in full.
-    ramp: tuple[float, float] = (0.2, 0.7)
-
-
-TUNING = Tuning()
+# Enough that a region of a few percent of the domain gets hundreds.
+_UNIFORM = 16_384
+# A smaller one is reached by steps from its runs.
+_NEARBY = 2048
+# A smooth function is best pinned down near the bounds, where uniform points are rare.
+_OUTER = 4096
+# Of those that are likely to work, so many enter the surrogate's covariance matrix.
+_SITES = 1024
+_OTHERS = 512
+# Between these chances, a candidate goes from not counting in the error to counting in full.
+_RAMP = (0.2, 0.7)
 
 
 class Candidates(NamedTuple):
@@ -49,11 +42,11 @@ def draw_candidates(
 ) -> Candidates:
     space = ledger.domain.space
     if isinstance(space.sampler, Listed):
-        uniform = space.distinct_sample(TUNING.uniform, 1, rng)
+        uniform = space.distinct_sample(_UNIFORM, 1, rng)
     else:
-        uniform = space.scatter(TUNING.uniform, rng)
+        uniform = space.scatter(_UNIFORM, rng)
     worked = space.chart.encode(ledger.points[ledger.has("ok")])
-    extra = space.snap(np.vstack([_outwards(space, uniform[: TUNING.outer]), _around(worked, rng)]))
+    extra = space.snap(np.vstack([_outwards(space, uniform[:_OUTER]), _around(worked, rng)]))
     extra = extra[space.contains(extra)]
     points = space.to_user(np.vstack([uniform, extra]))
     is_inside = np.ones(len(points), bool)
@@ -69,11 +62,11 @@ def draw_candidates(
         return Candidates(points, features, count, np.zeros(len(points)), nothing, nothing, nothing)
 
     inside = feasibility.inside(features)
-    shares = np.interp(inside, TUNING.ramp, (0, 1))
-    sites = np.flatnonzero(shares[:count])[: TUNING.sites]
-    others = rng.permutation(count + np.flatnonzero(shares[count:]))[: TUNING.others]
+    shares = np.interp(inside, _RAMP, (0, 1))
+    sites = np.flatnonzero(shares[:count])[:_SITES]
+    others = rng.permutation(count + np.flatnonzero(shares[count:]))[:_OTHERS]
     likely = np.concatenate([sites, others])
-    # Uniform places stand for the region. The others count only as far as those are too few.
+    # Uniform candidates stand for the region. The others count only as far as those are too few.
     weights = shares[likely] * np.where(likely < count, 1, 1 / (1 + len(sites)))
     success = inside[likely] * feasibility.caution(features[likely])
     return Candidates(points, features, count, inside, likely, weights, success)
@@ -90,7 +83,7 @@ def _around(worked: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     """Steps of many lengths from the runs, along the gaps between them and at random."""
     if not len(worked):
         return worked
-    start, one, other = worked[rng.integers(len(worked), size=(3, TUNING.nearby))]
-    lengths = np.exp(rng.uniform(np.log(0.003), np.log(0.3), (TUNING.nearby, 1)))
+    start, one, other = worked[rng.integers(len(worked), size=(3, _NEARBY))]
+    lengths = np.exp(rng.uniform(np.log(0.003), np.log(0.3), (_NEARBY, 1)))
     steps = rng.uniform(0, 0.5, lengths.shape) * (one - other)
     return start + steps + lengths * rng.normal(size=start.shape) / np.sqrt(start.shape[1])

@@ -5,7 +5,6 @@ working region that only a run or two have hit, or a lone failure in a corner.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -20,25 +19,19 @@ from maximin_jax.domains.learned import Lesson, draw_folds
 from maximin_jax.geometry.chart import Chart
 from maximin_jax.geometry.indicators import TracedIndicator
 
-
-@dataclass(frozen=True)
-class Tuning:
-    # The odds by the nearest runs are this power of the ratio of their distances.
-    sharpness: float = 6.0
-    # Held-out errors choose the machine's share, if it sees at least this `scatter`.
-    machine_shares: tuple[float, ...] = (0.4, 0.75)
-    least_scatter: float = 0.15
-    # Failures count as random if no blend beats a fixed chance by this factor in Brier's score,
-    # once so many runs have worked that it could show.
-    little_better: float = 0.9
-    enough_to_tell: int = 20
-    # A working run that the classifier overlooks vouches this much for its surroundings.
-    vouching: float = 0.8
-    # This quantile of the working runs' chances stands for the middle of the working region.
-    plateau: float = 0.8
-
-
-TUNING = Tuning()
+# The odds by the nearest runs are this power of the ratio of their distances.
+_SHARPNESS = 6.0
+# Held-out errors choose the machine's share, if it sees at least this `scatter`.
+_MACHINE_SHARES = (0.4, 0.75)
+_LEAST_SCATTER = 0.15
+# Failures count as random if no blend beats a fixed chance by this factor in Brier's score,
+# once so many runs have worked that it could show.
+_LITTLE_BETTER = 0.9
+_ENOUGH_TO_TELL = 20
+# A working run that the classifier overlooks vouches this much for its surroundings.
+_VOUCHING = 0.8
+# This quantile of the working runs' chances stands for the middle of the working region.
+_PLATEAU = 0.8
 # Runs that were sought out near the edge make cross-validation noisy, so several priors are kept.
 THOROUGH = networks.USUAL._replace(kept=3)
 # For a classifier that only steers one batch.
@@ -109,10 +102,10 @@ class FeasibilityModel:
         if min(worked.sum(), (~worked).sum()) < 2:
             return
         self._blend, self._held_out = _learn(features, worked, seed, effort)
-        is_skilled = np.mean((self._held_out - worked) ** 2) < TUNING.little_better * worked.var()
-        self.has_edge = is_skilled or (self.has_edge and worked.sum() < TUNING.enough_to_tell)
+        is_skilled = np.mean((self._held_out - worked) ** 2) < _LITTLE_BETTER * worked.var()
+        self.has_edge = is_skilled or (self.has_edge and worked.sum() < _ENOUGH_TO_TELL)
         own = self._blend.chances(features)
-        self._plateau = float(np.quantile(own[worked], TUNING.plateau))
+        self._plateau = float(np.quantile(own[worked], _PLATEAU))
         self._is_guessing, self._overlooked = not is_skilled, worked & (own < self._plateau / 2)
 
     def inside(self, features: np.ndarray) -> np.ndarray:
@@ -125,7 +118,7 @@ class FeasibilityModel:
         chances = np.minimum(self._blend.chances(features) / self._plateau, 1)
         if self._overlooked.any():
             vouched = _by_nearest(self._distances(features, self._overlooked), failed)
-            chances = np.maximum(chances, TUNING.vouching * vouched)
+            chances = np.maximum(chances, _VOUCHING * vouched)
         return chances
 
     def caution(self, features: np.ndarray) -> np.ndarray:
@@ -156,8 +149,8 @@ def _learn(
     trials = [(Blend(committee, None, np.array(0.0)), smooth)]
     if len(worked) <= support_vectors.MOST_RUNS:
         machine, held_out = support_vectors.train(features, worked, folds)
-        if _scatter(machine.chances, features[worked]) >= TUNING.least_scatter:
-            for share in TUNING.machine_shares:
+        if _scatter(machine.chances, features[worked]) >= _LEAST_SCATTER:
+            for share in _MACHINE_SHARES:
                 blend = Blend(committee, machine, np.array(share))
                 trials.append((blend, (1 - share) * smooth + share * held_out))
     return min(trials, key=lambda trial: np.mean((trial[1] - worked) ** 2))
@@ -177,7 +170,7 @@ def distances_to(runs: np.ndarray, points: np.ndarray) -> np.ndarray:
 
 
 def _by_nearest(to_worked: np.ndarray, to_failed: np.ndarray) -> np.ndarray:
-    return 1 / (1 + ((to_worked + 1e-12) / (to_failed + 1e-12)) ** TUNING.sharpness)
+    return 1 / (1 + ((to_worked + 1e-12) / (to_failed + 1e-12)) ** _SHARPNESS)
 
 
 def _everywhere(chance: float, features: np.ndarray) -> np.ndarray:

@@ -5,39 +5,44 @@ import json
 import warnings
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass
 from functools import partial
 from typing import Any, NamedTuple, Protocol, TypeVar
 
 import numpy as np
 
+from maximin_jax.campaign.accuracy import Accuracy, Error
 from maximin_jax.campaign.learner.feasibility import QUICK, THOROUGH, Boundary, FeasibilityModel
 from maximin_jax.campaign.ledger import Ledger
 from maximin_jax.domains import networks
-from maximin_jax.domains.domain import Domain
+from maximin_jax.domains.domain import Domain, where_working
+from maximin_jax.gp.runs import padded_size
+from maximin_jax.kriging.data import rounding_of
 from maximin_jax.runtime.checkpoints import digest
-from maximin_jax.surrogate.likelihood import padded_size
-from maximin_jax.surrogate.model import Surrogate, describe_surrogate, restored_surrogate
-from maximin_jax.surrogate.process import forget_sizes
+from maximin_jax.runtime.fusion import forget_programs
+from maximin_jax.surrogate.model import (
+    Surrogate,
+    advice,
+    describe_surrogate,
+    restored_surrogate,
+    typical_errors,
+)
 
 Model = TypeVar("Model")
 Described = tuple[dict[str, Any], dict[str, np.ndarray]]
 
-
-@dataclass(frozen=True)
-class Tuning:
-    # Fewer values than these and half the variables teach a model nothing about where to go.
-    fewest_values: int = 6
-    # The guide searches for its structure on the first so many runs, and only adds the later ones.
-    # That keeps a choice quick, and the number of compiled sizes small.
-    searched: tuple[int, ...] = (8, 12, 16, 24, 32, 48, 64, 96, 128, 192, 256, 384, 640, 1280, 2560)
-    # Past this many runs, code for the sizes that a campaign has outgrown would fill the memory.
-    most_kept_size: int = 384
-
-
-TUNING = Tuning()
+# Fewer values than these and half the variables teach a model nothing about where to go.
+_FEWEST_VALUES = 6
+# The guide searches for its structure on the first so many runs, and only adds the later ones.
+# That keeps a choice quick, and the number of compiled sizes small.
+_SEARCHED = (8, 12, 16, 24, 32, 48, 64, 96, 128, 192, 256, 384, 640, 1280, 2560)
+# Past this many runs, code for the sizes that a campaign has outgrown would fill the memory.
+_MOST_KEPT_SIZE = 384
+# With fewer values than these and one for each variable, held-out errors are mostly luck.
+_FEWEST_TO_JUDGE = 10
+# A guide's error is averaged over up to so many points.
+_JUDGED_POINTS = 512
 # Raise this when fits get better, so that campaigns drop the models that they have cached.
-_RECIPE = 1
+_RECIPE = 2
 
 
 class Guide(NamedTuple):
@@ -45,13 +50,6 @@ class Guide(NamedTuple):
 
     feasibility: FeasibilityModel | None
     surrogate: Surrogate | None
-
-    def predict(self, points: np.ndarray) -> list[dict[str, float]]:
-        if self.surrogate is None or not len(points):
-            return [{}] * len(points)
-        with warnings.catch_warnings(action="ignore"):
-            rows = self.surrogate.predict(points).reshape(len(points), -1).tolist()
-        return [dict(zip(self.surrogate.output_names_, row, strict=True)) for row in rows]
 
 
 class Cache(Protocol):
@@ -63,6 +61,12 @@ class Cache(Protocol):
         self, name: str, stamp: str, header: dict[str, Any], arrays: dict[str, Any]
     ) -> None: ...
 
+    def accuracies(self) -> list[Accuracy]: ...
+
+    def last_accuracy(self, changes: int) -> Accuracy: ...
+
+    def note(self, accuracy: Accuracy) -> None: ...
+
 
 class Models:
     """Each depends on the runs, the domain and the key alone, whatever was asked for before."""
@@ -73,12 +77,12 @@ class Models:
 
     def guide(self, ledger: Ledger) -> Guide:
         feasibility = self._feasibility(ledger, QUICK) if ledger.has("ok", "failed").any() else None
-        points, values = ledger.results(TUNING.fewest_values + len(ledger.domain.names) // 2)
+        points, values = ledger.results(_FEWEST_VALUES + len(ledger.domain.names) // 2)
         if not len(points):
             return Guide(feasibility, None)
-        count = max((size for size in TUNING.searched if size <= len(points)), default=len(points))
+        count = max((size for size in _SEARCHED if size <= len(points)), default=len(points))
         for _, column in values[:count].items():
-            if len(np.unique(points[:count][column.notna()], axis=0)) < TUNING.fewest_values:
+            if len(np.unique(points[:count][column.notna()], axis=0)) < _FEWEST_VALUES:
                 count = len(points)
 
         def search() -> Surrogate:
@@ -94,7 +98,44 @@ class Models:
         with warnings.catch_warnings(action="ignore"):
             return Guide(feasibility, self._keep("guide", _stamp(ledger, points, values), extend))
 
+    def guides_accuracy(self, ledger: Ledger) -> Accuracy:
+        """A quick stand-in for `accuracy`."""
+        feasibility, surrogate = self.guide(ledger)
+        if feasibility is None or surrogate is None:
+            return Accuracy()
+        space = ledger.domain.space
+        points = space.to_user(space.pool)
+        points = points[feasibility.inside(space.chart.features(points)) > 0.5][:_JUDGED_POINTS]
+        return self._judge(ledger, surrogate, points if len(points) else surrogate.X_train_)
+
+    def accuracy(self, ledger: Ledger) -> Accuracy:
+        if not _can_be_judged(ledger):
+            return Accuracy()
+        with warnings.catch_warnings(action="ignore"):  # They are for those who use the model.
+            return self._judge(ledger, self._surrogate(ledger), None)
+
+    def is_within(self, tolerance: float, ledger: Ledger) -> bool:
+        """The surrogate is dear, so it is asked only once the guide agrees."""
+        measures = self.guides_accuracy, self.accuracy
+        return all(measure(ledger).worst < tolerance for measure in measures)
+
+    def last_known(self, ledger: Ledger) -> Accuracy:
+        return self._cache.last_accuracy(len(ledger.changes))
+
+    def progress(self) -> list[Accuracy]:
+        return self._cache.accuracies()
+
     def surrogate(self, ledger: Ledger) -> Surrogate:
+        """Its warnings are given here, in a campaign's terms, and whether or not it was cached."""
+        with warnings.catch_warnings(action="ignore"):
+            model = self._surrogate(ledger)
+        self.accuracy(ledger)
+        numbers = ledger.results()[1].index
+        for message in advice(model, lambda row: f"run {numbers[row]}"):
+            warnings.warn(message, stacklevel=3)
+        return model
+
+    def _surrogate(self, ledger: Ledger) -> Surrogate:
         points, values = ledger.results()
         if not len(points):
             raise ValueError(_too_few(ledger, "A surrogate"))
@@ -123,14 +164,25 @@ class Models:
             boundary = self._cached("boundary", stamp, train, Boundary.described, Boundary.restored)
             lesson = boundary.lesson(ledger.domain.space.chart)
             with warnings.catch_warnings(action="ignore"):  # Its bounds may well be too wide.
-                return ledger.domain._where_working(lesson, points, worked)
+                return where_working(ledger.domain, lesson, points, worked)
 
         return self._keep("working domain", stamp, learn)
 
+    def _judge(self, ledger: Ledger, model: Surrogate, points: np.ndarray | None) -> Accuracy:
+        """Its errors at these points, or else in its own domain. They become the last known."""
+        sizes, spreads = typical_errors(model, points)
+        errors, judged = dict.fromkeys(ledger.measured, Error()), _can_be_judged(ledger)
+        for name, size, spread in zip(model.output_names_, sizes, spreads, strict=True):
+            if name in judged:
+                errors[name] = Error(float(size), float(size / spread))
+        accuracy = Accuracy(int(ledger.has("ok", "failed").sum()), len(ledger.changes), errors)
+        self._cache.note(accuracy)
+        return accuracy
+
     def _outgrow(self, count: int) -> None:
         size = padded_size(count)
-        if size > max(self._size, TUNING.most_kept_size) and self._size:
-            forget_sizes()
+        if size > max(self._size, _MOST_KEPT_SIZE) and self._size:
+            forget_programs()
         self._size = size
 
     def _feasibility(self, ledger: Ledger, effort: networks.Effort) -> FeasibilityModel:
@@ -160,6 +212,16 @@ class Models:
                 return restore(*described)
         self._cache.put(name, stamp, *describe(model := make()))
         return model
+
+
+def _can_be_judged(ledger: Ledger) -> list[str]:
+    """Outputs with enough values. While those are all equal, anything may lie between them."""
+    values = ledger.results(_FEWEST_TO_JUDGE + len(ledger.domain.names))[1]
+    return [
+        name
+        for name, column in values.items()
+        if column.max() - column.min() > rounding_of(column.dropna().to_numpy())
+    ]
 
 
 def _labels(ledger: Ledger) -> tuple[np.ndarray, np.ndarray]:

@@ -7,7 +7,7 @@ from datetime import datetime
 import numpy as np
 import pandas as pd
 
-from maximin_jax.campaign import accuracy
+from maximin_jax.campaign.accuracy import Error
 from maximin_jax.campaign.learner.models import Models
 from maximin_jax.campaign.ledger import Ledger
 from maximin_jax.campaign.report.markup import Markup, document, folded, picture, table, tag
@@ -17,11 +17,11 @@ from maximin_jax.campaign.status import headline
 from maximin_jax.domains.domain import Domain
 from maximin_jax.io.atomic import PathLike, atomic_write
 from maximin_jax.plots.campaign import panels, plot_effects, plot_failures, plot_progress
-from maximin_jax.surrogate.model import Surrogate
+from maximin_jax.surrogate.model import Surrogate, typical_errors
 
 # A page with more pictures than these would not be read.
 _MOST_OUTPUTS, _MOST_EFFECTS, _MOST_MAPPED, _MOST_REASONS = 6, 12, 4, 20
-_EFFECT_POINTS, _EFFECT_SLICES, _PROGRESS_POINTS, _NOISE_POINTS = 16_384, 16, 100, 512
+_EFFECT_POINTS, _EFFECT_SLICES, _NOISE_POINTS = 16_384, 16, 512
 
 Parts = Iterator[Markup]
 
@@ -45,7 +45,7 @@ def _parts(ledger: Ledger, models: Models) -> Parts:
         yield from _accuracy(surrogate)
     yield from _failures(ledger, models)
     yield tag("h2", "Runs")
-    yield folded("How the campaign went", *_progress(ledger))
+    yield folded("How the campaign went", *_progress(ledger, models))
     runs = ledger.frame().drop(columns=ledger.outputs[4 * _MOST_OUTPUTS :]).round({"seconds": 3})
     yield table(runs, list(runs["status"]))
 
@@ -61,22 +61,27 @@ def _domain(ledger: Ledger) -> str:
 
 
 def _findings(ledger: Ledger, surrogate: Surrogate) -> Iterator[Findings]:
-    held_out, indices = surrogate.leave_one_out(), surrogate.sensitivity()
-    numbers = ledger.results()[1].index[held_out.rows]
+    indices, values = surrogate.sensitivity(), ledger.results()[1]
+    errors, spreads = typical_errors(surrogate)
+    suspects = surrogate.suspects_.set_index(values.index[surrogate.suspects_["row"].astype(int)])
     points = _region(surrogate).sample(_NOISE_POINTS)
     smooth, whole = (
         np.mean(surrogate.predict(points, True, noise=noise)[1].reshape(len(points), -1) ** 2, 0)
         for noise in (False, True)
     )
     for at, name in enumerate(surrogate.output_names_[:_MOST_OUTPUTS]):
-        parts = {part: getattr(held_out, part) for part in ("observed", "predicted", "std")}
-        runs = pd.DataFrame(
-            {k: v.reshape(len(numbers), -1)[:, at] for k, v in parts.items()}, numbers
-        )
         own = (indices.loc[name] if indices.index.nlevels > 1 else indices).rename_axis("input")
         own = own.sort_values("total", ascending=False, kind="stable")
         own.attrs = indices.attrs
-        yield Findings(name, runs.dropna(), own, 1 - smooth[at] / whole[at] if whole[at] else 0.0)
+        yield Findings(
+            name,
+            values[name],
+            errors[at],
+            errors[at] / spreads[at] if spreads[at] else 0.0,
+            suspects[suspects["output"] == name],
+            own,
+            1 - smooth[at] / whole[at] if whole[at] else 0.0,
+        )
 
 
 def _effects(surrogate: Surrogate, findings: list[Findings]) -> Parts:
@@ -90,7 +95,8 @@ def _effects(surrogate: Surrogate, findings: list[Findings]) -> Parts:
     points = domain.sample(_EFFECT_POINTS)
     values = surrogate.predict(points).reshape(len(points), -1)
     shares: list[Markup] = []
-    for (name, _, sensitivity, _), predicted in zip(findings, values.T, strict=False):
+    for found, predicted in zip(findings, values.T, strict=False):
+        name, sensitivity = found.name, found.sensitivity
         columns = map(domain.names.index, sensitivity.index[:_MOST_EFFECTS])
         effects = {j: _effect(points[:, j], predicted) for j in columns}
         yield picture(plot_effects(domain, effects, name), f"The effect of each input on {name}")
@@ -107,12 +113,13 @@ def _accuracy(surrogate: Surrogate) -> Parts:
     yield tag(
         "p",
         "Each run is predicted from the others alone, and a perfect model would put them all on "
-        "the line. The typical error is the root mean square (RMSE) of these misses.",
+        "the line. Runs are chosen for being hard to predict, so they are often missed by more "
+        "than the typical error, which is an average over all the region where runs work.",
     )
     names = surrogate.output_names_[:_MOST_OUTPUTS]
     figure, axes = panels(len(names), 2, (4.8, 5.4))
     for output, ax in enumerate(axes):
-        surrogate.plot(ax, output=output)
+        surrogate.plot(ax, output=output).set_title("", loc="left")
     yield picture(figure, "Each run as predicted from the others, against its result")
     yield folded("Inside the model", tag("pre", surrogate.summary()))
 
@@ -144,18 +151,15 @@ def _failures(ledger: Ledger, models: Models) -> Parts:
     yield table(pd.DataFrame(rows, columns=["runs", "first run", "its reason"]))
 
 
-def _progress(ledger: Ledger) -> Parts:
-    yield tag(
-        "p",
-        "Here the latest runs are compared with what was predicted before they were made. They "
-        "were chosen for being hard to predict, so this is usually above the typical error.",
-    )
-    counts = np.unique(np.linspace(0, len(ledger), _PROGRESS_POINTS).astype(int))
-    found = (accuracy.errors(ledger.runs[:count], ledger.changes) for count in counts)
-    shares = pd.DataFrame([{name: error.share for name, error in each.items()} for each in found])
-    shares = shares.dropna(axis=1, how="all")
-    errors = {name: shares[name].to_numpy() for name in shares.columns[:_MOST_OUTPUTS]}
-    figure = plot_progress(counts, errors, ledger.has("failed"))
+def _progress(ledger: Ledger, models: Models) -> Parts:
+    yield tag("p", "The typical error, as the model estimated it each time that it was fitted.")
+    log = models.progress()
+    errors = {
+        name: np.array([each.errors.get(name, Error()).share for each in log])
+        for name in ledger.outputs[:_MOST_OUTPUTS]
+    }
+    errors = {name: shares for name, shares in errors.items() if not np.isnan(shares).all()}
+    figure = plot_progress(np.array([each.runs for each in log]), errors, ledger.has("failed"))
     yield picture(figure, "The error and the number of failures against the number of runs")
 
 

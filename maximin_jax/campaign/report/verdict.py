@@ -20,9 +20,6 @@ _FITNESS = {
 }
 # Total sensitivities, from which an input matters and under which it hardly does.
 _MATTERS, _HARDLY, _MOST_NAMED = 0.05, 0.01, 4
-# A suspect run is missed by so many of its own standard deviations, and of the others' errors,
-# and by more than a trifle of the output's range.
-_SURPRISING, _LARGE, _TRIFLE, _MOST_SUSPECTS = 4.0, 3.0, 0.02, 3
 # More runs help little once this share of the variance is the runs' own scatter.
 _MOSTLY_SCATTER = 0.7
 
@@ -31,18 +28,12 @@ class Findings(NamedTuple):
     """What is known of one output."""
 
     name: str
-    runs: pd.DataFrame  # By run: `observed`, and `predicted` from the others, with its `std`.
+    observed: pd.Series
+    error: float  # The RMSE at a typical point,
+    share: float  # and that over the output's standard deviation.
+    suspects: pd.DataFrame  # By run: `observed`, and what the others suggest as `expected`.
     sensitivity: pd.DataFrame  # By input, the strongest first.
     scatter: float  # The share of the predictions' variance that is noise.
-
-    @property
-    def error(self) -> float:
-        return _root_mean_square(self.runs.predicted - self.runs.observed)
-
-    @property
-    def share(self) -> float:
-        spread = _root_mean_square(self.runs.observed - self.runs.observed.mean())
-        return self.error / spread if spread else 0.0
 
 
 def verdict(ledger: Ledger, findings: Sequence[Findings]) -> Iterator[Markup]:
@@ -66,20 +57,21 @@ def _block(title: str, sentences: Iterable[str]) -> Markup:
 
 
 def _on_output(found: Findings) -> Iterator[str]:
-    low, high = found.runs.observed.min(), found.runs.observed.max()
+    low, high = found.observed.min(), found.observed.max()
     if low == high:
         yield f"Every run gave {low:.6g}, so nothing is known yet of what changes it."
         return
     fitness = next(text for limit, text in _FITNESS.items() if found.share < limit)
-    misses = (found.runs.predicted - found.runs.observed).abs().sort_values(ascending=False)
     yield Markup(
         "A prediction is typically off by "
         + tag("strong", f"{found.error:.3g}")
-        + f", and half of them by under {misses.median():.2g}, where the runs range from "
-        + f"{low:.3g} to {high:.3g}. {fitness}"
+        + f", where the runs range from {low:.3g} to {high:.3g}. {fitness}"
     )
     yield _on_inputs(found.sensitivity["total"])
-    yield _on_suspects(found.runs, misses)
+    if len(found.suspects):
+        yield _on_suspects(found.suspects)
+        return
+    yield "No run looks suspect."
     if found.share < min(_FITNESS):
         yield "More runs are needed only if that error is too large for your use."
     elif found.scatter > _MOSTLY_SCATTER:
@@ -99,21 +91,15 @@ def _on_inputs(totals: pd.Series) -> str:
     return f"{text}, and hardly at all on {_listed(weak)}." if weak else f"{text}."
 
 
-def _on_suspects(runs: pd.DataFrame, misses: pd.Series) -> str:
-    """`misses` are the runs' errors, the largest first."""
-    usual = _root_mean_square(misses.iloc[_MOST_SUSPECTS:])
-    is_large = (misses > _LARGE * usual) & (misses > _TRIFLE * np.ptp(runs.observed))
-    is_odd = is_large & (misses > _SURPRISING * runs["std"][misses.index])
+def _on_suspects(suspects: pd.DataFrame) -> str:
     cases = [
-        f"run {number} gave {runs.observed[number]:.3g} where the others suggest "
-        f"{runs.predicted[number]:.3g}"
-        for number in misses.index[is_odd if is_odd.any() else is_large][:_MOST_SUSPECTS]
+        f"run {number} gave {run.observed:.3g} where the others suggest {run.expected:.3g}"
+        for number, run in suspects.iterrows()
     ]
-    if is_odd.any():
-        return f"Suspect: {'; '.join(cases)}. Check, and exclude a run that is wrong."
-    if cases and misses.iloc[0] ** 2 > np.sum(misses.iloc[1:] ** 2):
-        return f"No run looks wrong, but one makes most of the error: {cases[0]}."
-    return "No run looks suspect."
+    return (
+        f"Suspect, and the cause of most of that error: {'; '.join(cases)}. Exclude a run that is "
+        "wrong. If it is right, more runs would help."
+    )
 
 
 def _on_failures(ledger: Ledger) -> Iterator[str]:
@@ -133,9 +119,3 @@ def _on_failures(ledger: Ledger) -> Iterator[str]:
 
 def _listed(names: Sequence[str]) -> str:
     return " and ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))
-
-
-def _root_mean_square(values: pd.Series) -> float:
-    return (
-        float(np.hypot.reduce(values.to_numpy()) / np.sqrt(len(values))) if len(values) else np.inf
-    )

@@ -1,4 +1,4 @@
-"""Fitted models in the campaign's file, so that the next process need not fit them again."""
+"""Fitted models and their errors in the campaign's file, which spare the next process a fit."""
 
 import io
 import json
@@ -6,6 +6,7 @@ from contextlib import suppress
 
 import numpy as np
 
+from maximin_jax.campaign.accuracy import Accuracy, Error
 from maximin_jax.campaign.store.database import Database
 from maximin_jax.campaign.store.schema import MODELS, Arrays, Header
 from maximin_jax.io.archive import DAMAGE
@@ -34,3 +35,24 @@ class ModelCache:
         with suppress(OSError), self._database.waiting(_PATIENCE), self._database.changing():
             self._database.ask(MODELS)
             self._database.ask("INSERT OR REPLACE INTO models VALUES (?, ?, ?, ?)", *row)
+
+    def accuracies(self) -> list[Accuracy]:
+        """In the order in which they were found."""
+        header, _ = self.get("accuracy", "") or ({"log": []}, None)
+        with suppress(*DAMAGE):
+            return [
+                Accuracy(runs, changes, {name: Error(*each) for name, each in errors.items()})
+                for runs, changes, errors in header["log"]
+            ]
+        return []
+
+    def last_accuracy(self, changes: int) -> Accuracy:
+        """That of an earlier domain says nothing of the present one."""
+        return [Accuracy(), *(each for each in self.accuracies() if each.changes == changes)][-1]
+
+    def note(self, accuracy: Accuracy) -> None:
+        """It takes the place of any that was found with as many runs."""
+        log = self.accuracies()
+        if json.dumps(log[-1:]) != json.dumps([accuracy]):
+            earlier = [each for each in log if each.runs < accuracy.runs]
+            self.put("accuracy", "", {"log": [*earlier, accuracy]}, {})

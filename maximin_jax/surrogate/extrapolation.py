@@ -1,33 +1,25 @@
 """Which points ask the model to extrapolate."""
 
-from dataclasses import dataclass
-
 import numpy as np
 from sklearn.neighbors import NearestNeighbors
 
 from maximin_jax.domains.domain import Domain
 from maximin_jax.surrogate.box import Box
 
-
-@dataclass(frozen=True)
-class Tuning:
-    # Past the runs by this share of the box, or by so many mean gaps between them if that is more.
-    # Of uniform points, about e^−gaps lie that far beyond a random design.
-    overhang: float = 0.1
-    gaps: float = 8
-    # In a hole: this many times farther from the runs than any run is from its neighbour.
-    hole: float = 2.5
-    least_hole: float = 0.3
-    # The runs obey an equality if they spread less than this along some direction.
-    flat: float = 0.005
-    # Of the box: so near to the domain, a point is one of its own, with rounded digits.
-    rounding: float = 2e-3
+# Past the runs by this share of the box, or by so many mean gaps between them if that is more.
+# Of uniform points, about e^−gaps lie that far beyond a random design.
+_OVERHANG = 0.1
+_GAPS = 8
+# In a hole: this many times farther from the runs than any run is from its neighbour.
+_HOLE = 2.5
+_LEAST_HOLE = 0.3
+# The runs obey an equality if they spread less than this along some direction.
+_FLAT = 0.005
+# Of the box: so near to the domain, a point is one of its own, with rounded digits.
+_ROUNDING = 2e-3
 
 
-TUNING = Tuning()
-
-
-class Reach:
+class ExtrapolationLimit:
     """The region that the runs speak for."""
 
     def __init__(self, box: Box, points: np.ndarray) -> None:
@@ -38,14 +30,16 @@ class Reach:
         self._axes = np.eye(dimension)
         if count > 2 * dimension > 0:
             _, sizes, axes = np.linalg.svd(numbers - numbers.mean(axis=0), full_matrices=False)
-            self._axes = np.vstack([self._axes, axes[sizes < TUNING.flat * np.sqrt(count)]])
+            self._axes = np.vstack([self._axes, axes[sizes < _FLAT * np.sqrt(count)]])
         along = numbers @ self._axes.T
-        overhang = np.maximum(TUNING.overhang, TUNING.gaps / count * np.ptp(along, axis=0))
+        overhang = np.maximum(_OVERHANG, _GAPS / count * np.ptp(along, axis=0))
         self._ends = along.min(axis=0) - overhang, along.max(axis=0) + overhang
-        self._neighbours = NearestNeighbors(n_neighbors=1).fit(numbers) if dimension else None
+        self._neighbours = (
+            NearestNeighbors(n_neighbors=1, algorithm="brute").fit(numbers) if dimension else None
+        )
         if self._neighbours is not None:
             widest = self._neighbours.kneighbors()[0].max()
-            self._hole = max(TUNING.hole * widest, TUNING.least_hole)
+            self._hole = max(_HOLE * widest, _LEAST_HOLE)
 
     def misses(self, points: np.ndarray) -> np.ndarray:
         """Whether each point is far from the runs."""
@@ -81,7 +75,7 @@ def outside(domain: Domain, points: np.ndarray) -> np.ndarray:
             places = chart.encode(suspects)
             nearest = chart.decode(places if domain.space.is_solid else domain.space.snap(places))
             moves = np.abs(chart.scaled(nearest) - chart.scaled(suspects)) / chart.extent
-        is_near = (moves < TUNING.rounding).all(axis=1)
+        is_near = (moves < _ROUNDING).all(axis=1)
         is_near[is_near] = domain.contains(nearest[is_near])
         is_outside[is_outside] = ~is_near
     return is_outside

@@ -60,10 +60,10 @@ def run_weights(factors: Factors, sites: Whitened) -> Float[Array, "n m"]:
     return solve_triangular(factors.lower, whitened, lower=True, trans="T")
 
 
-def precision_root(factors: Factors) -> Float[Array, "n n"]:
-    """B = (I − QQᵀ) L⁻¹. Left out, a run has the variance σ² / (BᵀB)_ii (Dubrule, 1983)."""
+def precision_roots(factors: Factors) -> tuple[Float[Array, "n n"], Float[Array, "n n"]]:
+    """B = (I − QQᵀ) L⁻¹, and L⁻¹. Left out, a run has the variance σ² / (BᵀB)_ii (Dubrule, 1983)."""
     inverse = solve_triangular(factors.lower, jnp.eye(len(factors.lower)), lower=True)
-    return inverse - factors.span @ (factors.span.T @ inverse)
+    return inverse - factors.span @ (factors.span.T @ inverse), inverse
 
 
 @jax.custom_jvp

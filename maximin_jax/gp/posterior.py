@@ -6,11 +6,10 @@ from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jax.scipy.linalg import solve_triangular
 from jax.typing import ArrayLike
 from jaxtyping import Array, Bool, Float, Int
 
-from maximin_jax.gp.equations import Factors, Whitened, run_weights, whiten
+from maximin_jax.gp.equations import Factors, Whitened, precision_roots, run_weights, whiten
 from maximin_jax.gp.kernels import Correlation
 from maximin_jax.gp.trends import Trend
 from maximin_jax.runtime.precision import differentiable_in_float64
@@ -151,9 +150,8 @@ def leave_one_out(fit: Fit) -> tuple[Float[Array, " n"], Float[Array, " n"]]:
 
     β is estimated anew each time and the hyperparameters are not (Dubrule, 1983).
     """
-    span = fit.trend_span
-    inverse = solve_triangular(fit.factor, jnp.eye(len(span)), lower=True)
-    precisions = jnp.sum((inverse - span @ (span.T @ inverse)) ** 2, axis=0)
+    root, inverse = precision_roots(_factors(fit))
+    precisions = jnp.sum(root**2, axis=0)
     # A run that alone determines a trend term cannot be predicted from the others.
     needed = precisions < _VANISHED * jnp.sum(inverse**2, axis=0)
     errors = jnp.where(needed, 0, fit.weights / precisions)

@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from maximin_jax.gp.equations import Factors, Matrices, Whitened, precision_root, whiten
+from maximin_jax.gp.equations import Factors, Matrices, Whitened, precision_roots, whiten
 from maximin_jax.gp.likelihood import Hyperparameters
 from maximin_jax.kriging.evaluation import in_blocks
 from maximin_jax.runtime.fusion import for_one_core
@@ -153,4 +153,6 @@ def _joint_covariance(process: Process, points: Points, noise: Array) -> Float[A
     return process.variance * jnp.outer(scales, scales) * left
 
 
-_precision_root = for_one_core(precision_root)
+@for_one_core
+def _precision_root(factors: Factors) -> Float[Array, "n n"]:
+    return precision_roots(factors)[0]

@@ -78,6 +78,13 @@ def test_xfoil_gives_lift_and_drag(run):
     assert attached.CD.between(0.003, 0.1).all()
 
 
+def test_tell_warns_of_a_column_with_units_in_its_cells(run):
+    Path("done.csv").write_text("x,wear,cost,batch\n0.1,1,1.5 kg,B7\n0.9,2,2 kg,C7\n")
+    warned = run("tell done.csv --var x=0:1 --campaign c.db").err
+    assert "warning: cost is not stored" in warned
+    assert "warning: batch" not in warned
+
+
 def test_a_wrong_response_costs_three_runs_and_repeats_none(run):
     for wrong in ("lift,CD", "Lift,CD"):
         complaint = run(example(20, responses=wrong), status=2).err

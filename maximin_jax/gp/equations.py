@@ -61,7 +61,7 @@ def run_weights(factors: Factors, sites: Whitened) -> Float[Array, "n m"]:
 
 
 def precision_roots(factors: Factors) -> tuple[Float[Array, "n n"], Float[Array, "n n"]]:
-    """B = (I − QQᵀ) L⁻¹, and L⁻¹. Left out, a run has the variance σ² / (BᵀB)_ii (Dubrule, 1983)."""
+    """B = (I − QQᵀ) L⁻¹, and L⁻¹. A run that is left out has the variance σ² / (BᵀB)_ii."""
     inverse = solve_triangular(factors.lower, jnp.eye(len(factors.lower)), lower=True)
     return inverse - factors.span @ (factors.span.T @ inverse), inverse
 

@@ -32,7 +32,7 @@ def errors_over(data: Dataset, outputs: Outputs, points: np.ndarray) -> Errors:
 def typical_errors(data: Dataset, outputs: Outputs, rng: np.random.Generator) -> Errors:
     """Over the domain, or else over the runs' box."""
     found, values = errors_over(data, outputs, sample_inputs(data, _POINTS, rng)), data.table.values
-    if data.domain is not None:
+    if data.domain is not None and data.has_whole_domain:
         return found
     # Much of the box may be empty, and of no interest. Then the runs stand for the region.
     held_out = _by_output(values - outputs.held_out.center)

@@ -3,6 +3,7 @@
 import html
 import warnings
 from collections.abc import Callable
+from functools import cached_property
 from typing import Any, Self
 
 import jax.numpy as jnp
@@ -166,7 +167,7 @@ class Surrogate(MultiOutputMixin, RegressorMixin, BaseEstimator):
     def error_(self) -> Any:
         """The RMSE to expect at a typical point of the domain, for each output."""
         check_is_fitted(self)
-        return self._shaped(typical_errors(self).rmse)[()]
+        return self._shaped(self._errors.rmse).copy()[()]
 
     def leave_one_out(self) -> LeaveOneOut:
         """Each run against its prediction from the others, by parameters that never saw it."""
@@ -186,7 +187,7 @@ class Surrogate(MultiOutputMixin, RegressorMixin, BaseEstimator):
     def summary(self) -> str:
         """Each output's `error_`, its suspect runs and its models, as text."""
         check_is_fitted(self)
-        return report.describe(self._data, self._outputs, typical_errors(self))
+        return report.describe(self._data, self._outputs, self._errors)
 
     def save(self, path: PathLike) -> None:
         """Write the fitted model to a versioned npz file, without pickle."""
@@ -203,6 +204,10 @@ class Surrogate(MultiOutputMixin, RegressorMixin, BaseEstimator):
             raise ValueError(
                 f"{path} is not a complete surrogate ({error}); restore it or fit it again."
             ) from None
+
+    @cached_property
+    def _errors(self) -> accuracy.Errors:
+        return accuracy.typical_errors(self._data, self._outputs, generator(self.key))
 
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "_outputs")
@@ -226,7 +231,8 @@ class Surrogate(MultiOutputMixin, RegressorMixin, BaseEstimator):
     def _adopt(self, data: Dataset, outputs: Outputs) -> None:
         self._data, self._outputs, table = data, outputs, data.table
         self.n_features_in_ = len(table.labels)
-        self.__dict__.pop("feature_names_in_", None)
+        for stale in ("feature_names_in_", "_errors"):
+            self.__dict__.pop(stale, None)
         if table.input_names:
             self.feature_names_in_ = np.array(table.input_names, object)
         self.output_names_, self.skipped_rows_ = list(table.output_names), table.skipped_rows
@@ -270,14 +276,16 @@ def load_model(path: PathLike) -> Kriging | Surrogate:
 
 def describe_surrogate(model: Surrogate) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
     """A fitted model as JSON and arrays, for the files that hold one."""
-    return storage.describe(model.get_params(), model._data, model._outputs)
+    return storage.describe(model.get_params(), model._data, model._outputs, model._errors)
 
 
 def typical_errors(model: Surrogate, points: np.ndarray | None = None) -> accuracy.Errors:
     """Over these points, or else over its own region."""
-    if points is None:
-        return accuracy.typical_errors(model._data, model._outputs, generator(model.key))
-    return accuracy.errors_over(model._data, model._outputs, points)
+    return (
+        model._errors
+        if points is None
+        else accuracy.errors_over(model._data, model._outputs, points)
+    )
 
 
 def advice(model: Surrogate, named: Callable[[int], str]) -> list[str]:
@@ -297,9 +305,11 @@ def restored_surrogate(
     kind: Any = Surrogate,
 ) -> Any:
     """The model that was described. A `domain` is that of its fit, which no file holds whole."""
-    options, data, outputs = storage.restore(header, arrays, domain)
+    options, data, outputs, errors = storage.restore(header, arrays, domain)
     model = kind(**options)
     model._adopt(data, outputs)
+    if errors is not None:
+        model._errors = errors
     return model
 
 

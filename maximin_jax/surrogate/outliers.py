@@ -8,10 +8,11 @@ from typing import NamedTuple
 import numpy as np
 
 from maximin_jax.surrogate.candidates import PLAIN
-from maximin_jax.surrogate.estimation import ESTIMATION_ROWS, estimate
+from maximin_jax.surrogate.estimation import estimate
 from maximin_jax.surrogate.hyperparameters import output_parts
 from maximin_jax.surrogate.problem import Problem
 from maximin_jax.surrogate.process import beliefs, condition, left_out
+from maximin_jax.surrogate.selection import screening_size
 from maximin_jax.surrogate.transforms import backward, forward
 
 _MOST_OUTLIERS, _FEWEST_RUNS = 3, 12
@@ -27,11 +28,11 @@ class Outlier(NamedTuple):
 
 def find_outliers(problem: Problem, errors: np.ndarray) -> list[Outlier]:
     """`errors` are the surrogate's own held-out errors, in levels."""
-    # The runs that are missed most, if there are too many to fit, and the others at even steps.
-    order = np.argsort(-np.abs(errors))
-    rest = order[_MOST_OUTLIERS :: 1 + len(order) // (ESTIMATION_ROWS // 2)]
-    rows, dropped = np.sort(np.append(order[:_MOST_OUTLIERS], rest)), list[int]()
-    room, found = len(rows), list[Outlier]()
+    # Of a large table: the runs that are missed most, and the others at even steps.
+    largest, rest = np.split(np.argsort(-np.abs(errors)), [_MOST_OUTLIERS])
+    room, dropped, found = screening_size(len(errors)), list[int](), list[Outlier]()
+    steps = np.arange(room - len(largest)) * len(rest) // max(room - len(largest), 1)
+    rows = np.sort(np.append(largest, rest[steps]))
     while len(rows) >= _FEWEST_RUNS:
         some = problem.take(rows, room)
         vector = estimate(PLAIN, some).vector

@@ -69,7 +69,7 @@ def select(
     count = len(sites)
     order, room = rng.permutation(count), min(count, ESTIMATION_ROWS)
     candidates = [each for each in candidates if _suits(each, runs, len(np.unique(sites)))]
-    screened = np.sort(order if count <= _MOST_SCREENED else order[:_SUBSET])
+    screened = np.sort(order[: screening_size(count)])
     estimates = estimate_all(candidates, runs.take(screened), workers, share=0.5)
     finalists = _finalists(estimates, runs.take(screened), sites[screened], workers)
     finalists = finalists[: _by_size(_FINALISTS, count)]
@@ -103,6 +103,10 @@ def select(
     )
     kept = zip(latents, fold_weights, strict=True)
     return selection, [[found[j] for j in np.flatnonzero(used)] for found, used in kept]
+
+
+def screening_size(count: int) -> int:
+    return count if count <= _MOST_SCREENED else _SUBSET
 
 
 def cross_validate(

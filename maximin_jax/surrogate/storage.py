@@ -10,6 +10,7 @@ from maximin_jax.domains.domain import Domain
 from maximin_jax.domains.stored import describe_plainly, rebuild_plainly
 from maximin_jax.kriging.data import TrainingData
 from maximin_jax.kriging.limits import check_surrogate_runs
+from maximin_jax.surrogate.accuracy import Errors
 from maximin_jax.surrogate.box import Box, periodic_inputs
 from maximin_jax.surrogate.candidates import KERNEL_NAMES, Candidate
 from maximin_jax.surrogate.curves import Basis
@@ -32,7 +33,9 @@ _TABLE_NAMES = ("input_names", "output_names", "flat", "estimator")
 Arrays = dict[str, Any]
 
 
-def describe(options: Arrays, data: Dataset, outputs: Outputs) -> tuple[Arrays, Arrays]:
+def describe(
+    options: Arrays, data: Dataset, outputs: Outputs, errors: Errors
+) -> tuple[Arrays, Arrays]:
     """The header and arrays of a fitted surrogate."""
     header = {name: getattr(data.table, name) for name in _TABLE_NAMES}
     header |= {"key": key_number(options["key"]), "progress": options["progress"]}
@@ -47,6 +50,7 @@ def describe(options: Arrays, data: Dataset, outputs: Outputs) -> tuple[Arrays, 
     if outputs.basis:
         arrays |= _under("basis", asdict(outputs.basis))
         arrays |= {"components": outputs.fitted.values, "component_noise": outputs.fitted.noise}
+    arrays["errors"] = np.array(errors)  # A file may lack some of the domain that they are for.
     header["ensembles"] = []
     for number, ensemble in enumerate(outputs.ensembles):
         described, own = _described(ensemble)
@@ -57,8 +61,8 @@ def describe(options: Arrays, data: Dataset, outputs: Outputs) -> tuple[Arrays, 
 
 def restore(
     header: Arrays, arrays: Arrays, domain: Domain | None
-) -> tuple[Arrays, Dataset, Outputs]:
-    """The options, data and outputs that were described. A `domain` is the one of the fit."""
+) -> tuple[Arrays, Dataset, Outputs, Errors | None]:
+    """The options, data, outputs and errors that were described. A `domain` is the fit's."""
     data = _dataset(header, arrays, domain)
     fitted = runs = data.runs
     basis = Basis(**parts) if (parts := _within("basis", arrays)) else None
@@ -71,7 +75,9 @@ def restore(
     if not np.isfinite(np.array(outputs.held_out)[:, ~np.isnan(runs.values)]).all():
         raise ValueError("its held-out predictions are not finite")
     options = {"domain": data.domain, "key": header["key"], "progress": header["progress"]}
-    return options, data, outputs
+    shape = 2, len(data.table.output_names)
+    errors = Errors(*_checked(arrays, "errors", shape)) if "errors" in arrays else None
+    return options, data, outputs, errors
 
 
 def _described(ensemble: Ensemble) -> tuple[Arrays, Arrays]:

@@ -39,7 +39,7 @@ def test_it_beats_as_many_sobol_points(hill, hill_campaign, square):
     assert np.isnan(hill(region.sample(500))).mean() < 0.1
 
 
-def test_the_error_is_that_of_the_working_region(hill, hill_campaign):
+def test_the_error_is_that_of_the_working_region(hill, hill_campaign, tmp_path):
     points = hill_campaign.working_domain.sample(2000)
     errors = hill_campaign.surrogate.predict(points) - hill(points)
     true_share = np.sqrt(np.nanmean(errors**2)) / np.nanstd(hill(points))
@@ -47,6 +47,8 @@ def test_the_error_is_that_of_the_working_region(hill, hill_campaign):
     again = mx.Campaign.load(hill_campaign.path)
     assert again.summary().endswith(f"error {100 * hill_campaign.error:.3g}% of the spread")
     assert f"y: {hill_campaign.surrogate.error_:.3g} (" in again.status()
+    hill_campaign.surrogate.save(tmp_path / "model.npz")
+    assert mx.load_model(tmp_path / "model.npz").error_ == hill_campaign.surrogate.error_
 
 
 def test_equal_results_say_nothing_of_the_error(square, threads):

@@ -63,7 +63,9 @@ def interval_score(model, points, observed, level):
 def ours(points, values, test, truth, observed):
     """The error against `truth`, and how often the intervals hold the `observed` runs."""
     model = mx.Surrogate(progress=False).fit(points, values)
-    (low, high), plain = model.interval(test), mx.Kriging(progress=False).fit(points, values)
+    nugget = "estimate" if len(np.unique(points, axis=0)) < len(points) else 0.0
+    plain = mx.Kriging(nugget=nugget, progress=False).fit(points, values)
+    low, high = model.interval(test)
     mean, std = plain.predict(test, return_std=True)
     parts = [(1 - p) / 2 * interval_score(model, test, observed, p) for p in CRPS_LEVELS]
     return {
@@ -133,16 +135,21 @@ def splits(path, count):
         yield seed, fitted[:, :-1], fitted[:, -1], held[:, :-1], held[:, -1]
 
 
+def scikit_learn(points, values):
+    lengths = kernels.Matern(np.full(points.shape[1], 3.0), nu=2.5)
+    kernel = kernels.ConstantKernel() * lengths + kernels.WhiteKernel(1e-2, (1e-10, 10))
+    peer = GaussianProcessRegressor(
+        kernel, normalize_y=True, n_restarts_optimizer=1, random_state=0
+    )
+    return make_pipeline(StandardScaler(), peer).fit(points, values)
+
+
 def on_tables(folder, counts):
     for name, count in counts.items():
         for seed, points, values, test, truth in splits(folder / f"{name}.csv", count):
-            lengths = kernels.Matern(np.full(points.shape[1], 3.0), nu=2.5)
-            kernel = kernels.ConstantKernel() * lengths + kernels.WhiteKernel(1e-2, (1e-10, 10))
-            peer = GaussianProcessRegressor(
-                kernel, normalize_y=True, n_restarts_optimizer=1, random_state=0
-            )
-            peer = make_pipeline(StandardScaler(), peer).fit(points, values)
-            row = {"table": name, "seed": seed, "scikit-learn": rmse(peer.predict(test), truth)}
+            row = {"table": name, "seed": seed, "scikit-learn": np.nan}
+            if name in TABLE_RUNS:  # It takes many minutes on the wider tables.
+                row["scikit-learn"] = rmse(scikit_learn(points, values).predict(test), truth)
             yield row | {"spread": truth.std()} | ours(points, values, test, truth, truth)
 
 

@@ -9,8 +9,11 @@ import pytest
 from numpy.testing import assert_allclose
 
 import maximin_jax as mx
-from maximin_jax.surrogate import likelihood
-from maximin_jax.surrogate.parameters import vector_size
+from maximin_jax.surrogate.candidates import PAPERS, Blueprint
+from maximin_jax.surrogate.covariance import Kinds
+from maximin_jax.surrogate.estimation import ESTIMATION_ROWS, evaluate
+from maximin_jax.surrogate.series import Series
+from maximin_jax.surrogate.transforms import level
 
 
 def test_fits_side_by_side_find_the_same_models(named_model, points, new):
@@ -34,19 +37,16 @@ def assert_fit_for_a_gpu(traced):
     assert traced.lower().compile().memory_analysis().temp_size_in_bytes < 2**30
 
 
+@pytest.mark.slow
 def test_a_large_surrogate_lowers_for_cuda_within_the_budget(monkeypatch):
-    monkeypatch.setattr(likelihood, "on_cpu", lambda: False)
-    width, size = 64, 2048
-    kinds = likelihood.Kinds(np.zeros(width, bool))
-    rows = np.ones((3, size))
-    problem = likelihood.Problem(
-        np.ones((width, size)), *rows, ~kinds.is_category, kinds, 0.0, False
-    )
-    vector = np.zeros(vector_size(width))
+    monkeypatch.setattr("maximin_jax.gp.tiles.on_cpu", lambda: False)
+    points = np.random.default_rng(0).random((ESTIMATION_ROWS, 62))
+    series = Series(points, points[:, 0], 0 * points[:, 0], Kinds(np.zeros(62, bool)))
+    problem = series.problem(level(series.values))
+    blueprint = Blueprint(PAPERS, problem)
+    arguments = problem, PAPERS.is_matern, blueprint.prior, blueprint.start, np.inf
     with jax.enable_x64(True):
-        matrix = jax.ShapeDtypeStruct((size, size), float)
-        arguments = "power_exponential", vector, problem
-        assert_fit_for_a_gpu(likelihood._pull_correlations.trace(*arguments, matrix))
+        assert_fit_for_a_gpu(jax.jit(evaluate).trace(*arguments))
 
 
 def test_a_pickle_without_the_choice_of_path_still_fits(points, wave):

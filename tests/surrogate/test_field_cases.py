@@ -223,6 +223,7 @@ def test_a_large_table_is_searched_on_a_subset(wave, monkeypatch):
     assert relative_error(model.predict(new), wave(new)) < 0.05
 
 
+@pytest.mark.slow
 def test_it_halves_the_error_of_plain_kriging():
     ratios = []
     for name in ("otl_circuit", "friedman", "genz_continuous"):

@@ -68,7 +68,10 @@ class Database:
     def _connect(self) -> None:
         self.location = None if self.path is None else Path(self.path).absolute()
         self._connection = sqlite3.connect(
-            self.location or ":memory:", _TURN, isolation_level=None, check_same_thread=False
+            self.location or ":memory:",
+            timeout=_TURN,
+            isolation_level=None,
+            check_same_thread=False,
         )
         weakref.finalize(self, self._connection.close)
         self._connection.row_factory = sqlite3.Row

@@ -39,15 +39,17 @@ def estimate_all(
     candidates: Sequence[Candidate], problem: Problem, workers: Workers, share: float
 ) -> list[Estimate]:
     """An estimate of each candidate, from its prior alone."""
-    plain = estimate(PLAIN, problem)
-    is_aimed = any(each.directions for each in candidates)
-    axes = list(_steepest_axes(plain, problem)) if is_aimed else []
+    found, axes = dict[Candidate, Estimate](), np.empty((0, problem.width))
+    if any(each.directions for each in candidates):
+        found[PLAIN] = estimate(PLAIN, problem)
+        axes = _steepest_axes(found[PLAIN], problem)
 
     def from_prior(candidate: Candidate) -> Estimate:
-        start = Blueprint(candidate, problem).start
-        for direction, axis in zip(range(candidate.directions), axes, strict=False):
-            kernel_parts(start, problem.width).directions[direction] = _FIRST_DIRECTION * axis
-        return plain if candidate == PLAIN else estimate(candidate, problem, start)
+        if not candidate.directions:
+            return found.get(candidate) or estimate(candidate, problem)
+        start, aimed = Blueprint(candidate, problem).start, axes[: candidate.directions]
+        kernel_parts(start, problem.width).directions[: len(aimed)] = _FIRST_DIRECTION * aimed
+        return estimate(candidate, problem, start)
 
     return workers.map(from_prior, candidates, share)
 

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from maximin_jax import annealing, baselines, gp, kriging, plots
+    from maximin_jax.analysis.goals import Optimize
     from maximin_jax.annealing.study import anneal
     from maximin_jax.campaign.loop import Campaign
     from maximin_jax.campaign.runner.command import Command
@@ -28,6 +29,7 @@ __all__ = [
     "Kriging",
     "Levels",
     "Log",
+    "Optimize",
     "Periodic",
     "Score",
     "Steps",
@@ -56,6 +58,7 @@ _HOMES = {
     "Kriging": "kriging.model",
     "Levels": "domains.variables",
     "Log": "domains.variables",
+    "Optimize": "analysis.goals",
     "Periodic": "domains.variables",
     "Score": "criteria",
     "Steps": "domains.variables",

@@ -50,7 +50,7 @@ class Book:
 
     def ledger(self) -> Ledger:
         with self.store.database.reading():
-            return Ledger(self.domain, self.store.runs(), self._changes)
+            return Ledger(self.domain, self.store.runs(), self._changes, self.store.goal())
 
     def change_domain(self, domain: Domain) -> None:
         """Keep every run, and exclude the pending ones that lie outside it."""

@@ -7,6 +7,9 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from maximin_jax.analysis.formulas import Formulas
+from maximin_jax.analysis.goals import Optimize
+from maximin_jax.campaign.ranking import measure
 from maximin_jax.campaign.runs import Outcome, Point, Run, output_names
 from maximin_jax.domains.domain import Domain
 from maximin_jax.domains.naming import as_given
@@ -21,6 +24,7 @@ class Ledger:
     domain: Domain
     runs: list[Run]
     changes: Sequence[int] = ()  # The runs after which the domain was changed.
+    goal: Optimize | None = None
 
     def __len__(self) -> int:
         return len(self.runs)
@@ -33,6 +37,20 @@ class Ledger:
     def taken(self) -> np.ndarray:
         """The points of the runs that count in the budget."""
         return self.points[[run.is_counted for run in self.runs]]
+
+    @cached_property
+    def pending(self) -> np.ndarray:
+        return self.points[self.has("pending")]
+
+    @cached_property
+    def has_differing_repeats(self) -> bool:
+        """Whether runs at one point have given different results, which proves them noisy."""
+        first: dict[tuple[tuple[float, ...], str], float] = {}
+        return any(
+            first.setdefault((run.point, name), value) != value
+            for run in self.runs
+            for name, value in run.usable_values.items()
+        )
 
     @cached_property
     def outputs(self) -> list[str]:
@@ -48,6 +66,21 @@ class Ledger:
         """The outputs of which some run has a value."""
         names = {name for run in self.runs if run.outcome for name in run.outcome.values}
         return [name for name in self.outputs if name in names]
+
+    @cached_property
+    def formulas(self) -> Formulas:
+        """Those of the goal. It is an error if the goal names an output that no run has."""
+        assert self.goal is not None
+        return Formulas(self.goal, self.domain.names, self.domain.categories, self.outputs)
+
+    @cached_property
+    def table(self) -> np.ndarray:
+        """The runs as the goal's formulas see them."""
+        return measure(self.formulas, self.runs)
+
+    def check_goal(self) -> bool:
+        """Refuse a goal that names an unknown output. Say whether the runs can tell yet."""
+        return self.goal is None or bool(self.has("ok").any() and self.formulas)
 
     def has(self, *statuses: str) -> np.ndarray:
         return np.array([run.status in statuses for run in self.runs], bool)

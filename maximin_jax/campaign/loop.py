@@ -3,13 +3,15 @@
 import dataclasses
 import os
 import warnings
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import Executor
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
+from maximin_jax.analysis.formulas import check_formulas
+from maximin_jax.analysis.goals import ACCURACY, Optimize, check_goal
 from maximin_jax.arguments import Key, check_choice, check_count, check_positive, key_number
 from maximin_jax.campaign import keeping, planning, status
 from maximin_jax.campaign.book import Book
@@ -33,7 +35,7 @@ MOST_WORKERS = 1024
 
 
 class Campaign:
-    """A sequence of runs, each chosen to make the surrogate better where the simulator works.
+    """A sequence of runs, each chosen for a goal: by default, an accurate surrogate.
 
     Args:
         domain: Where runs may be made. The simulator need not work in all of it.
@@ -66,9 +68,14 @@ class Campaign:
         campaign.__setstate__(Book(Store.existing(path), domain))
         return campaign
 
-    def ask(self, n: int) -> pd.DataFrame:
-        """The next `n` runs: the column `run`, then the variables. They are pending until told."""
-        runs = planning.give_out(self._book, self._models, check_count("n", n, 1, MOST_RUNS))
+    def ask(self, n: int, *, goal: Optimize | str | None = None) -> pd.DataFrame:
+        """The next `n` runs: the column `run`, then the variables. They are pending until told.
+
+        `goal` is as in `run`.
+        """
+        count = check_count("n", n, 1, MOST_RUNS)
+        self._aim(self._checked(goal))
+        runs = planning.give_out(self._book, self._models, count)
         return self._ledger().inputs(runs)
 
     def tell(
@@ -93,10 +100,13 @@ class Campaign:
             )
         rows = read_rows(results, self.domain)
         with self._book.store.changing():
-            changes = Changes(self._ledger(), rows, replace, as_made, repeats)
+            changes = Changes(before := self._ledger(), rows, replace, as_made, repeats)
             self._book.store.put(changes.runs)
         for note in changes.notes:
             warnings.warn(note, stacklevel=2)
+        if before.goal and not before.has("ok").any():
+            self._ledger().check_goal()
+        self._note_strays()
 
     def run(
         self,
@@ -107,6 +117,7 @@ class Campaign:
         tolerance: float | None = None,
         executor: Executor | None = None,
         *,
+        goal: Optimize | str | None = None,
         pending: bool = False,
         keep_going: bool = False,
         progress: bool | None = None,
@@ -121,6 +132,7 @@ class Campaign:
             timeout: The seconds that one run may take.
             tolerance: Stop sooner, once `error` is below this.
             executor: Any `concurrent.futures` executor, which then makes the runs.
+            goal: An `Optimize`, or "accuracy". The campaign keeps it until it is given another.
             pending: Also make the runs that `ask` gave out, and that were never told.
             keep_going: Go on even if the first runs fail as they would from a typo.
             progress: Show a bar. None shows it in a terminal or a notebook.
@@ -135,7 +147,15 @@ class Campaign:
             None if tolerance is None else check_positive("tolerance", tolerance),
             *(executor, pending, keep_going, progress),
         )
-        Session(self._book, self._models, self._job(simulator), order).run()
+        job = self._job(simulator)
+        aim = self._checked(goal, job.responses if isinstance(job, Program) else ())
+        if aim and tolerance is not None:
+            raise ValueError(
+                f"tolerance is for an accurate surrogate, and the goal is to {aim}; leave it out, "
+                "or give goal='accuracy'."
+            )
+        self._aim(aim)
+        Session(self._book, self._models, job, order).run()
         if advice := _advice(self._ledger(), self._models, order):
             warnings.warn(advice, stacklevel=2)
         return self
@@ -168,6 +188,7 @@ class Campaign:
         """Go on in another domain of the same variables. Every run is kept, even one outside it."""
         check_domain(domain)
         self._book.change_domain(domain)
+        self._note_strays()
 
     @property
     def domain(self) -> Domain:
@@ -184,6 +205,27 @@ class Campaign:
         A status is ok, failed, pending or excluded.
         """
         return self._ledger().frame()
+
+    @property
+    def goal(self) -> Optimize | None:
+        """The last that was given. None is an accurate surrogate."""
+        return self._book.store.goal()
+
+    @property
+    def best(self) -> pd.DataFrame:
+        """The rows of `runs` that meet the goal's limits and that no other beats.
+
+        That is one, or a Pareto set. Noisy results are judged by their model. If there is none, a
+        warning says why.
+        """
+        if (ledger := self._ledger()).goal is None:
+            raise ValueError(
+                "Only a goal says which run is best; give one to run or ask, as in "
+                "goal=mx.Optimize(minimize='y')."
+            )
+        if advice := _why_no_best(ledger, self._models):
+            warnings.warn(advice, stacklevel=2)
+        return ledger.frame().iloc[[] if advice else self._models.ranking(ledger).best]
 
     @property
     def history(self) -> pd.DataFrame:
@@ -225,12 +267,11 @@ class Campaign:
         write_report(path, self._ledger(), self._models, self.history)
 
     def summary(self) -> str:
-        """The numbers of runs and the last known `error`, in one line. It fits nothing."""
-        ledger = self._ledger()
-        return status.summary(ledger.runs, self._models.last_known(ledger))
+        """In one line: the numbers of runs, and the best or the `error`. It fits nothing."""
+        return status.summary(self._book.store)
 
     def status(self) -> str:
-        """The runs done, under way and pending, the commonest reasons and the errors, as text."""
+        """The runs done, under way and pending, the commonest reasons, and the best or the errors."""
         return status.describe(self._book.store)
 
     def __repr__(self) -> str:
@@ -245,6 +286,27 @@ class Campaign:
 
     def _ledger(self) -> Ledger:
         return self._book.ledger()
+
+    def _checked(self, goal: Any, responses: Sequence[str] = ()) -> Optimize | None:
+        """The goal from now on. `responses` are the outputs that a program is known to give."""
+        ledger = self._ledger()
+        aim = ledger.goal if goal is None else None if goal == ACCURACY else check_goal(goal)
+        if aim:
+            outputs = list(dict.fromkeys([*ledger.outputs, *responses]))
+            check_formulas(
+                aim, self.domain, outputs if responses or ledger.has("ok").any() else None
+            )
+        return aim
+
+    def _aim(self, goal: Optimize | None) -> None:
+        if goal != self.goal:
+            self._book.store.set_goal(goal)
+            self._note_strays()
+
+    def _note_strays(self) -> None:
+        """`status` has no domain, and must not take a run outside it for the best."""
+        if self.goal:
+            self._models.judge(self._ledger())
 
     def _job(self, simulator: Any) -> Job:
         if isinstance(simulator, Command):
@@ -294,10 +356,20 @@ def _advice(ledger: Ledger, models: Models, order: Order) -> Warning | str | Non
             f"{awaited} runs that ask gave out count in the budget, and are still pending; tell "
             "their results, make them with pending=True, or exclude them."
         )
+    if ledger.goal:
+        return _why_no_best(ledger, models)
     if (
         order.tolerance is not None
         and not (error := models.accuracy(ledger).worst) < order.tolerance
     ):
         size = "not known yet" if np.isnan(error) else f"{error:.3g}"
         return f"The budget is spent before the tolerance is met: the error is {size}."
+    return None
+
+
+def _why_no_best(ledger: Ledger, models: Models) -> str | None:
+    if not ledger.has("ok").any():
+        return "There is no best run, because none has worked yet."
+    if not len((ranking := models.ranking(ledger)).best):
+        return f"There is no best run, because {ranking.summary()}. Go on, or relax the goal."
     return None

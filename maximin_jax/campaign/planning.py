@@ -35,8 +35,9 @@ def queue(
 def _chosen(
     ledger: Ledger, models: Models, count: int, origin: str, rounding: Rounding | None
 ) -> list[Run]:
-    models.guides_accuracy(ledger)  # For `status`.
-    points = choose(ledger, models.guide(ledger), max(count, 0), models.key, rounding).tolist()
+    if ledger.goal is None:
+        models.guides_accuracy(ledger)  # For `status`.
+    points = choose(ledger, models, max(count, 0), rounding).tolist()
     return [
         Run(number, tuple(point), origin) for number, point in enumerate(points, len(ledger) + 1)
     ]

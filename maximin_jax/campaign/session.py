@@ -54,7 +54,7 @@ class Session:
         self._pool = Pool(job, min(order.workers, order.budget), order.timeout, order.executor)
         self._spool, self._watch = Spool(book.store), FailFast(order.budget, order.keep_going)
         self._under_way: dict[Future[Outcome], int] = {}
-        self._has_planned_all, self._is_locked_out = False, False
+        self._has_planned_all = self._is_locked_out = self._is_goal_checked = False
         self._shown, self._suspected_since = 0.0, math.inf
 
     def run(self) -> None:
@@ -108,6 +108,7 @@ class Session:
         """Store what waits and give every free worker a run. Say whether anything is left to do."""
         try:
             self._spool.flush()
+            self._is_goal_checked = self._is_goal_checked or self._book.ledger().check_goal()
             self._launch(owner)
             is_left = bool(self._under_way) or (
                 not self._watch.suspects() and leases.is_any_leased(self._store, self._order.budget)
@@ -156,7 +157,9 @@ class Session:
             return False
         if order.tolerance is not None and self._models.is_within(order.tolerance, ledger):
             return False
-        size = min(max(batch_size(ledger), order.workers), left)
+        # A goal's models are quick, so no run need wait in the queue while they go stale.
+        idle = order.workers - len(self._under_way) if ledger.goal else order.workers
+        size = min(max(batch_size(ledger), idle), left)
         is_in_vain = not planning.queue(
             self._book, self._models, order.budget, size, self._rounding
         )
@@ -209,8 +212,7 @@ class Session:
         if bar.disable or self._is_locked_out or time.monotonic() < self._shown:
             return
         with suppress(LockedError):
-            ledger = self._book.ledger()
-            done = sum(run.outcome is not None for run in ledger.runs)
-            bar.set_postfix_str(summary(ledger.runs, self._models.last_known(ledger)), False)
+            done = sum(run.outcome is not None for run in self._store.runs())
+            bar.set_postfix_str(summary(self._store), False)
             bar.update(min(done, bar.total) - bar.n)
         self._shown = time.monotonic() + _SECONDS_BETWEEN_LOOKS

@@ -4,14 +4,16 @@ import math
 from collections import Counter
 from collections.abc import Iterator, Sequence
 
+from maximin_jax.analysis.formulas import Formulas, UnknownOutputError
 from maximin_jax.campaign.accuracy import Accuracy, Error
+from maximin_jax.campaign.ranking import Ranking
 from maximin_jax.campaign.runs import Run, counted, failures_by_kind, list_runs, output_names
 from maximin_jax.campaign.store import leases
 from maximin_jax.campaign.store.cache import ModelCache
 from maximin_jax.campaign.store.records import Store
 from maximin_jax.campaign.store.spool import Spool
 
-_MOST_REASONS, _MOST_OUTPUTS = 5, 12
+_MOST_REASONS, _MOST_OUTPUTS, _MOST_BEST = 5, 12, 5
 
 
 def headline(runs: Sequence[Run]) -> str:
@@ -24,8 +26,12 @@ def headline(runs: Sequence[Run]) -> str:
     return ", ".join(parts)
 
 
-def summary(runs: Sequence[Run], accuracy: Accuracy) -> str:
-    """The same with the last known error."""
+def summary(store: Store) -> str:
+    """The same with the best so far, or without a goal the last known error."""
+    with store.database.reading():
+        runs, accuracy = store.runs(), _last_accuracy(store)
+        if store.goal():
+            return ", ".join(filter(None, [headline(runs), standing(store)[0]]))
     if math.isnan(accuracy.worst):
         return headline(runs)
     is_current = accuracy.runs == sum(run.status in ("ok", "failed") for run in runs)
@@ -36,8 +42,8 @@ def summary(runs: Sequence[Run], accuracy: Accuracy) -> str:
 def describe(store: Store) -> str:
     with store.database.reading():
         changes, runs, history = store.header()["changes"], store.runs(), store.history()
-        under_way, unsaved = leases.under_way(store), Spool(store)
-        accuracy = ModelCache(store.database).last_accuracy(len(changes))
+        under_way, unsaved, goal = leases.under_way(store), Spool(store), store.goal()
+        accuracy, best = _last_accuracy(store), standing(store)
     counts = Counter(run.status for run in runs)
     pending = [run.number for run in runs if run.status == "pending"]
     groups = {
@@ -55,7 +61,38 @@ def describe(store: Store) -> str:
             lines.append(f"{label}: 0")
     lines += [f"The domain was changed after {counted(count, 'run')}." for count in changes]
     lines += [unsaved.whereabouts()] if unsaved else []
-    return "\n".join([*lines, *_reasons(runs), *_outputs(runs, accuracy)])
+    if goal:
+        lines += [f"Goal: {goal}", f"So far: {best[0] or 'no run has worked'}", *best[1:]]
+    return "\n".join([*lines, *_reasons(runs), *([] if goal else _outputs(runs, accuracy))])
+
+
+def _last_accuracy(store: Store) -> Accuracy:
+    return ModelCache(store.database).last_accuracy(len(store.header()["changes"]))
+
+
+def standing(store: Store) -> list[str]:
+    """A few words on the best so far, then a line for each of the first best runs."""
+    goal, runs = store.goal(), store.runs()
+    if not goal or not any(run.status == "ok" for run in runs):
+        return [""]
+    domain = store.header()["domain"]
+    variables = dict(zip(domain["names"], domain["variables"], strict=True))
+    categories = {name: own[0] for name, (kind, own) in variables.items() if kind == "Categories"}
+    try:
+        formulas = Formulas(goal, domain["names"], categories, output_names(runs))
+    except UnknownOutputError as error:
+        return [str(error).rstrip(".")]
+    ranking = Ranking(formulas, runs, ModelCache(store.database).last_judgement(goal))
+    lines = [ranking.summary()]
+    for run in (runs[row] for row in ranking.best[:_MOST_BEST]):
+        values = [*zip(variables, run.point, strict=True), *run.usable_values.items()]
+        cells = [
+            f"{name} = {categories[name][int(x)] if name in categories else format(x, '.6g')}"
+            for name, x in values[: len(variables) + _MOST_OUTPUTS]
+        ]
+        lines.append(f"  run {run.number}: {', '.join(cells)}")
+    more = len(ranking.best) - _MOST_BEST
+    return lines + [f"  and {more:,} more"] * (more > 0)
 
 
 def _reasons(runs: Sequence[Run]) -> Iterator[str]:

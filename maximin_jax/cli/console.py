@@ -11,6 +11,8 @@ from typing import Any
 _FLAGS = {
     "set nugget='estimate'": "add --nugget estimate",
     "responses=[...]": "--response",
+    "goal='accuracy'": "--accuracy",
+    "goal=mx.Optimize(minimize='y')": "--minimize y",
     "stdin=FILE": "--stdin FILE",
     **{
         f"{name}=True": f"--{name.replace('_', '-')}"

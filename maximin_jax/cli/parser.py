@@ -28,7 +28,7 @@ _EXAMPLES = {
         'ring.toml --template deck.cir --command "ngspice -b deck.cir" --response period \\\n'
         "      --budget 100 --workers 4 --timeout 60 --campaign c.db --report report.html",
         "wing.toml --command xfoil --stdin keys.txt --result polar.txt --response CL,CD \\\n"
-        "      --budget 80 --campaign c.db",
+        '      --minimize CD --subject-to "CL >= 0.8" --budget 80 --campaign c.db',
     ],
     "ask": ["problem.toml --campaign c.db -n 10 -o todo.csv"],
     "tell": [
@@ -78,7 +78,7 @@ def build_parser() -> argparse.ArgumentParser:
         ("score", "Measure a design against its domain.", _add_score),
         ("fit", "Fit a surrogate or a kriging model to finished runs.", _add_fit),
         ("predict", "Predict from a fitted model.", _add_predict),
-        ("run", "Run a simulator where that helps its surrogate most.", _add_run),
+        ("run", "Run a simulator, for its surrogate or for the best design.", _add_run),
         ("ask", "Choose a campaign's next runs, to be made elsewhere.", _add_ask),
         ("tell", "Give a campaign the results of runs.", _add_tell),
         ("report", "Write a campaign's report, or its table of runs.", _add_report),
@@ -150,6 +150,7 @@ def _add_predict(parser: argparse.ArgumentParser) -> None:
 
 def _add_run(parser: argparse.ArgumentParser) -> None:
     add = _add_campaign(parser)
+    _add_goal(parser)
     add(
         "--command",
         dest="line",
@@ -162,7 +163,12 @@ def _add_run(parser: argparse.ArgumentParser) -> None:
     )
     add("--stdin", metavar="FILE", help="a template that is fed to the program")
     add("--result", action="append", metavar="FILE", help="where it writes its results, if it does")
-    add("--response", **_NAMES, metavar="Y,...", help="the names of its results (default: y)")
+    add(
+        "--response",
+        **_NAMES,
+        metavar="Y,...",
+        help="the names of its results (default: the goal's, or y)",
+    )
     add("--budget", required=True, type=number, metavar="N", help="runs in all, failures included")
     add("--workers", type=number, metavar="N", help="runs at once (default: 1)")
     add("--timeout", type=number, metavar="SECONDS", help="the longest that one run may take")
@@ -179,6 +185,7 @@ def _add_run(parser: argparse.ArgumentParser) -> None:
 
 def _add_ask(parser: argparse.ArgumentParser) -> None:
     add = _add_campaign(parser)
+    _add_goal(parser)
     add("-n", type=number, help="the number of runs")
     _add_table_output(add)
 
@@ -199,7 +206,9 @@ def _add_report(parser: argparse.ArgumentParser) -> None:
     formats = "an .html page, or a table of the runs (default: CSV on standard output)"
     parser.add_argument("-o", "--output", default=sys.stdout, metavar="FILE", help=formats)
     earlier = "a table of the runs as they stood before each change, oldest first"
-    parser.add_argument("--history", action="store_true", help=earlier)
+    add = parser.add_mutually_exclusive_group().add_argument
+    add("--history", action="store_true", help=earlier)
+    add("--best", dest="only_best", action="store_true", help="a table of the best runs alone")
 
 
 def _add_status(parser: argparse.ArgumentParser) -> None:
@@ -235,6 +244,15 @@ def _add_campaign(parser: argparse.ArgumentParser) -> Any:
     add("--seed", type=number, metavar="K", help="the random key of a new campaign (default: 0)")
     add("--change-domain", action="store_true", help="go on in the given domain, and keep the runs")
     return add
+
+
+def _add_goal(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("goal (default: the campaign's last)").add_argument
+    several: dict[str, Any] = {"type": _objectives, "action": "extend", "metavar": "Y,..."}
+    add("--minimize", "--minimise", **several, help="an output, an input, or a formula of them")
+    add("--maximize", "--maximise", **several, help="the same; up to four objectives in all")
+    add("--subject-to", action="append", metavar="RULE", help="a limit, such as 'lift >= 0.8'")
+    add("--accuracy", action="store_true", help="an accurate surrogate, as a new campaign has")
 
 
 def _add_domain(parser: argparse.ArgumentParser) -> None:
@@ -300,6 +318,10 @@ def names(text: str) -> list[str]:
 
 
 _NAMES: dict[str, Any] = {"type": names, "action": "extend"}
+
+
+def _objectives(text: str) -> list[str]:
+    return [text] if "(" in text or "`" in text else names(text)  # A function's commas are its own.
 
 
 def _scale(text: str) -> str | list[float]:

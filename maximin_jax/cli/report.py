@@ -15,6 +15,7 @@ def run(options: Namespace) -> int:
         campaign.report(options.output)
         say(f"Wrote {options.output}")
     else:
-        emit_table(options.output, campaign.history if options.history else campaign.runs, {})
+        kind = "history" if options.history else "best" if options.only_best else "runs"
+        emit_table(options.output, getattr(campaign, kind), {})
     say(f"{options.campaign}: {campaign.summary()}.")
     return 0

@@ -1,15 +1,22 @@
 """`maximin-jax run`."""
 
+import os
 import warnings
 from argparse import Namespace
+from collections.abc import Sequence
 
+from maximin_jax.analysis.formulas import names_beyond
+from maximin_jax.analysis.goals import Optimize
 from maximin_jax.campaign.formats import rounding_for
 from maximin_jax.campaign.loop import NoneWorkedWarning
 from maximin_jax.campaign.runner.command import Command
 from maximin_jax.campaign.runner.fail_fast import SimulatorError
 from maximin_jax.campaign.runner.program import Program
+from maximin_jax.campaign.status import standing
+from maximin_jax.campaign.store.records import Store
 from maximin_jax.cli.campaigns import begin, domain_of
 from maximin_jax.cli.console import in_flags, say
+from maximin_jax.cli.goals import goal_of
 from maximin_jax.cli.outputs import check_outputs
 from maximin_jax.cli.process import environment
 from maximin_jax.cli.settings import given, with_problem
@@ -20,9 +27,9 @@ def run(options: Namespace) -> int:
     options = with_problem(options)
     check_outputs(options)
     domain, files = domain_of(options), given(options, "stdin", "result", "folder")
-    command = Command(
-        options.line, options.response or (), templates=options.template or (), **files
-    )
+    goal = goal_of(options, domain)
+    responses = options.response or _responses(options.campaign, goal, domain.names)
+    command = Command(options.line, responses, templates=options.template or (), **files)
     # A mistake in the command must be found before a campaign is begun or changed.
     program = Program(command, domain.names, options.campaign)
     rounding_for(domain, program.formats)
@@ -32,7 +39,7 @@ def run(options: Namespace) -> int:
     status = 0
     try:
         with environment(options.environment):
-            campaign.run(program, options.budget, **settings)
+            campaign.run(program, options.budget, goal=goal, **settings)
     except SimulatorError as error:
         say(f"error: {in_flags(error)}")
         return 2
@@ -44,7 +51,16 @@ def run(options: Namespace) -> int:
         raise
     folder = options.folder or f"{options.campaign}.runs"
     say(f"{campaign.path}: {campaign.summary()}. The runs' files are in {folder}.")
+    for line in standing(Store.existing(options.campaign))[1:]:
+        say(line)
     if options.report:
         campaign.report(options.report)
         say(f"Wrote {options.report}")
     return status
+
+
+def _responses(path: str, goal: Optimize | str | None, inputs: Sequence[str]) -> list[str]:
+    """Those that the goal names, be it the campaign's last."""
+    if goal is None and os.path.isfile(path) and os.path.getsize(path):
+        goal = Store.existing(path).goal()
+    return names_beyond(goal, inputs) if isinstance(goal, Optimize) else []

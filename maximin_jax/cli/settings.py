@@ -34,6 +34,7 @@ def with_problem(options: Namespace) -> Namespace:
         **merged,
         variables=problem.variables | variables,
         constraints=problem.constraints + (options.where or []),
+        goal=problem.goal,
     )
 
 

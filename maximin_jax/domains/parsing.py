@@ -52,12 +52,33 @@ def parse(text: str, names: Sequence[str], categories: Mapping[int, Sequence[str
             "pass a function as indicator or host_indicator."
         )
     try:
-        if len(text) > MAX_LENGTH:
-            raise ValueError(f"it is over {MAX_LENGTH:,} characters long; split it into several")
         tree = _syntax_tree(text, names, categories)
         return conjuncts(_condition(tree, negate=False, depth=0))
     except ValueError as error:
         raise ValueError(f"Constraint {quote(text)}: {error}.") from None
+
+
+def parse_formula(text: str, names: Sequence[str], categories: Mapping[int, Sequence[str]]) -> Node:
+    """The number that `text` stands for. A name alone needs no backticks."""
+    if text in names and names.index(text) not in categories:
+        return Node("variable", leaf=names.index(text))
+    try:
+        return _arithmetic(_syntax_tree(text, names, categories), depth=0)
+    except ValueError as error:
+        raise ValueError(f"Objective {quote(text)}: {error}.") from None
+
+
+def names_in(text: str, is_formula: bool = False) -> list[str]:
+    """The variables that `text` seems to name. If it is no formula after all, there are none."""
+    tokens = _TOKEN.finditer(unicodedata.normalize("NFC", text[:MAX_LENGTH]))
+    found = [token["quoted"] or token["word"] for token in tokens if token["call"] is None]
+    names = [name for name in found if name and name not in ("and", "or", "not", *_CONSTANTS)]
+    try:
+        if is_formula:
+            parse_formula(text, names, {})
+    except ValueError:
+        return []
+    return list(dict.fromkeys(names))
 
 
 def quote(text: str) -> str:
@@ -67,6 +88,8 @@ def quote(text: str) -> str:
 def _syntax_tree(
     text: str, names: Sequence[str], categories: Mapping[int, Sequence[str]]
 ) -> ast.expr:
+    if len(text) > MAX_LENGTH:
+        raise ValueError(f"it is over {MAX_LENGTH:,} characters long; split it into several")
     known = {unicodedata.normalize("NFC", name): column for column, name in enumerate(names)}
     tokens = _TOKEN.finditer(unicodedata.normalize("NFC", text))
     source = " ".join(_translate(token, known, categories) for token in tokens)

@@ -14,7 +14,9 @@ _MAX_BYTES = 1_000_000
 _NUMBER = ((int, float), "a number without quotes")
 _TEXT = ((str,), "text in quotes")
 _TEXTS = ((list,), 'a list of text, such as ["a", "b"]')
+_TEXT_OR_TEXTS = ((str, list), "text in quotes, or a list of it")
 _SECTION = ((dict,), "a section, headed by its name in square brackets")
+_SECTIONS = ("variables", "design", "study", "goal")
 _KEYS: dict[str, dict[str, tuple[tuple[type, ...], str]]] = {
     "": {
         "version": ((int,), "a whole number without quotes"),
@@ -23,7 +25,7 @@ _KEYS: dict[str, dict[str, tuple[tuple[type, ...], str]]] = {
         **dict.fromkeys(("constraints", "inputs"), _TEXTS),
         **dict.fromkeys(("polygon", "candidates", "labels", "known_points"), _TEXT),
         **dict.fromkeys(("label_column", "classifier"), _TEXT),
-        **dict.fromkeys(("variables", "design", "study"), _SECTION),
+        **dict.fromkeys(_SECTIONS, _SECTION),
     },
     "design": {
         **dict.fromkeys(("n", "seed", "time_limit"), _NUMBER),
@@ -34,6 +36,7 @@ _KEYS: dict[str, dict[str, tuple[tuple[type, ...], str]]] = {
         **dict.fromkeys(("n", "seed", "algorithm", "steps", "chains", "t0", "tau0"), _NUMBER),
         **dict.fromkeys(("cooling", "variance"), _TEXT),
     },
+    "goal": dict.fromkeys(("minimize", "maximize", "subject_to"), _TEXT_OR_TEXTS),
 }
 # How many numbers each kind of variable takes, if that is fixed.
 _COUNTS = {"integer": 2, "log": 2, "periodic": 2, "steps": 3, "levels": None, "categories": None}
@@ -55,6 +58,7 @@ class ProblemFile:
     variables: dict[str, Variable] = field(default_factory=dict)
     constraints: list[str] = field(default_factory=list)
     settings: dict[str, Any] = field(default_factory=dict)
+    goal: dict[str, Any] = field(default_factory=dict)
 
 
 def read_problem(path: PathLike, command: str) -> ProblemFile:
@@ -68,13 +72,13 @@ def read_problem(path: PathLike, command: str) -> ProblemFile:
     for section in _KEYS:
         _check_section(path, section, content.get(section, {}) if section else content)
     content.pop("version", None)
-    sections = {name: content.pop(name, {}) for name in ("variables", "design", "study")}
+    sections = {name: content.pop(name, {}) for name in _SECTIONS}
     variables = {name: _variable(path, name, spec) for name, spec in sections["variables"].items()}
     constraints = content.pop("constraints", [])
     settings = content | sections.get(command, {})
     for key in settings.keys() & FILE_SETTINGS:
         settings[key] = str(Path(path).parent / settings[key])
-    return ProblemFile(variables, constraints, settings)
+    return ProblemFile(variables, constraints, settings, sections["goal"])
 
 
 def _parse(path: PathLike) -> dict[str, Any]:
@@ -103,7 +107,7 @@ def _check_section(path: PathLike, section: str, content: dict[str, Any]) -> Non
         types, description = known[key]
         fits = type(value) in types
         if fits and isinstance(value, list):
-            fits = _holds(value, *((str,) if known[key] is _TEXTS else (int, float)))
+            fits = _holds(value, *((int, float) if key == "scale" else (str,)))
         if not fits:
             raise ValueError(f"{path}: {key} must be {description}, not {value!r:.60}.")
 

@@ -20,7 +20,7 @@ _BLOCK = 128
 def in_blocks(formula: Callable[..., Any], fitted: Any, points: np.ndarray) -> np.ndarray:
     """`formula` at any number of points. One block size bounds memory and compiles once."""
     with jax.enable_x64(True):
-        fitted = jax.device_put(fitted)
+        fitted = jax.device_put(fitted) if len(points) > _BLOCK else fitted
         results, zeros = np.empty(0), np.zeros((_BLOCK, points.shape[1]))
         for start in range(0, max(len(points), 1), _BLOCK):
             part = points[start : start + _BLOCK]

@@ -26,6 +26,8 @@ ESTIMATION_ROWS = 640
 _TOLERANCE, _TOLERANCE_PER_RUN = 0.03, 1e-3
 # The length at which a direction starts, and the step of the differences that aim it.
 _FIRST_DIRECTION, _STEP = 1.5, 1e-3
+# No more nugget than this goes into a fit that is to be exact.
+_EXACT_LOG_NUGGET = -22.0
 
 
 class Estimate(NamedTuple):
@@ -54,9 +56,13 @@ def estimate_all(
     return workers.map(from_prior, candidates, share)
 
 
-def estimate(candidate: Candidate, problem: Problem, start: np.ndarray | None = None) -> Estimate:
+def estimate(
+    candidate: Candidate, problem: Problem, start: np.ndarray | None = None, is_exact: bool = False
+) -> Estimate:
     """The mode of the posterior, by a descent from the prior's center or from `start`."""
     blueprint = Blueprint(candidate, problem)
+    if is_exact:
+        blueprint.bounds[1, layout(problem.width)[1].log_nugget] = _EXACT_LOG_NUGGET
     prior, free = blueprint.prior, np.flatnonzero(blueprint.is_free)
     start = blueprint.start if start is None else start
     tolerance = max(_TOLERANCE, _TOLERANCE_PER_RUN * problem.present.sum())

@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator, MultiOutputMixin, RegressorMixin
 from sklearn.utils.validation import check_is_fitted
 
+from maximin_jax.analysis.goals import Optimize, check_goal
 from maximin_jax.arguments import Key, check_choice, check_count, check_positive, generator
 from maximin_jax.domains.domain import Domain
 from maximin_jax.io.archive import archive_kind, read_archive, write_archive
@@ -28,6 +29,7 @@ from maximin_jax.surrogate.box import is_constant
 from maximin_jax.surrogate.categories import lookalikes
 from maximin_jax.surrogate.data import Dataset, read_dataset
 from maximin_jax.surrogate.ensemble import USUAL_LEVEL
+from maximin_jax.surrogate.optimising import best_designs
 from maximin_jax.surrogate.outputs import Outputs, extend_outputs, fit_outputs
 from maximin_jax.surrogate.process import design_matrices
 from maximin_jax.surrogate.uncertainty import Uncertainty, uncertainties
@@ -161,6 +163,23 @@ class Surrogate(MultiOutputMixin, RegressorMixin, BaseEstimator):
         frame = sensitivity.indices(predict, data, self._outputs.basis is not None, generator(key))
         if note := frame.attrs.get("note"):
             _warn(note)
+        return frame
+
+    def optimize(
+        self, goal: Optimize, domain: Domain | None = None, *, key: Key = 0
+    ) -> pd.DataFrame:
+        """The best design by the predictions, or with several objectives a sample of their front.
+
+        Each row has the inputs, and each output with its 95% interval as `_low` and `_high`. The
+        search keeps to the `domain`, by default the model's own, and to where runs are likely to
+        work. Without a domain it stays near the runs. If no prediction meets the limits, the frame
+        is empty, and a warning says what is missed.
+        """
+        check_is_fitted(self)
+        data = self._data if domain is None else self._data.within(domain)
+        frame, reason = best_designs(check_goal(goal), data, self._outputs, generator(key))
+        if reason:
+            _warn(f"No design meets the limits: {reason}. Loosen them, or make more runs.")
         return frame
 
     @property

@@ -1,4 +1,6 @@
-"""Choosing the next runs. The first are a design for prediction, and each later one has an aim:
+"""Choosing the next runs. The first are a design for prediction.
+
+A goal then hands over to `optimising`, once it has some results. Otherwise each run has an aim:
 
 - "error": lower the surrogate's error over the working region, as far as the run is likely to work;
 - "edge": try a point that is as likely to work as not, and far from other runs;
@@ -14,7 +16,8 @@ from maximin_jax.arguments import generator
 from maximin_jax.campaign.learner.acquisition import VarianceReduction
 from maximin_jax.campaign.learner.candidates import Candidates, draw_candidates
 from maximin_jax.campaign.learner.feasibility import distances_to
-from maximin_jax.campaign.learner.models import Guide
+from maximin_jax.campaign.learner.models import Guide, Models
+from maximin_jax.campaign.learner.optimising import Optimiser, can_improve
 from maximin_jax.campaign.learner.rounding import Rounding, round_within
 from maximin_jax.campaign.ledger import Ledger
 from maximin_jax.domains.domain import Domain
@@ -24,12 +27,13 @@ from maximin_jax.surrogate.model import uncertainty_at
 
 # The start: so many runs, and so many more for each dimension. A larger first batch is all
 # design, up to a size that is still quick.
-_START = 8
-_START_PER_DIMENSION = 3
+_START, _START_FOR_A_GOAL = (8, 3), (6, 2)
 _LARGEST_START = 512
 # A batch adds this share to the runs: small enough to learn from, and worth a new model.
 _GROWTH = 0.15
 _SMALLEST_BATCH = 4
+# A search for the best design gains by every result, and its models are quick.
+_GROWTH_FOR_A_GOAL = 0.015
 # The shares of the aims, once there is an edge. The search gets the greater share while only
 # a few runs have worked, or if so many of the paths between them lead through failure.
 _EDGE = 0.25
@@ -52,24 +56,32 @@ _AT_ONCE = 192
 _GOLDEN = (np.sqrt(5) - 1) / 2
 
 
-def start_size(domain: Domain) -> int:
-    return _START + _START_PER_DIMENSION * domain.space.dimension
+def start_size(ledger: Ledger) -> int:
+    least, per_dimension = _START_FOR_A_GOAL if ledger.goal else _START
+    return least + per_dimension * ledger.domain.space.dimension
 
 
 def batch_size(ledger: Ledger) -> int:
     """How many runs to choose at once, if the user has not said."""
-    start = start_size(ledger.domain) - len(ledger)
+    start = start_size(ledger) - len(ledger)
+    if can_improve(ledger):
+        return max(start, 1, int(_GROWTH_FOR_A_GOAL * len(ledger)))
     return max(start, _SMALLEST_BATCH, int(_GROWTH * len(ledger)))
 
 
 def choose(
-    ledger: Ledger, guide: Guide, count: int, key: int, rounding: Rounding | None = None
+    ledger: Ledger, models: Models, count: int, rounding: Rounding | None = None
 ) -> np.ndarray:
     """`count` new points, or fewer if the domain has no more."""
-    chosen = _start(ledger, count, key, rounding)
+    chosen = _start(ledger, count, models.key, rounding)
     while len(chosen) < count:
-        rng = generator(key, len(ledger) + len(chosen))
-        more = _round(ledger, guide, chosen, min(count - len(chosen), _AT_ONCE), rounding, rng)
+        rng = generator(models.key, len(ledger) + len(chosen))
+        some = min(count - len(chosen), _AT_ONCE)
+        if can_improve(ledger):
+            known = models.ranking(ledger), models.emulators(ledger)
+            more = Optimiser(ledger, *known, rounding, rng).choose(chosen, some)
+        else:
+            more = _round(ledger, models.guide(ledger), chosen, some, rounding, rng)
         if not len(more):
             break
         chosen = np.vstack([chosen, more])
@@ -79,7 +91,7 @@ def choose(
 def _start(ledger: Ledger, count: int, key: int, rounding: Rounding | None) -> np.ndarray:
     """What is left of the first design, if the runs so far are its beginning."""
     domain, done = ledger.domain, len(ledger)
-    size = start_size(domain) if done else max(start_size(domain), count)
+    size = start_size(ledger) if done else max(start_size(ledger), count)
     size = min(size, _LARGEST_START)
     if isinstance(sampler := domain.space.sampler, Listed):
         size = min(size, len(sampler.members))
@@ -141,7 +153,7 @@ def _acquisitions(
 ) -> list[VarianceReduction]:
     if guide.surrogate is None or guide.feasibility is None or not len(candidates.likely):
         return []
-    pending = np.vstack([ledger.points[ledger.has("pending")], earlier])
+    pending = np.vstack([ledger.pending, earlier])
     inside = guide.feasibility.inside(ledger.domain.space.chart.features(pending))
     awaited = pending[inside > _WORTH_AWAITING]
     models = uncertainty_at(

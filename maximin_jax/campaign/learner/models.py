@@ -3,16 +3,24 @@
 import copy
 import json
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from functools import partial
 from typing import Any, NamedTuple, Protocol, TypeVar
 
 import numpy as np
 
+from maximin_jax.analysis.goals import Optimize
 from maximin_jax.campaign.accuracy import Accuracy, Error
+from maximin_jax.campaign.learner.emulators import (
+    Emulators,
+    choosing_rows,
+    emulators_of,
+    telling_rows,
+)
 from maximin_jax.campaign.learner.feasibility import QUICK, THOROUGH, Boundary, FeasibilityModel
 from maximin_jax.campaign.ledger import Ledger
+from maximin_jax.campaign.ranking import Judgement, Ranking
 from maximin_jax.domains import networks
 from maximin_jax.domains.domain import Domain, where_working
 from maximin_jax.gp.runs import padded_size
@@ -63,9 +71,11 @@ class Cache(Protocol):
 
     def accuracies(self) -> list[Accuracy]: ...
 
-    def last_accuracy(self, changes: int) -> Accuracy: ...
-
     def note(self, accuracy: Accuracy) -> None: ...
+
+    def last_judgement(self, goal: Optimize | None) -> Judgement: ...
+
+    def judge(self, goal: Optimize | None, judgement: Judgement) -> None: ...
 
 
 class Models:
@@ -119,8 +129,30 @@ class Models:
         measures = self.guides_accuracy, self.accuracy
         return all(measure(ledger).worst < tolerance for measure in measures)
 
-    def last_known(self, ledger: Ledger) -> Accuracy:
-        return self._cache.last_accuracy(len(ledger.changes))
+    def emulators(self, ledger: Ledger) -> Emulators:
+        """Those of the goal's quantities, over the whole domain."""
+
+        def of(name: str, rows: np.ndarray, like: Emulators | None = None) -> Emulators:
+            stamp = _stamp(ledger, ledger.table[rows])
+            return self._keep(name, stamp, partial(emulators_of, ledger, rows, like))
+
+        rows = telling_rows(ledger)
+        chosen = of("chosen emulators", first := choosing_rows(rows))
+        return of("emulators", rows, chosen) if len(first) < len(rows) else chosen
+
+    def ranking(self, ledger: Ledger) -> Ranking:
+        """By the goal, of runs of which some have worked."""
+        noisy = {column: each for column, each in self.emulators(ledger).items() if each.is_noisy}
+        expected = {column: each.predict(ledger.points).tolist() for column, each in noisy.items()}
+        return Ranking(ledger.formulas, ledger.runs, self.judge(ledger, expected))
+
+    def judge(self, ledger: Ledger, expected: Mapping[int, Any] | None = None) -> Judgement:
+        """It becomes the last known. Unless something new is `expected`, the old stands."""
+        if expected is None:
+            expected = self._cache.last_judgement(ledger.goal).expected
+        strays = np.flatnonzero(~ledger.domain.contains(ledger.points)).tolist()
+        self._cache.judge(ledger.goal, judgement := Judgement(strays, expected))
+        return judgement
 
     def progress(self) -> list[Accuracy]:
         return self._cache.accuracies()

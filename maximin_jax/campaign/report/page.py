@@ -11,6 +11,7 @@ from maximin_jax.campaign.accuracy import Error
 from maximin_jax.campaign.learner.models import Models
 from maximin_jax.campaign.ledger import Ledger
 from maximin_jax.campaign.report.markup import Markup, document, folded, picture, table, tag
+from maximin_jax.campaign.report.optimum import on_the_best
 from maximin_jax.campaign.report.verdict import Findings, verdict
 from maximin_jax.campaign.runs import counted, failures_by_kind
 from maximin_jax.campaign.status import headline
@@ -37,6 +38,9 @@ def write_report(path: PathLike, ledger: Ledger, models: Models, history: pd.Dat
 def _parts(ledger: Ledger, models: Models) -> Parts:
     made = f"Made on {datetime.now().astimezone():%Y-%m-%d at %H:%M %Z}"
     yield tag("p", f"{made}, from {headline(ledger.runs)}. {_domain(ledger)}", class_="quiet")
+    hidden = ledger.outputs[4 * _MOST_OUTPUTS :]
+    if ledger.goal:
+        yield from on_the_best(ledger, models, hidden)
     surrogate = models.surrogate(ledger) if len(ledger.results()[0]) else None
     findings = list(_findings(ledger, surrogate)) if surrogate else []
     yield from verdict(ledger, findings)
@@ -46,7 +50,7 @@ def _parts(ledger: Ledger, models: Models) -> Parts:
     yield from _failures(ledger, models)
     yield tag("h2", "Runs")
     yield folded("How the campaign went", *_progress(ledger, models))
-    runs = ledger.frame().drop(columns=ledger.outputs[4 * _MOST_OUTPUTS :]).round({"seconds": 3})
+    runs = ledger.frame().drop(columns=hidden).round({"seconds": 3})
     yield table(runs, list(runs["status"]))
 
 

@@ -37,7 +37,7 @@ class Findings(NamedTuple):
 
 
 def verdict(ledger: Ledger, findings: Sequence[Findings]) -> Iterator[Markup]:
-    yield tag("h2", "Verdict")
+    yield tag("h2", "Verdict on the surrogate" if ledger.goal else "Verdict")
     for each in findings:
         yield _block(each.name, _on_output(each))
     shown = {each.name for each in findings}

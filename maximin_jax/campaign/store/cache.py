@@ -6,7 +6,9 @@ from contextlib import suppress
 
 import numpy as np
 
+from maximin_jax.analysis.goals import Optimize
 from maximin_jax.campaign.accuracy import Accuracy, Error
+from maximin_jax.campaign.ranking import Judgement
 from maximin_jax.campaign.store.database import Database
 from maximin_jax.campaign.store.schema import MODELS, Arrays, Header
 from maximin_jax.io.archive import DAMAGE
@@ -56,3 +58,14 @@ class ModelCache:
         if json.dumps(log[-1:]) != json.dumps([accuracy]):
             earlier = [each for each in log if each.runs < accuracy.runs]
             self.put("accuracy", "", {"log": [*earlier, accuracy]}, {})
+
+    def last_judgement(self, goal: Optimize | None) -> Judgement:
+        if found := self.get("judgement", str(goal)):
+            with suppress(*DAMAGE):
+                strays, expected = found[0]["strays"], found[0]["expected"]
+                return Judgement(strays, {int(column): each for column, each in expected.items()})
+        return Judgement()
+
+    def judge(self, goal: Optimize | None, judgement: Judgement) -> None:
+        if json.dumps(judgement) != json.dumps(self.last_judgement(goal)):
+            self.put("judgement", str(goal), judgement._asdict(), {})

@@ -1,0 +1,64 @@
+"""The quick models of a goal's quantities: over the whole domain, and near some runs."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from maximin_jax.campaign.ledger import Ledger
+from maximin_jax.surrogate.box import Box, enclose
+from maximin_jax.surrogate.emulator import Emulator, fit_emulator
+from maximin_jax.surrogate.workers import working
+
+# No model sees more runs than these, so a choice never takes much longer.
+MOST_RUNS = 256
+# The kind of model is chosen anew each time that the runs have grown by a tenth.
+_CHOICES = np.unique(np.round(1.1 ** np.arange(70)).astype(int))
+
+Emulators = dict[int, Emulator]
+
+
+def telling_rows(ledger: Ledger) -> np.ndarray:
+    """The finished runs. Of too many, half are the best by any objective, and half any others."""
+    rows = np.flatnonzero(ledger.has("ok", "failed"))
+    if len(rows) <= MOST_RUNS:
+        return rows
+    formulas, table = ledger.formulas, ledger.table[rows]
+    shortfalls = formulas.shortfalls(table, table)
+    ranks = np.min([np.lexsort((c, shortfalls)).argsort() for c in formulas.costs(table).T], axis=0)
+    best, others = np.split(np.argsort(ranks, kind="stable"), [MOST_RUNS // 2])
+    picked = np.sort(others)[np.linspace(0, len(others) - 1, MOST_RUNS // 2).astype(int)]
+    return rows[np.sort(np.append(best, picked))]
+
+
+def choosing_rows(rows: np.ndarray) -> np.ndarray:
+    """The first of these runs, on which the kind of each model is chosen."""
+    return rows[: _CHOICES[len(rows) >= _CHOICES].max()] if len(rows) < MOST_RUNS else rows
+
+
+def emulators_of(ledger: Ledger, rows: np.ndarray, like: Emulators | None = None) -> Emulators:
+    """By column, for each quantity that varies among these runs."""
+    return _fit(ledger, rows, _whole_box(ledger, rows), like or {})
+
+
+def emulators_near(ledger: Ledger, rows: np.ndarray) -> Emulators:
+    """The same on the box of these runs, so that the priors suit their scale."""
+    box, points = _whole_box(ledger, rows), ledger.points[rows]
+    shrinks = box.kinds.is_plain[: points.shape[1]] & (np.ptp(box.unit(points), axis=0) > 1e-12)
+    low, high = np.where(shrinks, [points.min(axis=0), points.max(axis=0)], [box.low, box.high])
+    return _fit(ledger, rows, replace(box, low=low, high=high), {})
+
+
+def _whole_box(ledger: Ledger, rows: np.ndarray) -> Box:
+    domain, names = ledger.domain, list(ledger.domain.names)
+    return enclose(ledger.points[rows], names, list(map(names.index, domain.categories)), domain)
+
+
+def _fit(ledger: Ledger, rows: np.ndarray, box: Box, like: Emulators) -> Emulators:
+    emulators = {}
+    with working(1, len(rows), progress=False) as workers:
+        for column in ledger.formulas.quantities.values():
+            seen = rows[~np.isnan(ledger.table[rows, column])]
+            points, values = ledger.points[seen], ledger.table[seen, column]
+            if emulator := fit_emulator(box, points, values, workers, like.get(column)):
+                emulators[column] = emulator
+    return emulators

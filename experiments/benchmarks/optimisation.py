@@ -98,12 +98,12 @@ def batch_costs(table):
     return pd.Series(costs, dtype=float)
 
 
-def main():
+def main(argv=None):
     arguments = common.parser(__doc__, PROBLEMS)
     methods = [*BATCHES, *PEERS]
     arguments.add_argument("--methods", nargs="*", choices=methods, default=methods)
     arguments.add_argument("--keys", nargs="*", type=int, default=range(10))
-    options = arguments.parse_args()
+    options = arguments.parse_args(argv)
     if options.quick:
         options.only, options.methods, options.keys = ["HCBranin"], ["batches of 8"], [0]
     index = ["problem", "method", "key"]

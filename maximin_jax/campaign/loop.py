@@ -271,7 +271,7 @@ class Campaign:
         return status.summary(self._book.store)
 
     def status(self) -> str:
-        """The runs done, under way and pending, the commonest reasons, and the best or the errors."""
+        """The runs done, under way and pending, why runs failed, and the best or the errors."""
         return status.describe(self._book.store)
 
     def __repr__(self) -> str:
@@ -369,7 +369,7 @@ def _advice(ledger: Ledger, models: Models, order: Order) -> Warning | str | Non
 
 def _why_no_best(ledger: Ledger, models: Models) -> str | None:
     if not ledger.has("ok").any():
-        return "There is no best run, because none has worked yet."
+        return "There is no best run, as none has worked yet."
     if not len((ranking := models.ranking(ledger)).best):
-        return f"There is no best run, because {ranking.summary()}. Go on, or relax the goal."
+        return f"There is no best run, as {ranking.summary()}. Go on, or relax the goal."
     return None

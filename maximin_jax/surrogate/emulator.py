@@ -31,8 +31,9 @@ _CANDIDATES = (
 _HEAVY_TAILS, _SQUASHED = 10, Candidate("matern52", warped=True, transform="power")
 # Past this factor beyond the runs' levels, the transform goes on as a straight line.
 _STRAIGHT_PAST = 100
-# Noise is real if it has this size on the latent scale, gains so many nats over an exact fit,
-_LEAST_NOISE, _NOISE_EVIDENCE = 1e-4, 3.0
+# Less noise than this on the latent scale is a program's rounding. More is real if it gains so many
+# nats over an exact fit,
+_LEAST_NOISE, _NOISE_EVIDENCE = 2e-3, 3.0
 # and if so many of the closest pairs of runs differ by this share of what it would make them.
 _CLOSEST_PAIRS, _NOISE_SHOWN = 4, 0.25
 
@@ -79,7 +80,7 @@ class Emulator:
         residuals = latent - self._at(points).mean
         gaps, jumps = pdist(points), pdist(residuals[:, None])
         if (gaps == 0).any():
-            return bool(np.any(jumps[gaps == 0] > _LEAST_NOISE / 100))
+            return bool(np.any(jumps[gaps == 0] > 1e-9))
         shown = np.sqrt(np.mean(jumps[np.argsort(gaps)[:_CLOSEST_PAIRS]] ** 2) / 2)
         if shown < _NOISE_SHOWN * self.noise:
             return False

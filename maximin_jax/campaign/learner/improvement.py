@@ -52,6 +52,7 @@ class Improvement:
             worst = np.maximum(front.max(axis=0), np.quantile(known, _MOST_RUNS, axis=0))
             reference = worst + _BEYOND * (worst - known.min(axis=0))
             boxes = np.array(pareto.open_boxes(front, reference))
+            self._log_unit = np.log(known.std(axis=0) + 1e-300).sum()
             self._sides = [self._side(at, boxes[..., k]) for k, at in enumerate(self._axes)]
 
     @property
@@ -60,6 +61,7 @@ class Improvement:
         return not self._axes
 
     def log_value(self, points: np.ndarray) -> np.ndarray:
+        """With each objective in units of its standard deviation among the runs."""
         beliefs = {column: each.at(points) for column, each in self._emulators.items()}
         total = np.zeros(len(points))
         for limit in self._formulas.limits:
@@ -77,7 +79,7 @@ class Improvement:
             # A run teaches little where the function is known better than the noise (Huang, 2006).
             share = std**2 / (whole := np.hypot(std, noise := self._emulators[column].noise))
             total += np.log(share / (whole + noise)) / len(self._axes)
-        return total + np.logaddexp.reduce(by_box, axis=1)
+        return total + np.logaddexp.reduce(by_box, axis=1) - self._log_unit
 
     def _side(self, at: int, ends: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Of one objective: its latent levels, the two of each box, and the log slope between."""

@@ -31,6 +31,8 @@ _GENERATIONS = 24  # And one more for each dimension.
 # None is the whole domain. A number is a trust region, which leaves a basin once its best runs are
 # that near to each other, as a share of the objective's spread. So one polishes, and one moves on.
 _TURNS = (None, 1e-6, None, 1e-3)
+# A trust region that promises less than this gives its turn to the whole domain.
+_LOG_NEGLIGIBLE = np.log(1e-10)
 # Nearer than this to a run, a point is that run again.
 _SAME = 1e-8
 
@@ -96,7 +98,7 @@ class Optimiser:
         return self._scopes[row]
 
     def _propose(self, scope: Scope, earlier: np.ndarray) -> np.ndarray:
-        """One point, or none if the scope has no new one."""
+        """One point, or none if the scope has no new one, or is a region with nothing to gain."""
         score, pool = self._score(scope, earlier), self._pool(scope)
         scores, starts = score(pool), []
         if not np.isfinite(scores).any():
@@ -108,6 +110,8 @@ class Optimiser:
         lengths = distances_to(self._space.chart.encode(self._ledger.points), np.array(starts)) / 2
         generations = _GENERATIONS + self._space.dimension
         tops, heights = climb(self._space, score, np.array(starts), lengths, generations, self._rng)
+        if scope.region and heights.max() < _LOG_NEGLIGIBLE:
+            return earlier[:0]
         return self._as_made(tops[[np.argmax(heights)]])
 
     def _score(self, scope: Scope, earlier: np.ndarray) -> Score:

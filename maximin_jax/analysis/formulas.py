@@ -47,9 +47,10 @@ class Formulas:
         self.goal, self.inputs, self.outputs = goal, list(inputs), list(outputs)
         names, self.quantities = [*inputs, *outputs], dict[Node, int]()
         if unknown := names_beyond(goal, names):
+            hint = "" if all(map(str.isidentifier, names)) else ", with backticks around odd names"
             raise UnknownOutputError(
                 f"The goal names {unknown[0]!r:.60}, but the outputs are {', '.join(outputs)}, and "
-                f"the inputs {', '.join(inputs)}; correct the goal. No result is lost."
+                f"the inputs {', '.join(inputs)}; correct the goal{hint}. No result is lost."
             )
         by_column = {names.index(name): known for name, known in categories.items()}
         formulas = [parse_formula(text, names, by_column) for text in goal.objectives]

@@ -290,7 +290,9 @@ class Campaign:
     def _checked(self, goal: Any, responses: Sequence[str] = ()) -> Optimize | None:
         """The goal from now on. `responses` are the outputs that a program is known to give."""
         ledger = self._ledger()
-        aim = ledger.goal if goal is None else None if goal == ACCURACY else check_goal(goal)
+        if isinstance(goal, str) and goal == ACCURACY:
+            return None
+        aim = ledger.goal if goal is None else check_goal(goal)
         if aim:
             outputs = list(dict.fromkeys([*ledger.outputs, *responses]))
             check_formulas(

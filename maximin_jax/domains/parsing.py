@@ -38,6 +38,7 @@ _COMPARISONS = {
     ast.NotEq: ("!=", False, ast.Eq),
 }
 _ALLOWED = "use numbers, variables, + - * / % ^, functions, comparisons, and, or, not"
+_BACKTICKS = "put a name with spaces or symbols between backticks"
 _TOO_DEEP = f"it nests deeper than {MAX_DEPTH} levels; split it into several constraints"
 
 
@@ -132,12 +133,13 @@ def _translate(
     if word in _CONSTANTS:
         return repr(_CONSTANTS[word])
     if token["call"] is not None:
-        raise ValueError(f"unknown function {name!r}; the functions are {', '.join(FUNCTIONS)}")
+        raise ValueError(
+            f"unknown function {name!r}; the functions are {', '.join(FUNCTIONS)} ({_BACKTICKS})"
+        )
     if any(name in each for each in categories.values()):
         raise ValueError(f'{name} is a category; put it in quotes, as "{name}"')
     raise ValueError(
-        f"unknown name {name!r}; the variables are {', '.join(known)} "
-        "(put a name with spaces or symbols between backticks)"
+        f"unknown name {name!r}; the variables are {', '.join(known)} ({_BACKTICKS})"
     )
 
 

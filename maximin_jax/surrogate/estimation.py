@@ -24,6 +24,8 @@ from maximin_jax.surrogate.workers import Workers
 ESTIMATION_ROWS = 640
 # In units of log-likelihood. Many runs are dear, and settle the hyperparameters sooner.
 _TOLERANCE, _TOLERANCE_PER_RUN = 0.03, 1e-3
+# Past so many rows it also grows with a step's cost, or a near-exact model would crawl for minutes.
+_DEAR_ROWS = 320
 # The length at which a direction starts, and the step of the differences that aim it.
 _FIRST_DIRECTION, _STEP = 1.5, 1e-3
 # No more nugget than this goes into a fit that is to be exact.
@@ -65,7 +67,8 @@ def estimate(
         blueprint.bounds[1, layout(problem.width)[1].log_nugget] = _EXACT_LOG_NUGGET
     prior, free = blueprint.prior, np.flatnonzero(blueprint.is_free)
     start = blueprint.start if start is None else start
-    tolerance = max(_TOLERANCE, _TOLERANCE_PER_RUN * problem.present.sum())
+    rows = problem.present.sum()
+    tolerance = max(_TOLERANCE, _TOLERANCE_PER_RUN * rows * max(1, rows / _DEAR_ROWS) ** 3)
     limits = blueprint.bounds, np.float64(tolerance)
     found = jax.device_get(_descend(problem, candidate.is_matern, prior, start, *limits))
     curvature = found.at.curvature[np.ix_(free, free)]

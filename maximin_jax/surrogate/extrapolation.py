@@ -22,7 +22,7 @@ _ROUNDING = 2e-3
 class ExtrapolationLimit:
     """The region that the runs speak for."""
 
-    def __init__(self, box: Box, points: np.ndarray) -> None:
+    def __init__(self, box: Box, points: np.ndarray, overhang: float = _OVERHANG) -> None:
         self._box, points = box, np.unique(points, axis=0)
         self._seen = {j: np.unique(points[:, j]) for j in np.flatnonzero(box.is_category)}
         numbers = self._numbers(points)
@@ -32,8 +32,8 @@ class ExtrapolationLimit:
             _, sizes, axes = np.linalg.svd(numbers - numbers.mean(axis=0), full_matrices=False)
             self._axes = np.vstack([self._axes, axes[sizes < _FLAT * np.sqrt(count)]])
         along = numbers @ self._axes.T
-        overhang = np.maximum(_OVERHANG, _GAPS / count * np.ptp(along, axis=0))
-        self._ends = along.min(axis=0) - overhang, along.max(axis=0) + overhang
+        beyond = np.maximum(overhang, _GAPS / count * np.ptp(along, axis=0))
+        self._ends = along.min(axis=0) - beyond, along.max(axis=0) + beyond
         self._neighbours = (
             NearestNeighbors(n_neighbors=1, algorithm="brute").fit(numbers) if dimension else None
         )

@@ -16,11 +16,14 @@ from maximin_jax.io.names import unused_name
 from maximin_jax.surrogate.box import is_constant
 from maximin_jax.surrogate.data import Dataset
 from maximin_jax.surrogate.ensemble import USUAL_LEVEL
+from maximin_jax.surrogate.extrapolation import ExtrapolationLimit
 from maximin_jax.surrogate.outputs import Outputs
 
 # On the edge of a learned domain a run fails as often as not. So a design needs this share of the
 # chance that the runs themselves typically had.
 _LIKELY = 0.85
+# Of the box. Where the runs obey an equality, as a mixture's do, a design keeps this near to it.
+_OVERHANG = 1e-3
 
 
 def best_designs(
@@ -79,7 +82,8 @@ def _domain_of(data: Dataset) -> Domain:
 def _trust(data: Dataset, domain: Domain, columns: list[int]) -> Callable[[np.ndarray], np.ndarray]:
     """The test of where the model speaks for the simulator."""
     if data.domain is None or not data.has_whole_domain:
-        return lambda points: ~data.extrapolation.misses(points)
+        limit = ExtrapolationLimit(data.box, data.table.points, _OVERHANG)
+        return lambda points: ~limit.misses(points)
     if domain.label_error is None:
         return lambda points: np.ones(len(points), bool)
     needed = _LIKELY * np.median(domain.probability(data.table.points[:, columns]))

@@ -112,7 +112,7 @@ def test_a_model_without_a_domain_stays_near_its_runs():
     x = np.linspace(0, 1, 20)
     runs = pd.DataFrame({"a": x, "b": 1 - x})
     found = mx.Surrogate().fit(runs, (x - 0.3) ** 2).optimize(mx.Optimize("y + a + b"))
-    assert found.eval("a + b").item() > 0.8  # The corner of their box has 0.
+    assert found[["a", "b"]].to_numpy()[0] == pytest.approx([0.3, 0.7], abs=0.01)
 
 
 def test_an_optimum_on_the_edge_where_runs_fail(square):

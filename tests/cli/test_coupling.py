@@ -174,3 +174,12 @@ def test_an_export_reads_back_whatever_its_reasons(run):
     run("report --campaign airfoil.db -o runs.csv")
     run(f"tell runs.csv '{EXAMPLES}/airfoil.toml' --campaign new.db")
     assert mx.Campaign.load("new.db").runs.equals(campaign.runs)
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(not (shutil.which("xfoil") and shutil.which("xvfb-run")), reason="needs XFOIL")
+def test_xfoil_finds_an_airfoil_with_little_drag(run):
+    files = f"'{EXAMPLES}/least_drag.toml' --stdin '{EXAMPLES}/least_drag.keys' --result polar.txt"
+    run(f"run {files} --command 'xvfb-run -a xfoil' --timeout 20 --budget 30 --campaign d.db")
+    (best,) = mx.Campaign.load("d.db").best.itertuples()
+    assert best.CL >= 0.8 and best.CD < 0.006

@@ -1,6 +1,6 @@
 """The search for the best design, beside other optimisers, on equal budgets with failures counted.
 
-The peers need `pip install egobox optuna torch "sb-arch-opt[arch-sbo]"`. A gap is that of the run
+The peers come with the extra `benchmarks`. A gap is that of the run
 which a method would recommend, by its true value, over the objective's spread.
 """
 

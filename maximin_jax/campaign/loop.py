@@ -28,6 +28,9 @@ from maximin_jax.campaign.store.records import Store
 from maximin_jax.campaign.telling.changes import Changes
 from maximin_jax.campaign.telling.rows import read_rows
 from maximin_jax.domains.domain import Domain, check_domain
+from maximin_jax.export.description import Description
+from maximin_jax.export.page import Profiler
+from maximin_jax.export.writing import export
 from maximin_jax.io.atomic import PathLike, check_writable
 from maximin_jax.surrogate.model import Surrogate
 
@@ -259,12 +262,20 @@ class Campaign:
 
     def report(self, path: PathLike) -> None:
         """Write one HTML page, which needs no other file."""
-        check_writable(path)
-        if self.path and os.path.exists(path) and os.path.samefile(path, self.path):
-            raise ValueError(
-                f"The report would overwrite the campaign {path}; choose another name."
-            )
+        self._check_output("report", path)
         write_report(path, self._ledger(), self._models, self.history)
+
+    def export(self, path: PathLike, *, intervals: bool = True) -> None:
+        """Write the `surrogate` for use without this package: as `.c`, `.py`, `.fmu` or `.html`.
+
+        `intervals=False` leaves out the intervals, whose size grows with the square of the runs.
+        """
+        self._check_output("export", path)
+        export(path, self._description, intervals)
+
+    def profiler(self) -> Profiler:
+        """The page of `export`, with a slider for each input, which a notebook shows in place."""
+        return Profiler(self._description())
 
     def summary(self) -> str:
         """In one line: the numbers of runs, and the best or the `error`. It fits nothing."""
@@ -286,6 +297,16 @@ class Campaign:
 
     def _ledger(self) -> Ledger:
         return self._book.ledger()
+
+    def _check_output(self, kind: str, path: PathLike) -> None:
+        check_writable(path)
+        if self.path and os.path.exists(path) and os.path.samefile(path, self.path):
+            raise ValueError(
+                f"The {kind} would overwrite the campaign {path}; choose another name."
+            )
+
+    def _description(self) -> Description:
+        return self._models.description(self._ledger())
 
     def _checked(self, goal: Any, responses: Sequence[str] = ()) -> Optimize | None:
         """The goal from now on. `responses` are the outputs that a program is known to give."""

@@ -13,6 +13,7 @@ _FLAGS = {
     "responses=[...]": "--response",
     "goal='accuracy'": "--accuracy",
     "goal=mx.Optimize(minimize='y')": "--minimize y",
+    "intervals=False": "--no-intervals",
     "stdin=FILE": "--stdin FILE",
     **{
         f"{name}=True": f"--{name.replace('_', '-')}"

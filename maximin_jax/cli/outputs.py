@@ -48,7 +48,10 @@ def check_outputs(options: Namespace) -> None:
             raise ValueError(f"A model is an npz file; name it {Path(path).with_suffix('.npz')}.")
         if role == "report" and not is_page(path):
             raise ValueError(f"A report is a page; name it {Path(path).with_suffix('.html')}.")
-        if role in ("output", "best") and not (options.command == "report" and is_page(path)):
+        is_table = options.command != "export" and not (
+            options.command == "report" and is_page(path)
+        )
+        if role in ("output", "best") and is_table:
             check_table_path(path)
 
 

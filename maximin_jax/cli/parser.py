@@ -23,6 +23,7 @@ _EXAMPLES = {
         "runs.csv --response yield --kernel matern52 -o kriging.npz",
     ],
     "predict": ["model.npz points.csv -o predictions.csv"],
+    "export": ["c.db -o wing.c", "model.npz -o wing.html"],
     "run": [
         '--var a=0:1 --var b=0:1 --command "sim {a} {b}" --budget 100 --campaign c.db',
         'ring.toml --template deck.cir --command "ngspice -b deck.cir" --response period \\\n'
@@ -78,6 +79,7 @@ def build_parser() -> argparse.ArgumentParser:
         ("score", "Measure a design against its domain.", _add_score),
         ("fit", "Fit a surrogate or a kriging model to finished runs.", _add_fit),
         ("predict", "Predict from a fitted model.", _add_predict),
+        ("export", "Write a model as C, NumPy, an FMU or a page with sliders.", _add_export),
         ("run", "Run a simulator, for its surrogate or for the best design.", _add_run),
         ("ask", "Choose a campaign's next runs, to be made elsewhere.", _add_ask),
         ("tell", "Give a campaign the results of runs.", _add_tell),
@@ -146,6 +148,13 @@ def _add_predict(parser: argparse.ArgumentParser) -> None:
     level = "the chance that a surrogate's interval holds the result (default: 0.95)"
     parser.add_argument("--level", type=number, metavar="P", help=level)
     _add_table_output(parser.add_argument)
+
+
+def _add_export(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("model", help="a model from fit, or a campaign")
+    add("-o", "--output", required=True, metavar="FILE", help="a .c, .py, .fmu or .html file")
+    add("--no-intervals", action="store_true", help="leave them out; they grow as the runs squared")
 
 
 def _add_run(parser: argparse.ArgumentParser) -> None:

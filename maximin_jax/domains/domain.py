@@ -57,6 +57,7 @@ class Domain:
     class_errors: dict[str, float] | None = None
     failed_runs: np.ndarray | None = None
     whole: "Domain | None" = None  # Of a campaign's working domain: the one that it is a part of.
+    chance_formula: Callable[[], Any] | None = None  # Of the same: `probability` for an export.
     _chances: Callable[[np.ndarray], np.ndarray] | None = None
     _teaching: tuple[np.ndarray, np.ndarray, dict[str, Any]] | None = None  # To learn it again.
     _cover: Triangles | None = None
@@ -227,6 +228,7 @@ class Domain:
     def _adopt(self, lesson: Any, runs: np.ndarray, labels: np.ndarray) -> None:
         self.label_error, self._chances = float(lesson.mistakes.mean()), lesson.chances
         self.class_errors, self.failed_runs = lesson.class_errors(labels), runs[~labels]
+        self.chance_formula = lesson.formula
 
     def _describe(
         self, bounds: Any, constraints: Any, scale: Scale, flat: bool = False, solid: bool = False

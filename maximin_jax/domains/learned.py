@@ -54,6 +54,7 @@ class Lesson(NamedTuple):
     test: Any  # An `Indicator`, or None if runs fail alike everywhere.
     chances: Callable[[np.ndarray], np.ndarray]  # Of scaled points.
     mistakes: np.ndarray  # For each run, by a classifier that never saw it.
+    formula: Callable[[], Any] | None = None  # It gives the chances as an export takes them.
 
     def class_errors(self, labels: np.ndarray) -> dict[str, float]:
         classes = {"worked": labels, "failed": ~labels}

@@ -138,9 +138,7 @@ def _translate(
         )
     if any(name in each for each in categories.values()):
         raise ValueError(f'{name} is a category; put it in quotes, as "{name}"')
-    raise ValueError(
-        f"unknown name {name!r}; the variables are {', '.join(known)} ({_BACKTICKS})"
-    )
+    raise ValueError(f"unknown name {name!r}; the variables are {', '.join(known)} ({_BACKTICKS})")
 
 
 def _condition(tree: ast.expr, negate: bool, depth: int) -> Node:

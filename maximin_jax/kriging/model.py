@@ -12,12 +12,15 @@ from sklearn.base import BaseEstimator, MultiOutputMixin, RegressorMixin, clone
 from sklearn.utils.validation import check_is_fitted
 
 from maximin_jax.arguments import Key, check_count, check_positive
+from maximin_jax.export.description import Description
+from maximin_jax.export.page import Profiler
+from maximin_jax.export.writing import export
 from maximin_jax.gp import posterior as formulas
 from maximin_jax.gp.equations import Matrices
 from maximin_jax.gp.kernels import Kernel
 from maximin_jax.gp.posterior import Fit, Status
 from maximin_jax.io.atomic import PathLike
-from maximin_jax.kriging import report, storage
+from maximin_jax.kriging import exporting, report, storage
 from maximin_jax.kriging.accuracy import LeaveOneOut
 from maximin_jax.kriging.checks import check_inputs, engine_options
 from maximin_jax.kriging.data import TrainingData, read_training_data
@@ -166,6 +169,17 @@ class Kriging(MultiOutputMixin, RegressorMixin, BaseEstimator):
         kernel, trend = self._options["kernel"], self._options["trend"]
         return report.describe(kernel, trend, self._data, self._posteriors, check)
 
+    def export(self, path: PathLike, *, intervals: bool = True) -> None:
+        """Write the model for use without this package: as `.c`, `.py`, `.fmu` or `.html`.
+
+        `intervals=False` leaves out the intervals, whose size grows with the square of the runs.
+        """
+        export(path, self._description, intervals)
+
+    def profiler(self) -> Profiler:
+        """The page of `export`, with a slider for each input, which a notebook shows in place."""
+        return Profiler(self._description())
+
     def save(self, path: PathLike) -> None:
         """Write the fitted model to a versioned npz file, without pickle."""
         check_is_fitted(self)
@@ -178,6 +192,10 @@ class Kriging(MultiOutputMixin, RegressorMixin, BaseEstimator):
         model = cls().set_params(**options)
         model._adopt(data, posteriors)
         return model
+
+    def _description(self) -> Description:
+        errors = self.leave_one_out().errors
+        return exporting.describe(self._data, self._posteriors, errors)
 
     def _design_process(self) -> Partial:
         """For `criteria.imse`: the kriging matrices of a design and sites in the user's units."""

@@ -1,10 +1,9 @@
 """The surrogate of one output: its members, its held-out errors, and its calibrated forecasts."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 
@@ -18,7 +17,6 @@ from maximin_jax.surrogate.process import (
     beliefs,
     condition,
     joint_covariance,
-    predict,
 )
 from maximin_jax.surrogate.scatter import Scatter, fit_scatter, log_stds
 from maximin_jax.surrogate.selection import Selection, cross_validate, select
@@ -70,21 +68,18 @@ class Ensemble:
         stds = self.calibration.half_width(level)
         return self._in_units(self.pool.band(latents, stds, self._scatter_at(points, noise)))
 
-    def traced(self, with_std: bool) -> Callable[[jax.Array], Band]:
-        """`forecast` at the usual level as a function that JAX can trace in float64."""
+    @property
+    def all_processes(self) -> list[Process]:
+        """Those of the members, then any of the noise."""
+        return [*self.processes, *([self.scatter.process] if self.scatter else [])]
+
+    def band(self, latents: Sequence[Latent]) -> Band:
+        """The usual `forecast` at one point, in JAX, from the beliefs of `all_processes`."""
         if self.selection is None:
-            return lambda x: Band(jnp.full(len(x), self.levelling.origin), *jnp.zeros((2, len(x))))
-        stds = self.calibration.half_width(USUAL_LEVEL)
-        with jax.enable_x64(True), jax.ensure_compile_time_eval():
-            held = jax.device_put([p if with_std else p.for_means() for p in self.processes])
-            own = self.scatter and jax.device_put(self.scatter)
-
-        def forecast(points: jax.Array) -> Band:
-            latents = [predict(each, points, 1.0) for each in held]
-            scatter = own.std(predict(own.process, points, 0.0).mean, jnp) if own else 0.0
-            return self._in_units(self.pool.band(latents, stds, scatter / self.levelling.unit, jnp))
-
-        return forecast
+            return Band(jnp.full(1, self.levelling.origin), *jnp.zeros((2, 1)))
+        scatter = self.scatter.std(latents[-1].mean, jnp) if self.scatter else 0.0
+        members, stds = latents[: len(self.processes)], self.calibration.half_width(USUAL_LEVEL)
+        return self._in_units(self.pool.band(members, stds, scatter / self.levelling.unit, jnp))
 
     def sample(
         self, points: np.ndarray, size: int, noise: bool, rng: np.random.Generator

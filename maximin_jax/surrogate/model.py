@@ -17,6 +17,9 @@ from sklearn.utils.validation import check_is_fitted
 from maximin_jax.analysis.goals import Optimize, check_goal
 from maximin_jax.arguments import Key, check_choice, check_count, check_positive, generator
 from maximin_jax.domains.domain import Domain
+from maximin_jax.export.description import Description
+from maximin_jax.export.page import Profiler
+from maximin_jax.export.writing import export
 from maximin_jax.io.archive import archive_kind, read_archive, write_archive
 from maximin_jax.io.atomic import PathLike
 from maximin_jax.kriging.accuracy import LeaveOneOut
@@ -24,7 +27,7 @@ from maximin_jax.kriging.data import list_rows
 from maximin_jax.kriging.evaluation import as_predictor
 from maximin_jax.kriging.model import Kriging
 from maximin_jax.plots.predictions import plot_predictions
-from maximin_jax.surrogate import accuracy, report, sensitivity, storage
+from maximin_jax.surrogate import accuracy, exporting, report, sensitivity, storage
 from maximin_jax.surrogate.box import is_constant
 from maximin_jax.surrogate.categories import lookalikes
 from maximin_jax.surrogate.data import Dataset, read_dataset
@@ -208,6 +211,17 @@ class Surrogate(MultiOutputMixin, RegressorMixin, BaseEstimator):
         check_is_fitted(self)
         return report.describe(self._data, self._outputs, self._errors)
 
+    def export(self, path: PathLike, *, intervals: bool = True) -> None:
+        """Write the model for use without this package: as `.c`, `.py`, `.fmu` or `.html`.
+
+        `intervals=False` leaves out the intervals, whose size grows with the square of the runs.
+        """
+        export(path, self._description, intervals)
+
+    def profiler(self) -> Profiler:
+        """The page of `export`, with a slider for each input, which a notebook shows in place."""
+        return Profiler(self._description())
+
     def save(self, path: PathLike) -> None:
         """Write the fitted model to a versioned npz file, without pickle."""
         check_is_fitted(self)
@@ -230,6 +244,10 @@ class Surrogate(MultiOutputMixin, RegressorMixin, BaseEstimator):
 
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "_outputs")
+
+    def _description(self) -> Description:
+        check_is_fitted(self)
+        return exporting.describe(self._data, self._outputs)
 
     def _design_process(self) -> Partial:
         """For `criteria.imse`: the kriging matrices of the model that has the most weight."""
@@ -296,6 +314,10 @@ def load_model(path: PathLike) -> Kriging | Surrogate:
 def describe_surrogate(model: Surrogate) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
     """A fitted model as JSON and arrays, for the files that hold one."""
     return storage.describe(model.get_params(), model._data, model._outputs, model._errors)
+
+
+def for_export(model: Surrogate) -> Description:
+    return model._description()
 
 
 def typical_errors(model: Surrogate, points: np.ndarray | None = None) -> accuracy.Errors:

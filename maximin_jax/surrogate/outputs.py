@@ -23,6 +23,7 @@ from maximin_jax.surrogate.ensemble import (
 )
 from maximin_jax.surrogate.outliers import Outlier
 from maximin_jax.surrogate.pooling import Band
+from maximin_jax.surrogate.process import Latent, predict
 from maximin_jax.surrogate.series import Series
 from maximin_jax.surrogate.workers import working
 
@@ -73,8 +74,18 @@ class Outputs:
         return Band(*map(np.concatenate, zip(*bands, strict=True)))
 
     def traced(self, with_std: bool) -> Callable[[jax.Array], Band]:
-        forecasts = [each.traced(with_std) for each in self.ensembles]
-        return lambda points: self._joined([each(points) for each in forecasts], USUAL_LEVEL, jnp)
+        """`forecast` at one point and the usual level, for JAX to trace in float64."""
+        processes = [
+            [p if with_std else p.for_means() for p in e.all_processes] for e in self.ensembles
+        ]
+        with jax.enable_x64(True), jax.ensure_compile_time_eval():
+            held = jax.device_put(processes)
+        return lambda point: self.band([[predict(p, point, 1.0) for p in each] for each in held])
+
+    def band(self, latents: list[list[Latent]]) -> Band:
+        """The same from the beliefs of each ensemble's processes."""
+        bands = [each.band(own) for each, own in zip(self.ensembles, latents, strict=True)]
+        return self._joined(bands, USUAL_LEVEL, jnp)
 
     def sample(
         self, points: np.ndarray, size: int, noise: bool, rng: np.random.Generator

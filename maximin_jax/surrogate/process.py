@@ -63,13 +63,21 @@ def condition(candidate: Candidate, vector: np.ndarray, problem: Problem) -> Pro
 
 def predict(process: Process, points: Points, noise: Any) -> Latent:
     """The belief at new points, with the nugget if `noise`. It has no std without the factors."""
-    across, scales = process.correlation(points, process.points), process.scales(points)
+    across, variances = process.correlation(points, process.points), None
+    if process.factors is not None:
+        variances = process.whiten(across, process.scales(points)).variances()
     # A sum of products, unlike a matmul, rounds each point alike wherever it stands in a batch.
-    mean = process.mean + scales * jnp.sum(across * process.weights, axis=1)
-    if process.factors is None:
+    return belief(process, points, jnp.sum(across * process.weights, axis=1), variances, noise)
+
+
+def belief(process: Process, points: Points, totals: Any, variances: Any, noise: Any) -> Latent:
+    """From the weighted sum of each point's correlations, and any variance over σ²."""
+    scales = process.scales(points)
+    mean = process.mean + scales * totals
+    if variances is None:
         return Latent(mean, jnp.zeros_like(mean))
-    left = jnp.maximum(process.whiten(across, scales).variances(), _LEAST_VARIANCE)
-    return Latent(mean, scales * jnp.sqrt(process.variance * (left + noise * process.at.nugget)))
+    left = jnp.maximum(variances, _LEAST_VARIANCE) + noise * process.at.nugget
+    return Latent(mean, scales * jnp.sqrt(process.variance * left))
 
 
 def beliefs(process: Process, points: np.ndarray, noise: bool = True) -> Latent:

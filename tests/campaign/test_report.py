@@ -1,6 +1,7 @@
 """The page."""
 
 import re
+import runpy
 from datetime import date
 from html.parser import HTMLParser
 
@@ -32,9 +33,9 @@ class Page(HTMLParser):
 
 def test_it_has_every_part_and_needs_no_other_file(hill_campaign, tmp_path):
     page, runs = Page(hill_campaign, tmp_path / "report.html"), hill_campaign.runs
-    assert (page.tags.count("h2"), page.tags.count("img")) == (5, 4)
+    assert (page.tags.count("h2"), page.tags.count("img")) == (6, 4)
     assert all(link.startswith("data:image/png;base64,") for link in page.links)
-    assert "script" not in page.tags
+    assert page.tags.count("script") == 1  # The profiler.
     assert set(runs.reason) - {""} <= set(page.texts)
     assert {f"{value:.6g}" for value in runs.y.dropna()} <= set(page.texts)
     with pytest.raises(ValueError, match="would overwrite the campaign"):
@@ -86,5 +87,12 @@ def test_few_runs_and_odd_names(values, tmp_path):
     page = Page(campaign, tmp_path / "report.html")
     assert name in page.texts
     assert (output in page.texts) == bool(values)
-    assert "script" not in page.tags
+    assert page.tags.count("script") == 1  # The profiler.
     assert all(link.startswith("data:") for link in page.links)
+
+
+def test_an_export_has_the_chance_to_work(hill_campaign, square, tmp_path):
+    hill_campaign.export(tmp_path / "hill.py")
+    module, points = runpy.run_path(str(tmp_path / "hill.py")), square.sample(200)
+    truth = hill_campaign.working_domain.probability(points)
+    assert np.allclose(module["chance"](points), truth, atol=1e-12) and np.ptp(truth) > 0.8

@@ -9,6 +9,7 @@ from functools import partial
 from typing import Any, NamedTuple
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 from jax.tree_util import Partial
 from scipy.spatial.distance import cdist
@@ -16,6 +17,7 @@ from scipy.spatial.distance import cdist
 from maximin_jax.campaign.learner import support_vectors
 from maximin_jax.domains import networks
 from maximin_jax.domains.learned import Lesson, draw_folds
+from maximin_jax.export.description import Formula, Sum, constant
 from maximin_jax.geometry.chart import Chart
 from maximin_jax.geometry.indicators import TracedIndicator
 
@@ -58,6 +60,28 @@ class Blend(NamedTuple):
             return smooth
         return (1 - self.share) * smooth + self.share * self.machine.chances(features, xp)
 
+    def formula(self, chart: Chart) -> Formula:
+        """`mean_chances` for an export, as a sum over the networks and one over the machine."""
+        committee, machine = self.committee, self.machine
+
+        def by_network(point: Any, network: networks.Network) -> Any:
+            alone = committee._replace(networks=jax.tree.map(lambda leaf: leaf[None], network))
+            return alone.mean_chances(chart.features(point[None], jnp), jnp)[0]
+
+        def by_center(point: Any, center: Any) -> Any:
+            assert machine is not None
+            features = chart.features(point[None], jnp)
+            return machine._replace(centers=center[None]).kernel(features, jnp)[0, 0]
+
+        def finish(_point: Any, totals: Any, _variances: Any) -> Any:
+            return totals[0] + (self.share * machine.chances_of(totals[1], jnp) if machine else 0)
+
+        shares = np.full(count := len(committee.networks.offset), (1 - self.share) / count)
+        sums = [Sum("The smooth classifier's networks", by_network, committee.networks, shares)]
+        if machine:
+            sums.append(Sum("The support vectors", by_center, machine.centers, machine.weights))
+        return Formula(sums, finish)
+
 
 class Boundary(NamedTuple):
     """What a working domain needs of a feasibility model."""
@@ -68,11 +92,16 @@ class Boundary(NamedTuple):
 
     def lesson(self, chart: Chart) -> Lesson:
         if self.blend is None:
-            return Lesson(None, partial(_everywhere, float(self.threshold)), self.mistakes)
+            share = float(self.threshold)
+            return Lesson(
+                None, partial(_everywhere, share), self.mistakes, partial(constant, share)
+            )
         test = Partial(networks.is_likely, chart, self.blend, self.threshold)
-        return Lesson(
-            TracedIndicator(test, cost=_SECONDS_A_TEST), self.blend.chances, self.mistakes
+        indicator, formula = (
+            TracedIndicator(test, cost=_SECONDS_A_TEST),
+            partial(self.blend.formula, chart),
         )
+        return Lesson(indicator, self.blend.chances, self.mistakes, formula)
 
     def described(self) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
         parts = {"blend": bool(self.blend), "machine": bool(self.blend and self.blend.machine)}

@@ -23,6 +23,7 @@ from maximin_jax.campaign.ledger import Ledger
 from maximin_jax.campaign.ranking import Judgement, Ranking
 from maximin_jax.domains import networks
 from maximin_jax.domains.domain import Domain, where_working
+from maximin_jax.export.description import Description, constant
 from maximin_jax.gp.runs import padded_size
 from maximin_jax.kriging.data import rounding_of
 from maximin_jax.runtime.checkpoints import digest
@@ -31,6 +32,7 @@ from maximin_jax.surrogate.model import (
     Surrogate,
     advice,
     describe_surrogate,
+    for_export,
     restored_surrogate,
     typical_errors,
 )
@@ -166,6 +168,11 @@ class Models:
         for message in advice(model, lambda row: f"run {numbers[row]}"):
             warnings.warn(message, stacklevel=3)
         return model
+
+    def description(self, ledger: Ledger) -> Description:
+        """For an export. Until there is a working domain, the chance is the share that worked."""
+        found, worked = for_export(self.surrogate(ledger)), _labels(ledger)[1]
+        return found._replace(chance=found.chance or constant(float(worked.mean())))
 
     def _surrogate(self, ledger: Ledger) -> Surrogate:
         points, values = ledger.results()

@@ -29,10 +29,14 @@ class Machine(NamedTuple):
     gamma: np.ndarray
 
     def chances(self, features: Any, xp: Any = np) -> Any:
+        return self.chances_of(xp.sum(self.weights * self.kernel(features, xp), axis=1), xp)
+
+    def kernel(self, features: Any, xp: Any) -> Any:
         pairs = zip(features.T, self.centers.T, strict=True)
-        squares = sum((own[:, None] - centers) ** 2 for own, centers in pairs)
-        odds = self.offset + xp.sum(self.weights * xp.exp(-self.gamma * squares), axis=1)
-        return (1 + xp.tanh(odds / 2)) / 2
+        return xp.exp(-self.gamma * sum((own[:, None] - centers) ** 2 for own, centers in pairs))
+
+    def chances_of(self, totals: Any, xp: Any) -> Any:
+        return (1 + xp.tanh((self.offset + totals) / 2)) / 2
 
 
 def train(

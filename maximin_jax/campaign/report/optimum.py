@@ -7,7 +7,7 @@ import numpy as np
 from maximin_jax.analysis.formulas import UnknownOutputError
 from maximin_jax.campaign.learner.models import Models
 from maximin_jax.campaign.ledger import Ledger
-from maximin_jax.campaign.report.markup import Markup, picture, table, tag
+from maximin_jax.io.markup import Markup, picture, table, tag
 from maximin_jax.plots.optimum import Objectives, plot_best_so_far, plot_front
 
 

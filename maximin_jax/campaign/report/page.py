@@ -10,13 +10,14 @@ import pandas as pd
 from maximin_jax.campaign.accuracy import Error
 from maximin_jax.campaign.learner.models import Models
 from maximin_jax.campaign.ledger import Ledger
-from maximin_jax.campaign.report.markup import Markup, document, folded, picture, table, tag
 from maximin_jax.campaign.report.optimum import on_the_best
 from maximin_jax.campaign.report.verdict import Findings, verdict
 from maximin_jax.campaign.runs import counted, failures_by_kind
 from maximin_jax.campaign.status import headline
 from maximin_jax.domains.domain import Domain
+from maximin_jax.export import page
 from maximin_jax.io.atomic import PathLike, atomic_write
+from maximin_jax.io.markup import Markup, document, folded, picture, table, tag
 from maximin_jax.plots.campaign import panels, plot_effects, plot_failures, plot_progress
 from maximin_jax.surrogate.model import Surrogate, typical_errors
 
@@ -45,6 +46,8 @@ def _parts(ledger: Ledger, models: Models) -> Parts:
     findings = list(_findings(ledger, surrogate)) if surrogate else []
     yield from verdict(ledger, findings)
     if surrogate:
+        yield tag("h2", "Try it")
+        yield from page.parts(page.affordable(models.description(ledger)))
         yield from _effects(surrogate, findings)
         yield from _accuracy(surrogate)
     yield from _failures(ledger, models)

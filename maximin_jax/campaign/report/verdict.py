@@ -8,8 +8,8 @@ import pandas as pd
 
 from maximin_jax.campaign.ledger import Ledger
 from maximin_jax.campaign.report import failures
-from maximin_jax.campaign.report.markup import Markup, tag
 from maximin_jax.campaign.runs import counted, failures_by_kind, list_runs
+from maximin_jax.io.markup import Markup, tag
 
 # What a model is fit for, up to each error as a share of the output's standard deviation.
 _FITNESS = {

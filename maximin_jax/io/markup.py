@@ -1,12 +1,14 @@
 """Pieces of HTML. Any text that is not a `Markup` already is escaped on its way in."""
 
 import base64
+import hashlib
 import html
 import io
-from collections.abc import Iterable
-from typing import Any
+from collections.abc import Iterable, Sequence
+from typing import TYPE_CHECKING, Any
 
-import pandas as pd
+if TYPE_CHECKING:
+    import pandas as pd
 
 _STYLE = """
 body { font: 15px/1.5 system-ui, sans-serif; color: #1b2430; background: white;
@@ -23,13 +25,24 @@ tr.excluded { color: #666e79; font-style: italic } summary { cursor: pointer; co
 .finding { display: grid; grid-template-columns: 8rem 1fr; margin: .7rem 0 }
 .finding h3, .finding ul { margin: 0 } details { margin: .7rem 0 }
 """
-# Even if some text got through unescaped, the page could run and fetch nothing.
+# Even if some text got through unescaped, the page could fetch nothing, and run only its `Script`s.
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 _PIXELS_PER_INCH = 96
 
 
 class Markup(str):
     """Text that is HTML."""
+
+
+class Script(Markup):
+    """An element with code that holds no text of a user's but as escaped data."""
+
+    digest: str
+
+    def __new__(cls, code: str) -> "Script":
+        script = super().__new__(cls, tag("script", Markup(code)))
+        script.digest = base64.b64encode(hashlib.sha256(code.encode()).digest()).decode()
+        return script
 
 
 def tag(name: str, /, *content: Any, **attributes: Any) -> Markup:
@@ -56,7 +69,7 @@ def picture(figure: Any, description: str) -> Markup:
     )
 
 
-def table(frame: pd.DataFrame, classes: Iterable[str] | None = None) -> Markup:
+def table(frame: "pd.DataFrame", classes: Iterable[str] | None = None) -> Markup:
     """`classes` has one for each row."""
     kinds = ["number" * (dtype.kind in "iuf") for dtype in frame.dtypes]
 
@@ -69,11 +82,14 @@ def table(frame: pd.DataFrame, classes: Iterable[str] | None = None) -> Markup:
     return tag("div", tag("table", tag("thead", row("th", frame.columns)), body), class_="scroll")
 
 
-def document(title: str, parts: Iterable[Markup]) -> str:
+def document(title: str, parts: Sequence[Markup]) -> str:
+    allowed = [f"; script-src 'sha256-{part.digest}'" for part in parts if isinstance(part, Script)]
     head = tag(
         "head",
         tag("meta", charset="utf-8"),
-        tag("meta", content=_POLICY, **{"http-equiv": "Content-Security-Policy"}),
+        tag(
+            "meta", content=_POLICY + "".join(allowed), **{"http-equiv": "Content-Security-Policy"}
+        ),
         tag("meta", name="viewport", content="width=device-width, initial-scale=1"),
         tag("title", title),
         tag("style", Markup(_STYLE)),

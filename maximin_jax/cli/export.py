@@ -1,0 +1,19 @@
+"""`maximin-jax export`."""
+
+from argparse import Namespace
+
+import maximin_jax as mx
+from maximin_jax.campaign.store.schema import is_campaign_file
+from maximin_jax.cli.campaigns import open_campaign
+from maximin_jax.cli.console import say
+from maximin_jax.cli.outputs import check_outputs
+
+
+def run(options: Namespace) -> int:
+    """Write a model, or a campaign's, in another form."""
+    check_outputs(options)
+    path = options.model
+    model = open_campaign(path) if is_campaign_file(path) else mx.load_model(path)
+    model.export(options.output, intervals=not options.no_intervals)
+    say(f"Wrote {options.output}{' and its header' * options.output.lower().endswith('.c')}")
+    return 0

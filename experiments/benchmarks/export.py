@@ -65,7 +65,8 @@ def in_a_browser(model, folder):
     from playwright.sync_api import sync_playwright
 
     model.export(folder / "model.html")
-    last = "new Promise(requestAnimationFrame).then(() => performance.getEntriesByName('redraw')[0].duration)"
+    last = "new Promise(requestAnimationFrame)"
+    last += ".then(() => performance.getEntriesByName('redraw')[0].duration)"
     with sync_playwright() as playwright:
         page = playwright.chromium.launch(executable_path=shutil.which("chromium")).new_page()
         page.goto((folder / "model.html").as_uri())

@@ -62,7 +62,6 @@ class Node:
     operands: tuple["Value", ...]
     data: Any
     loop: Loop | None
-    follows_totals: bool
 
 
 Value = Node | float
@@ -116,10 +115,7 @@ class Graph:
         self, operation: str, operands: tuple, data: Any, loop: Loop | None, content: Any = None
     ) -> Node:
         if (key := (operation, operands, loop, content)) not in self._nodes:
-            is_late = operation == "total" or any(
-                each.follows_totals for each in operands if isinstance(each, Node)
-            )
-            self._nodes[key] = Node(len(self._nodes), operation, operands, data, loop, is_late)
+            self._nodes[key] = Node(len(self._nodes), operation, operands, data, loop)
         return self._nodes[key]
 
 

@@ -32,7 +32,7 @@ class Printer:
         self._table_names: dict[bytes, str] = {}
 
     def statements(self, results: Results) -> list[str]:
-        """First what comes before the loops, then the loops, then what needs their totals."""
+        """Each loop after the scalars that it needs, and then the other scalars."""
         wanted = [value for each in results.values() for value in each]
         nodes = needed_for(wanted)
         self._texts: dict[Node, Text] = {}
@@ -44,15 +44,19 @@ class Printer:
             loops.setdefault(loop, []).append(node)
             for operand in node.operands:  # What a loop takes from outside must get a name.
                 self._uses[operand] += 1 if getattr(operand, "loop", None) is loop else 2
-        scalars = loops.pop(None)
-        lines = list(self._define([node for node in scalars if not node.follows_totals], "t"))
+        scalars, lines = loops.pop(None), list[str]()
         for loop, own in loops.items():
             assert loop is not None
+            lines += ["", self.comment.format(loop.title)]
+            lines += self._define(
+                sorted(set(needed_for([*own])) - set(own), key=lambda node: node.number), "t"
+            )
             self._numbers["u"] = 0
             body = list(self._define([node for node in own if node.loop], "u"))
             totals = {self._name(n, "sum"): self._text(n.operands[0]) for n in own if not n.loop}
-            lines += ["", self.comment.format(loop.title), *self._loop(loop, own, body, totals)]
-        lines += ["", *self._define([node for node in scalars if node.follows_totals], "t")]
+            lines += self._loop(loop, own, body, totals)
+        lines += ["", self.comment.format("From the sums to the results")] if loops else []
+        lines += self._define(scalars, "t")
         texts = {name: [self._text(value)[0] for value in each] for name, each in results.items()}
         return [line and self.indent + line for line in [*lines, *self._results(texts)]]
 
@@ -62,7 +66,7 @@ class Printer:
         return self.nan if math.isnan(value) else f"{'-' * (value < 0)}{self.infinity}"
 
     def _define(self, nodes: list[Node], prefix: str) -> Iterator[str]:
-        for node in nodes:
+        for node in (each for each in nodes if each not in self._texts):
             if node.operation == "input":
                 self._texts[node] = self._inputs[node.data], _ATOM
             elif node.operation == "table":

@@ -1,7 +1,7 @@
 // The profiler. `model` has the formulas, and `data` the inputs, the outputs and the runs.
 // A place is a position from 0 to 1 along an input's axis.
 const CURVE_POINTS = 21, MAP_POINTS = 17, MAP_PIXELS = 160, SHADES = 10, MOST_SHOWN = 4;
-const PLOT = { width: 170, height: 132, left: 40, right: 165, top: 6, bottom: 114 };
+const PLOT = { width: 176, height: 132, left: 49, right: 171, top: 6, bottom: 114 };
 const MAP = { width: 420, height: 330, left: 56, right: 340, top: 8, bottom: 292 };
 const SVG_TAGS = ["svg", "g", "path", "rect", "circle", "text", "image"];
 const { inputs, outputs } = data;
@@ -112,6 +112,7 @@ function ticks(frame, input, isUpright) {
         "text-anchor": place === 0 ? "start" : place === 1 ? "end" : "middle" }, text));
 }
 
+const axisTitle = (input) => (input.log ? `${input.name}, log scale` : input.name);
 const across = (frame, place) => frame.left + place * (frame.right - frame.left);
 const up = (frame, place) => frame.bottom + place * (frame.top - frame.bottom);
 const box = (frame, from, to, kind) => make("rect", { class: kind, x: across(frame, from), y: frame.top,
@@ -148,7 +149,7 @@ function curve(samples, column, k, scale, here) {
       make("path", { class: "band", d: bands.join("") }), ...shading, box(PLOT, 0, 1, "frame"),
       make("path", { class: "curve", d: pieces.map((piece) => `M${line(piece, "mean")}`).join("") }),
       make("circle", { class: "here", cx, cy, r: 4 }), ...ticks(PLOT, input), ...ticks(PLOT, scale, true)),
-    make("figcaption", {}, input.name));
+    make("figcaption", {}, axisTitle(input)));
 }
 
 function drawCurves(here) {
@@ -204,7 +205,7 @@ function contourLayers() {
     { x: MAP.right + 28, y: up(MAP, place) + 8 * place }, shown(low + place * (high - low), digits)));
   const spot = (run) => [across(MAP, placeOf(first, run[map.across])), up(MAP, placeOf(second, run[map.up]))];
   const marks = (runs, kind, shape) => make("path", { class: kind, d: runs.map((run) => `M${spot(run)}${shape}`).join("") });
-  const title = (input, at) => make("text", { transform: at, "text-anchor": "middle" }, input.name);
+  const title = (input, at) => make("text", { transform: at, "text-anchor": "middle" }, axisTitle(input));
   return [
     make("image", { href: canvas.toDataURL(), x: MAP.left, y: MAP.top, width: side, height: side }),
     box(MAP, 0, 1, "frame"), ...legend, ...levels, ...ticks(MAP, first), ...ticks(MAP, second, true),
@@ -237,7 +238,8 @@ function mapSection() {
     make("div", { class: "menus" },
       choice("Of", "k", outputs), choice("across", "across", inputs), choice("up", "up", inputs)),
     map.view, make("p", { class: "quiet" },
-      "The other inputs are at their present values. Dots are all the runs, and crosses those that failed."));
+      "The other inputs are at their present values. Dots are the runs, wherever those inputs were.",
+      data.failed.length ? " Crosses are runs that failed." : ""));
 }
 
 // The page

@@ -34,14 +34,14 @@ def with_egobox(problem, simulate, key):
         made.extend(points)
         return np.array(list(map(simulate, points)))
 
-    # It panics if its whole start has failed, and then begins anew with what is left.
+    # It gives up if its start has failed, and then begins anew with what is left.
     while (left := problem.budget - len(made)) > 0:
         try:
             optimiser = egx.Egor(specs, n_doe=start, seed=key + 100 * len(made), **options)
             optimiser.minimize(function, max_iters=max(left - start, 1))
             return
         except BaseException as error:
-            if type(error).__name__ != "PanicException":
+            if type(error).__name__ != "PanicException" and "initial DOE" not in str(error):
                 raise
 
 

@@ -36,7 +36,7 @@ OPERATIONS: dict[str, tuple[Any, str]] = {
     "atan2": (np.arctan2, "atan2"),
     **{name: (getattr(np, name), name) for name in ("exp", "expm1", "log", "log1p", "sqrt")},
     **{name: (getattr(np, name), name) for name in ("sin", "cos", "tan", "sinh", "cosh", "tanh")},
-    **{name: (getattr(np, name), name) for name in ("floor", "ceil", "trunc")},
+    **{name: (getattr(np, name), name) for name in ("log2", "log10", "floor", "ceil", "trunc")},
 }
 # The operand that leaves the other as it is, and the one that decides the result alone.
 _NEUTRAL = {"add": 0, "mul": 1, "and": 1, "or": 0, "max": -np.inf, "min": np.inf}

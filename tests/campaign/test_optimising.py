@@ -213,6 +213,15 @@ def test_only_runs_that_count_can_be_the_best(square):
     assert f"in run {number}" in campaign.summary() and campaign.best.run.item() == number
 
 
+def test_the_search_goes_on_in_a_domain_that_has_none_of_the_runs(square):
+    campaign = told(square, beam, 12)
+    campaign.change_domain(beyond := mx.Domain([(2, 3), (0, 1)]))
+    asked = campaign.ask(2, goal=LEAST)
+    assert beyond.contains(asked[["x1", "x2"]]).all()
+    with pytest.warns(UserWarning, match="no run in the domain"):
+        assert campaign.best.empty
+
+
 def test_an_unknown_output_fails_at_the_first_result_which_is_kept(square, threads):
     campaign, message = mx.Campaign(square), "names 'Drag', but the outputs are drag, lift"
     with pytest.raises(ValueError, match=message):

@@ -1,6 +1,7 @@
 """C, NumPy, the FMU and OpenMDAO, against the library."""
 
 import ctypes
+import re
 import runpy
 import subprocess
 import sys
@@ -25,6 +26,7 @@ from maximin_jax.cli import main
 from maximin_jax.domains.expressions import FUNCTIONS
 from maximin_jax.export import c, programs
 from maximin_jax.export.description import Description, Formula, Input
+from maximin_jax.export.graph import OPERATIONS
 from maximin_jax.export.naming import identifiers
 from maximin_jax.export.writing import export
 from maximin_jax.gp.kernels import KERNELS
@@ -105,6 +107,12 @@ def test_every_function_of_the_constraint_language_is_exported(as_c, as_module):
     assert 0.1 < truth.mean() < 0.5
     assert np.array_equal(as_c(model).value("inside", points, ctypes.c_int), truth)
     assert np.array_equal(as_module(model)["inside"](points), truth)
+
+
+def test_the_page_defines_every_function_that_c_has():
+    script = (Path(c.__file__).parent / "templates/arithmetic.js").read_text()
+    wanted = {name for _, name in OPERATIONS.values() if name.isalnum()}
+    assert wanted <= set(re.findall(r"\w+", script))
 
 
 def test_an_operation_that_no_export_has_is_named(tmp_path):

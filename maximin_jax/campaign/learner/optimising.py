@@ -169,7 +169,7 @@ class Optimiser:
         if isinstance(space.sampler, Listed):  # Enough that a point which is left will be there.
             scattered = space.distinct_sample(len(self._ledger) + _SCATTERED, 1, rng)
         else:
-            scattered = rng.choice(space.pool, _SCATTERED, replace=False)
+            scattered = rng.permutation(space.pool)[:_SCATTERED]
         if scope.region:
             shares = min(scope.region.radius, 1) * rng.random((len(scattered), 1))
             scattered = start[0] + shares * (scattered - start[0])

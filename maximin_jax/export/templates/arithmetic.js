@@ -1,5 +1,5 @@
 // C's names for what the model's formulas call, so that they read the same in both languages.
-const { exp, expm1, log, log1p, sqrt, pow, floor, ceil, trunc } = Math;
+const { exp, expm1, log, log1p, log2, log10, sqrt, pow, floor, ceil, trunc } = Math;
 const { sin, cos, tan, sinh, cosh, tanh, asin, acos, atan, atan2 } = Math;
 const { abs: fabs, max: larger, min: smaller } = Math;
 const fmod = (a, b) => a % b;

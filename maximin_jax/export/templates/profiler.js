@@ -25,7 +25,7 @@ function shown(value, digits) {
 }
 
 // Enough digits to tell the ends of a range apart.
-const digitsFor = (low, high) => clamp(ceil(Math.log10(fabs(high) / (high - low) || 1)) + 2, 3, 12);
+const digitsFor = (low, high) => clamp(ceil(log10(fabs(high) / (high - low) || 1)) + 2, 3, 12);
 
 function placeOf({ low, high, log: isLog, names }, value) {
   if (names.length) return (value + 0.5) / names.length;

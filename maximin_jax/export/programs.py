@@ -16,6 +16,8 @@ from maximin_jax.export.tracing import call, values
 
 # The intervals' triangles may hold so many numbers, which as text are some 50 MB.
 MOST_NUMBERS = 2_000_000
+# Each output has code of its own, and more would take minutes to compile.
+MOST_OUTPUTS = 2_000
 
 # The results of a function, by their names.
 Results = dict[str, list[Value]]
@@ -30,6 +32,11 @@ class Programs:
     """`band` is None without `intervals`, and `chance` if the model knows of none."""
 
     def __init__(self, description: Description, intervals: bool) -> None:
+        if (outputs := len(description.outputs)) > MOST_OUTPUTS:
+            raise ValueError(
+                f"An export takes at most {MOST_OUTPUTS:,} outputs, and the model has {outputs:,}; "
+                "fit one to fewer of them."
+            )
         if intervals and (count := interval_numbers(description)) > MOST_NUMBERS:
             raise ValueError(
                 f"The intervals of this model need {count:,} numbers, and an export holds at most "

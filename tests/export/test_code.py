@@ -227,6 +227,9 @@ def test_the_command_keeps_to_its_limits_and_spares_other_files(
     for name, message in mistakes.items():
         assert main(["export", "m.npz", "-o", name]) == 2 and message in capsys.readouterr().err
     assert sorted(path.name for path in tmp_path.iterdir()) == ["m.npz", "sim.h"]
+    with monkeypatch.context() as patch, pytest.raises(ValueError, match="at most 1 outputs"):
+        patch.setattr(programs, "MOST_OUTPUTS", 1)
+        fitted("kriging").export("m.py", intervals=False)
     for _ in range(2):
         assert main(["export", "m.npz", "-o", "m.c", "--no-intervals"]) == 0
     assert "void m_predict(const double *x, double *mean);" in (tmp_path / "m.h").read_text()

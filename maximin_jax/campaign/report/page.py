@@ -15,7 +15,7 @@ from maximin_jax.campaign.report.verdict import Findings, verdict
 from maximin_jax.campaign.runs import counted, failures_by_kind
 from maximin_jax.campaign.status import headline
 from maximin_jax.domains.domain import Domain
-from maximin_jax.export import page
+from maximin_jax.export import page, programs
 from maximin_jax.io.atomic import PathLike, atomic_write
 from maximin_jax.io.markup import Markup, document, folded, picture, table, tag
 from maximin_jax.plots.campaign import panels, plot_effects, plot_failures, plot_progress
@@ -46,8 +46,9 @@ def _parts(ledger: Ledger, models: Models) -> Parts:
     findings = list(_findings(ledger, surrogate)) if surrogate else []
     yield from verdict(ledger, findings)
     if surrogate:
-        yield tag("h2", "Try it")
-        yield from page.parts(page.affordable(models.description(ledger)))
+        if len(surrogate.output_names_) <= programs.MOST_OUTPUTS:
+            yield tag("h2", "Try it")
+            yield from page.parts(page.affordable(models.description(ledger)))
         yield from _effects(surrogate, findings)
         yield from _accuracy(surrogate)
     yield from _failures(ledger, models)

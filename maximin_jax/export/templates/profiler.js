@@ -1,6 +1,6 @@
 // The profiler. `model` has the formulas, and `data` the inputs, the outputs and the runs.
 // A place is a position from 0 to 1 along an input's axis.
-const CURVE_POINTS = 21, MAP_POINTS = 17, MAP_PIXELS = 160, SHADES = 10, MOST_SHOWN = 4;
+const CURVE_POINTS = 17, MAP_POINTS = 15, MAP_PIXELS = 144, SHADES = 10, MOST_SHOWN = 4;
 const PLOT = { width: 176, height: 132, left: 49, right: 171, top: 6, bottom: 114 };
 const MAP = { width: 420, height: 330, left: 56, right: 340, top: 8, bottom: 292 };
 const SVG_TAGS = ["svg", "g", "path", "rect", "circle", "text", "image"];
@@ -167,7 +167,8 @@ function drawCurves(here) {
 // The contours
 
 const map = { across: 0, up: 1, k: 0, drawn: "", layers: [], view: make("div", { class: "map" }) };
-const shade = (share) => [244 - 170 * share, 248 - 112 * share, 252 - 60 * share];
+const COLOURS = evenly(SHADES).map((share) => [244 - 170 * share, 248 - 112 * share, 252 - 60 * share, 255]);
+const OUTSIDE = [199, 202, 205, 255], FAILS = [245, 206, 195, 255];
 
 function contourLayers() {
   const [first, second] = [inputs[map.across], inputs[map.up]];
@@ -184,23 +185,23 @@ function contourLayers() {
   }));
   const canvas = make("canvas", { width: MAP_PIXELS, height: MAP_PIXELS });
   const image = new ImageData(MAP_PIXELS, MAP_PIXELS), x = point.slice(), inside = [1];
-  rows.forEach(([i0, i1, v, y], row) => columns.forEach(([j0, j1, u, value], column) => {
-    const blend = (read) => (1 - v) * ((1 - u) * read(grid[i0][j0]) + u * read(grid[i0][j1]))
-      + v * ((1 - u) * read(grid[i1][j0]) + u * read(grid[i1][j1]));
-    const share = (blend((each) => each.mean[map.k]) - low) / (high - low || 1);
-    x[map.across] = value;
+  const [heights, chances] = [(each) => each.mean[map.k], (each) => each.chance[0]].map((read) =>
+    grid.map((line) => columns.map(([j0, j1, u]) => (1 - u) * read(line[j0]) + u * read(line[j1]))));
+  rows.reverse().forEach(([i0, i1, v, y], row) => {
     x[map.up] = y;
-    model.inside(x, inside);
-    const colour = !inside[0] ? [199, 202, 205] : blend((each) => each.chance[0]) < 0.5 ? [245, 206, 195]
-      : shade(clamp(floor(share * SHADES), 0, SHADES - 1) / (SHADES - 1));
-    const at = 4 * ((MAP_PIXELS - 1 - row) * MAP_PIXELS + column);
-    image.data.set(colour, at);
-    image.data[at + 3] = 255;
-  }));
+    for (let j = 0; j < MAP_PIXELS; j++) {
+      x[map.across] = columns[j][3];
+      model.inside(x, inside);
+      const share = ((1 - v) * heights[i0][j] + v * heights[i1][j] - low) / (high - low || 1);
+      const isLikely = (1 - v) * chances[i0][j] + v * chances[i1][j] >= 0.5;
+      const colour = !inside[0] ? OUTSIDE : isLikely ? COLOURS[clamp(floor(share * SHADES), 0, SHADES - 1)] : FAILS;
+      for (let part = 0; part < 4; part++) image.data[4 * (row * MAP_PIXELS + j) + part] = colour?.[part];
+    }
+  });
   canvas.getContext("2d", { willReadFrequently: true }).putImageData(image, 0, 0);
   const side = MAP.right - MAP.left, digits = digitsFor(low, high);
-  const legend = evenly(SHADES).map((share, at) => make("rect", { x: MAP.right + 12, width: 12,
-    y: up(MAP, (at + 1) / SHADES), height: side / SHADES, fill: `rgb(${shade(share)})` }));
+  const legend = COLOURS.map((colour, at) => make("rect", { x: MAP.right + 12, width: 12,
+    y: up(MAP, (at + 1) / SHADES), height: side / SHADES, fill: `rgb(${colour.slice(0, 3)})` }));
   const levels = evenly(3).map((place) => make("text",
     { x: MAP.right + 28, y: up(MAP, place) + 8 * place }, shown(low + place * (high - low), digits)));
   const spot = (run) => [across(MAP, placeOf(first, run[map.across])), up(MAP, placeOf(second, run[map.up]))];

@@ -4,8 +4,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from maximin_jax import annealing, baselines, gp, kriging, plots
-    from maximin_jax import openmdao as openmdao
+    from maximin_jax import annealing, baselines, gp, kriging, openmdao, plots
     from maximin_jax.analysis.goals import Optimize
     from maximin_jax.annealing.study import anneal
     from maximin_jax.campaign.loop import Campaign
@@ -44,6 +43,7 @@ __all__ = [
     "gp",
     "kriging",
     "load_model",
+    "openmdao",
     "plots",
     "score",
 ]
@@ -76,7 +76,7 @@ _HOMES = {
 def __getattr__(name: str) -> Any:
     if name in _HOMES:
         return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
-    if name in (*__all__, "openmdao"):  # That needs an extra, so `import *` must not load it.
+    if name in __all__:
         return import_module(f"{__name__}.{name}")
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 

@@ -11,13 +11,6 @@ from maximin_jax.export.naming import identifiers
 from maximin_jax.kriging.model import Kriging
 from maximin_jax.surrogate.model import Surrogate
 
-try:
-    from openmdao.core.explicitcomponent import ExplicitComponent
-except ImportError as error:
-    raise ImportError(
-        "mx.openmdao needs OpenMDAO; install it with pip install openmdao."
-    ) from error
-
 __all__ = ["component"]
 MOST_POINTS = 100_000
 
@@ -35,10 +28,22 @@ def component(model: Kriging | Surrogate | Campaign, vec_size: int = 1) -> Any:
     if not isinstance(model, Kriging | Surrogate | Campaign):
         raise ValueError(f"model must be a Kriging, a Surrogate or a Campaign, not {model!r:.60}.")
     fitted = model.surrogate if isinstance(model, Campaign) else model
-    return _Component(fitted, check_count("vec_size", vec_size, 1, MOST_POINTS))
+    try:  # Not sooner, for OpenMDAO turns on JAX's float64 for the whole process.
+        from openmdao.core.explicitcomponent import ExplicitComponent
+    except ImportError:
+        raise ImportError("A component needs OpenMDAO; pip install openmdao.") from None
+    kind = type("SurrogateComp", (_Component, ExplicitComponent), {})
+    return kind(fitted, check_count("vec_size", vec_size, 1, MOST_POINTS))
 
 
-class _Component(ExplicitComponent):
+class _Component:
+    """The methods of an `ExplicitComponent`, to be mixed with that class."""
+
+    add_input: Any
+    add_discrete_input: Any
+    add_output: Any
+    declare_partials: Any
+
     def __init__(self, model: Kriging | Surrogate, size: int) -> None:
         super().__init__()
         predict, runs = model.predictor(), model.X_train_

@@ -34,6 +34,7 @@ RELEASED_PATHS = {
 HEAVY = {
     "jax",
     "matplotlib",
+    "openmdao",
     "openpyxl",
     "optax",
     "pandas",

@@ -61,20 +61,20 @@ def in_c(model, folder):
 
 
 def in_a_browser(model, folder):
-    """Milliseconds to redraw all the curves and the contours, after each of some slider's moves."""
+    """The median milliseconds to redraw the curves after a slider's move, and then the contours."""
     from playwright.sync_api import sync_playwright
 
     model.export(folder / "model.html")
-    last = "new Promise(requestAnimationFrame)"
-    last += ".then(() => performance.getEntriesByName('redraw')[0].duration)"
+    last = "['redraw', 'contours'].map((name) => performance.getEntriesByName(name)[0].duration)"
     with sync_playwright() as playwright:
         page = playwright.chromium.launch(executable_path=shutil.which("chromium")).new_page()
         page.goto((folder / "model.html").as_uri())
         times = []
         for place in range(5, 100, 5):
             page.locator("#input-4").fill(str(place))
+            page.wait_for_timeout(400)
             times.append(page.evaluate(last))
-    return {"median redraw": np.median(times), "longest": max(times)}
+    return dict(zip(["curves", "contours"], np.median(times, axis=0), strict=True))
 
 
 def main():

@@ -199,7 +199,11 @@ def test_many_runs_are_thinned_but_keep_their_best(square, monkeypatch):
         return {"y": (p.x1 - 0.3) ** 2 + (p.x2 - 0.6) ** 2}
 
     monkeypatch.setattr(emulators, "MOST_RUNS", 24)
-    assert search(told(square, bowl, 60), bowl, LEAST, 1).best.y.item() < 1e-6
+    campaign = told(square, bowl, 60)
+    before = campaign.runs.y.min()
+    assert search(campaign, bowl, LEAST, 1).best.y.item() < before / 10
+    rows = emulators.telling_rows(campaign._ledger())
+    assert len(rows) == 24 and set(campaign.runs.y.nsmallest(12).index) <= set(rows)
 
 
 def test_only_runs_that_count_can_be_the_best(square):

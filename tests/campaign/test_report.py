@@ -87,7 +87,7 @@ def test_few_runs_and_odd_names(values, tmp_path):
     page = Page(campaign, tmp_path / "report.html")
     assert name in page.texts
     assert (output in page.texts) == bool(values)
-    assert page.tags.count("script") == 1  # The profiler.
+    assert page.tags.count("script") == (len(values) == 4)  # The profiler, if there is a model.
     assert all(link.startswith("data:") for link in page.links)
 
 

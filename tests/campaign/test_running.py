@@ -99,6 +99,7 @@ def test_each_failure_is_its_own_and_leaves_no_process(processes, all_gone):
     all_gone(processes)
 
 
+@pytest.mark.slow
 def test_on_a_dask_cluster(processes, all_gone):
     from distributed import Client, LocalCluster
 

@@ -35,6 +35,7 @@ def test_it_halves_the_error_of_a_tree(smooth):
     assert abs(smooth.label_error - ours) < 3 * np.sqrt(ours / len(RUNS))
 
 
+@pytest.mark.slow
 def test_it_is_compiled_and_agrees_with_its_chances(smooth):
     assert smooth.space.host is None
     assert_array_equal(smooth.contains(NEW), smooth.probability(NEW) > 0.5)

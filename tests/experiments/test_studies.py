@@ -23,6 +23,7 @@ from experiments.benchmarks.records import beats_exactly
         ("benchmarks.sizes", "square/4"),
         ("benchmarks.surrogate", "branin"),
         ("benchmarks.campaign", "three discs"),
+        pytest.param("benchmarks.optimisation", "HCBranin", marks=pytest.mark.slow),
     ],
 )
 def test_quick_form(name, expected, capsys):

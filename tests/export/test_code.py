@@ -7,6 +7,7 @@ import subprocess
 import sys
 import zipfile
 from dataclasses import replace
+from importlib import import_module
 from pathlib import Path
 
 import fmpy
@@ -191,9 +192,15 @@ def test_the_fmu_follows_its_inputs_and_gives_slopes(fitted, tmp_path, monkeypat
         assert bundle.namelist() == ["modelDescription.xml", "sources/k.c"]
 
 
+@pytest.fixture
+def om():
+    """Its import turns on float64, which the other tests must not inherit."""
+    yield import_module("openmdao.api")
+    jax.config.update("jax_enable_x64", False)
+
+
 @pytest.mark.filterwarnings("ignore::DeprecationWarning")
-def test_the_component_has_exact_partials(fitted, points_of, tmp_path, monkeypatch):
-    import openmdao.api as om
+def test_the_component_has_exact_partials(om, fitted, points_of, tmp_path, monkeypatch):
     from openmdao.utils.assert_utils import assert_check_partials
 
     monkeypatch.chdir(tmp_path)
@@ -236,8 +243,7 @@ def test_the_command_keeps_to_its_limits_and_spares_other_files(
 
 
 @pytest.mark.filterwarnings("ignore::DeprecationWarning")
-def test_the_example_finds_the_optimum_of_the_true_engine(tmp_path, monkeypatch):
-    import openmdao.api as om
+def test_the_example_finds_the_optimum_of_the_true_engine(om, tmp_path, monkeypatch):
     from openmdao.utils.assert_utils import assert_check_partials
 
     example = runpy.run_path(str(Path(__file__).parents[2] / "examples/aircraft_range.py"))

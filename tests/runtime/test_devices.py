@@ -13,6 +13,8 @@ if cluster:
         cluster[0], 2, int(cluster[1]), coordinator_bind_address=cluster[0],
         cluster_detection_method="deactivate", initialization_timeout=60,
     )
+import pytest
+
 import maximin_jax as mx
 domain = mx.Domain([(0, 1)] * 2, "x1^2 > x2")
 study = mx.anneal(domain, 12, steps=2000, chains=5)
@@ -28,6 +30,7 @@ def launch(output, *cluster, devices=1):
     return subprocess.Popen(command, env={**environment, **variables})
 
 
+@pytest.mark.slow
 def test_devices_and_hosts_give_the_results_of_one_device(tmp_path):
     with socket.socket() as free:
         free.bind(("127.0.0.1", 0))

@@ -94,6 +94,7 @@ def test_neighbour_lists_agree_with_all_distances():
 
 @settings(max_examples=12)
 @given(st.integers(0, 2**32), st.sampled_from(["text", "host", "levels", "mixture"]))
+@pytest.mark.slow
 def test_random_domains_give_feasible_distinct_points(seed, kind):
     rng = np.random.default_rng(seed)
     width = 10 ** rng.uniform(-6, 6, 3)

@@ -60,6 +60,7 @@ def test_a_point_never_leaves_a_curve_where_its_formula_ends():
     assert mx.design(curve, 6, effort="quick").delta == pytest.approx(1.479 / 5, rel=0.01)
 
 
+@pytest.mark.slow
 def test_each_criterion_wins_its_own_measure_with_categories_a_period_and_a_dose():
     variables = {"kind": mx.Categories(["p", "q"]), "angle": mx.Periodic(0, 360), "dose": (0, 1)}
     domain = mx.Domain(variables, ["dose == 0 or dose >= 0.3", 'kind == "p" or dose <= 0.8'])

@@ -21,6 +21,7 @@ def test_a_python_yes_no_function(triangle):
     assert solve(domain, 30).delta > 0.98 * solve(triangle, 30).delta
 
 
+@pytest.mark.slow
 def test_increasing_integers():
     domain = mx.Domain(dict.fromkeys("abcdefg", mx.Integer(200, 8000)), "a < b < c < d < e < f < g")
     design = solve(domain, 6)
@@ -28,6 +29,7 @@ def test_increasing_integers():
     assert (design.to_frame().dtypes == np.int64).all()
 
 
+@pytest.mark.slow
 def test_weights_with_a_budget():
     total = " + ".join(f"x{axis}" for axis in range(1, 11))
     design = solve(mx.Domain([(0, 1)] * 10, f"{total} <= 1"), 50)
@@ -35,6 +37,7 @@ def test_weights_with_a_budget():
     assert (design.points.sum(axis=1) <= 1).all() and design.delta > 0.999 * 0.5**0.5
 
 
+@pytest.mark.slow
 def test_a_mixture_and_a_pressure():
     shares = {"a": (0.1, 0.6), "b": (0.3, 0.7), "c": (0.1, 0.7)}
     bar, pascal, reordered = (
@@ -51,6 +54,7 @@ def test_a_mixture_and_a_pressure():
     assert reordered.delta == pytest.approx(bar.delta, rel=0.02)
 
 
+@pytest.mark.slow
 def test_limits_on_products():
     bounds = {f"{letter}{number}": (0.5, 2) for letter in "ab" for number in range(4)}
     points = solve(mx.Domain(bounds, [f"a{i} * b{i} < 1.45" for i in range(4)]), 100).points
@@ -64,6 +68,7 @@ def test_bounds_far_wider_than_the_domain():
     assert solve(domain, 2).delta == pytest.approx(np.linalg.norm([0.25, 0.03, 20, 20]) / 20)
 
 
+@pytest.mark.slow
 def test_adding_one_run_at_a_time(triangle):
     runs, sites = triangle.sample(6), triangle.sample(50_000, key=1)
     for _ in range(10):
@@ -109,6 +114,7 @@ def test_levels_reach_the_optimum_of_a_full_search():
         mx.design(domain, 3, existing=grid[2:])
 
 
+@pytest.mark.slow
 def test_mixed_variables():
     kinds = {"t": (20, 80), "k": mx.Integer(1, 9), "v": mx.Levels([1, 2, 5]), "r": mx.Log(1e-4, 1)}
     domain = mx.Domain(kinds, "k * v < 20")

@@ -8,7 +8,14 @@ const rint = (a) => (fabs(a % 1) === 0.5 ? 2 * Math.round(a / 2) : Math.round(a)
 // One row of a forward substitution, in a lower triangle that is stored row by row.
 function substitute(lower, solved, i, right) {
   const row = (i * (i + 1)) >> 1;
-  for (let j = 0; j < i; j++) right -= lower[row + j] * solved[j];
+  let j = 0;
+  // Four terms at a time, or each subtraction would wait for the one before.
+  for (; j + 3 < i; j += 4) {
+    const at = row + j;
+    right -= (lower[at] * solved[j] + lower[at + 1] * solved[j + 1])
+      + (lower[at + 2] * solved[j + 2] + lower[at + 3] * solved[j + 3]);
+  }
+  for (; j < i; j++) right -= lower[row + j] * solved[j];
   return (solved[i] = right / lower[row + i]);
 }
 

@@ -3,6 +3,7 @@
 const CURVE_POINTS = 17, MAP_POINTS = 15, MAP_PIXELS = 144, SHADES = 10, MOST_SHOWN = 4;
 const PLOT = { width: 176, height: 132, left: 49, right: 171, top: 6, bottom: 114 };
 const MAP = { width: 420, height: 330, left: 56, right: 340, top: 8, bottom: 292 };
+const REST_MS = 120;
 const SVG_TAGS = ["svg", "g", "path", "rect", "circle", "text", "image"];
 const { inputs, outputs } = data;
 const point = Float64Array.from(data.start);
@@ -217,9 +218,17 @@ function contourLayers() {
   ];
 }
 
-function drawMap() {
+// New contours cost as much as all the curves, so they wait until a slider rests.
+function drawMap(isResting) {
   const state = String([map.across, map.up, map.k, moved([[map.across, 0], [map.up, 0]])]);
+  clearTimeout(map.timer);
+  if (state !== map.drawn && map.drawn && !isResting) {
+    map.view.style.opacity = 0.5;
+    map.timer = setTimeout(() => timed("contours", () => drawMap(true)), REST_MS);
+    return;
+  }
   if (state !== map.drawn) [map.drawn, map.layers] = [state, contourLayers()];
+  map.view.style.opacity = 1;
   const [first, second] = [inputs[map.across], inputs[map.up]];
   const [cx, cy] = [across(MAP, placeOf(first, point[map.across])), up(MAP, placeOf(second, point[map.up]))];
   map.view.replaceChildren(picture(MAP, `${outputs[map.k].name} over ${first.name} and ${second.name}`,
@@ -260,17 +269,21 @@ function update() {
   const chance = model.chance ? `The chance that a run works here is ${rint(100 * here.chance[0])}%.` : "";
   verdict.textContent = here.trouble === "outside" ? "This point is outside the domain." : chance;
   verdict.className = here.trouble ? "failed" : "quiet";
-  if (!isDue) requestAnimationFrame(redraw);
+  if (!isDue) requestAnimationFrame(() => timed("redraw", redraw));
   isDue = true;
 }
 
 function redraw() {
-  const start = performance.now();
   isDue = false;
   drawCurves(evaluate(point, true));
-  if (inputs.length > 1) drawMap();
-  performance.clearMeasures("redraw");
-  performance.measure("redraw", { start });
+  if (inputs.length > 1) drawMap(false);
+}
+
+function timed(name, work) {
+  const start = performance.now();
+  work();
+  performance.clearMeasures(name);
+  performance.measure(name, { start });
 }
 
 // Of many outputs, such as the points of a curve, a few are shown, each with a menu of all.

@@ -17,7 +17,7 @@ def goal_of(options: Namespace, domain: Domain) -> Optimize | str | None:
     limits = options.goal.get("subject_to", [])
     limits = [*([limits] if isinstance(limits, str) else limits), *(options.subject_to or ())]
     aims = stated if options.minimize or options.maximize else options.goal
-    if aims.get("minimize") or aims.get("maximize"):
+    if aims.get("minimize") is not None or aims.get("maximize") is not None:
         goal = Optimize(aims.get("minimize"), aims.get("maximize"), limits)
         check_formulas(goal, domain, None)  # Before a campaign is begun or changed.
         return goal

@@ -9,6 +9,7 @@ import pandas as pd
 from maximin_jax.analysis.formulas import Formulas
 from maximin_jax.analysis.goals import Optimize
 from maximin_jax.analysis.optimum import find_optimum
+from maximin_jax.analysis.probit import fit_probit
 from maximin_jax.domains.domain import Domain
 from maximin_jax.domains.naming import as_columns
 from maximin_jax.domains.variables import Categories, Log
@@ -22,6 +23,8 @@ from maximin_jax.surrogate.outputs import Outputs
 # On the edge of a learned domain a run fails as often as not. So a design needs this share of the
 # chance that the runs themselves typically had.
 _LIKELY = 0.85
+# Of those that worked, and of those that failed, a quick classifier sees at most so many.
+_MOST_RUNS = 192
 # Of the box. Where the runs obey an equality, as a mixture's do, a design keeps this near to it.
 _OVERHANG = 1e-3
 
@@ -84,7 +87,18 @@ def _trust(data: Dataset, domain: Domain, columns: list[int]) -> Callable[[np.nd
     if data.domain is None or not data.has_whole_domain:
         limit = ExtrapolationLimit(data.box, data.table.points, _OVERHANG)
         return lambda points: ~limit.misses(points)
-    if domain.label_error is None:
+    if domain.failed_runs is None or not len(domain.failed_runs):
         return lambda points: np.ones(len(points), bool)
-    needed = _LIKELY * np.median(domain.probability(data.table.points[:, columns]))
-    return lambda points: domain.probability(points[:, columns]) >= needed
+    features, runs = domain.space.chart.features, data.table.points[:, columns]
+    needed = _LIKELY * np.median(domain.probability(runs))
+    worked, failed = (each[:: 1 + len(each) // _MOST_RUNS] for each in (runs, domain.failed_runs))
+    labels = np.arange(len(worked) + len(failed)) < len(worked)
+    probit = fit_probit(features(np.vstack([worked, failed])), labels)
+
+    def is_likely(points: np.ndarray) -> np.ndarray:
+        """The domain takes a few failures for chance, so the sharper classifier must agree."""
+        own = points[:, columns]
+        sharp = np.exp(probit.log_chances(features(own)))
+        return np.minimum(sharp, domain.probability(own)) >= needed
+
+    return is_likely

@@ -6,8 +6,8 @@ import pytest
 from scipy import integrate, stats
 
 import maximin_jax as mx
+from maximin_jax.analysis.probit import fit_probit
 from maximin_jax.campaign.learner import emulators, improvement
-from maximin_jax.campaign.learner.probit import fit_probit
 
 LEAST = mx.Optimize(minimize="y")
 
@@ -106,6 +106,14 @@ def test_the_model_stays_where_runs_work(hill_campaign, hill):
     found = hill_campaign.surrogate.optimize(mx.Optimize(maximize="x1 + x2 + y / 100"))
     assert not np.isnan(hill(found[["x1", "x2"]].to_numpy())).any()
     assert found.eval("x1 + x2").item() > 0.85 and found.chance_to_work.item() > 0.7
+
+
+def test_the_model_keeps_away_from_a_lone_failure(square):
+    campaign = told(square, beam)
+    campaign.tell({"x1": 0.01, "x2": 0.01, "y": np.nan, "g": np.nan})
+    found = campaign.surrogate.optimize(LEAST)[["x1", "x2"]].to_numpy()
+    gaps = np.linalg.norm(campaign.runs[["x1", "x2"]] - found, axis=1)
+    assert gaps[-1] > gaps[:-1].min()
 
 
 def test_a_model_without_a_domain_stays_near_its_runs():

@@ -10,10 +10,10 @@ from typing import NamedTuple
 import numpy as np
 
 from maximin_jax.analysis.evolution import climb
+from maximin_jax.analysis.probit import Probit, fit_probit
 from maximin_jax.campaign.learner.emulators import MOST_RUNS, emulators_near, telling_rows
 from maximin_jax.campaign.learner.feasibility import distances_to
 from maximin_jax.campaign.learner.improvement import CAUTION, Improvement
-from maximin_jax.campaign.learner.probit import Probit, fit_probit
 from maximin_jax.campaign.learner.rounding import Rounding
 from maximin_jax.campaign.learner.trust_regions import TrustRegion, trust_region
 from maximin_jax.campaign.ledger import Ledger

@@ -131,7 +131,7 @@ function profile(input, column, here) {
 
 function curve(samples, column, k, scale, here) {
   const input = inputs[column], half = input.names.length ? 0.3 / input.names.length : 0;
-  const xy = (place, value) => `${across(PLOT, place)},${up(PLOT, clamp(placeOf(scale, value), 0, 1))}`;
+  const xy = (place, value) => `${across(PLOT, place)},${up(PLOT, clamp(placeOf(scale, value), -9, 9))}`;
   // A category is a short level piece of its own.
   const pieces = half
     ? samples.map((each) => [-half, half].map((shift) => ({ ...each, place: each.place + shift })))

@@ -1,7 +1,7 @@
 """The chance to work, for a search that presses against the edge where runs fail.
 
 A run works where a Gaussian process is positive (Bachoc, Helbert and Picheny, 2020), and its
-posterior is found by expectation propagation. The `FeasibilityModel` maps a region more truly, but
+posterior is found by expectation propagation. A campaign's working domain is a truer map, but
 blurs its edge and takes seconds. This edge sharpens with each run near it, at any scale.
 """
 

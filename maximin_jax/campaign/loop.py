@@ -310,11 +310,11 @@ class Campaign:
 
     def _checked(self, goal: Any, responses: Sequence[str] = ()) -> Optimize | None:
         """The goal from now on. `responses` are the outputs that a program is known to give."""
-        ledger = self._ledger()
         if isinstance(goal, str) and goal == ACCURACY:
             return None
-        aim = ledger.goal if goal is None else check_goal(goal)
+        aim = self.goal if goal is None else check_goal(goal)
         if aim:
+            ledger = self._ledger()
             outputs = list(dict.fromkeys([*ledger.outputs, *responses]))
             check_formulas(
                 aim, self.domain, outputs if responses or ledger.has("ok").any() else None

@@ -31,7 +31,7 @@ def summary(store: Store) -> str:
     with store.database.reading():
         runs, accuracy = store.runs(), _last_accuracy(store)
         if store.goal():
-            return ", ".join(filter(None, [headline(runs), standing(store)[0]]))
+            return ", ".join(filter(None, [headline(runs), standing(store, runs)[0]]))
     if math.isnan(accuracy.worst):
         return headline(runs)
     is_current = accuracy.runs == sum(run.status in ("ok", "failed") for run in runs)
@@ -43,7 +43,7 @@ def describe(store: Store) -> str:
     with store.database.reading():
         changes, runs, history = store.header()["changes"], store.runs(), store.history()
         under_way, unsaved, goal = leases.under_way(store), Spool(store), store.goal()
-        accuracy, best = _last_accuracy(store), standing(store)
+        accuracy, best = _last_accuracy(store), standing(store, runs)
     counts = Counter(run.status for run in runs)
     pending = [run.number for run in runs if run.status == "pending"]
     groups = {
@@ -70,9 +70,9 @@ def _last_accuracy(store: Store) -> Accuracy:
     return ModelCache(store.database).last_accuracy(len(store.header()["changes"]))
 
 
-def standing(store: Store) -> list[str]:
+def standing(store: Store, runs: Sequence[Run]) -> list[str]:
     """A few words on the best so far, then a line for each of the first best runs."""
-    goal, runs = store.goal(), store.runs()
+    goal = store.goal()
     if not goal or not any(run.status == "ok" for run in runs):
         return [""]
     domain = store.header()["domain"]

@@ -51,7 +51,8 @@ def run(options: Namespace) -> int:
         raise
     folder = options.folder or f"{options.campaign}.runs"
     say(f"{campaign.path}: {campaign.summary()}. The runs' files are in {folder}.")
-    for line in standing(Store.existing(options.campaign))[1:]:
+    store = Store.existing(options.campaign)
+    for line in standing(store, store.runs())[1:]:
         say(line)
     if options.report:
         campaign.report(options.report)

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from maximin_jax import annealing, baselines, gp, kriging, openmdao, plots
-    from maximin_jax.analysis.goals import Optimize
+    from maximin_jax.analysis.goals import Optimize, Probability
     from maximin_jax.annealing.study import anneal
     from maximin_jax.campaign.loop import Campaign
     from maximin_jax.campaign.runner.command import Command
@@ -31,6 +31,7 @@ __all__ = [
     "Log",
     "Optimize",
     "Periodic",
+    "Probability",
     "Score",
     "Steps",
     "Study",
@@ -61,6 +62,7 @@ _HOMES = {
     "Log": "domains.variables",
     "Optimize": "analysis.goals",
     "Periodic": "domains.variables",
+    "Probability": "analysis.goals",
     "Score": "criteria",
     "Steps": "domains.variables",
     "Study": "results",

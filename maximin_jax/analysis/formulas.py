@@ -1,4 +1,4 @@
-"""A goal's objectives and limits, read against the names of the inputs and outputs.
+"""A goal's objectives and limits, or its event, read against the names of the inputs and outputs.
 
 Whatever must be learned from runs is a quantity: an objective, or the side of a limit that names an
 output. The formulas then speak of one table, whose columns are the inputs and those quantities.
@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from maximin_jax.analysis.goals import Optimize
+from maximin_jax.analysis.goals import Goal
 from maximin_jax.domains import expressions
 from maximin_jax.domains.expressions import Node
 from maximin_jax.domains.parsing import names_in, parse, parse_formula, quote
@@ -39,7 +39,7 @@ class Formulas:
 
     def __init__(
         self,
-        goal: Optimize,
+        goal: Goal,
         inputs: Sequence[str],
         categories: Mapping[str, Sequence[str]],
         outputs: Sequence[str],
@@ -55,11 +55,16 @@ class Formulas:
         by_column = {names.index(name): known for name, known in categories.items()}
         formulas = [parse_formula(text, names, by_column) for text in goal.objectives]
         self.objectives = [int(self._column(node).leaf) for node in formulas]
-        self.signs = np.repeat([1, -1], [len(goal.minimize), len(goal.maximize)])
+        self.signs = np.array(goal.signs, int)
         self.limits = [
             Limit(text, self._on_table(Node("and", tuple(parse(text, names, by_column))), text))
-            for text in goal.subject_to
+            for text in goal.conditions
         ]
+        if not self.quantities:
+            raise ValueError(
+                f"The event {quote(goal.conditions[0])} names no output, so it needs no simulator; "
+                "name one, as in 'stress > 300'."
+            )
 
     def table(self, points: np.ndarray, results: np.ndarray) -> np.ndarray:
         """From a row of the inputs and one of the outputs for each run. NaN is an unknown."""
@@ -132,17 +137,17 @@ class Formulas:
         return node._replace(operands=tuple(sides))
 
 
-def check_formulas(goal: Optimize, domain: Any, outputs: Sequence[str] | None) -> None:
+def check_formulas(goal: Goal, domain: Any, outputs: Sequence[str] | None) -> None:
     """Refuse a faulty goal. While the `outputs` are not known, any other name may be one."""
     outputs = names_beyond(goal, domain.names) if outputs is None else outputs
     Formulas(goal, domain.names, domain.categories, outputs)
 
 
-def names_beyond(goal: Optimize, known: Sequence[str]) -> list[str]:
+def names_beyond(goal: Goal, known: Sequence[str]) -> list[str]:
     """The names in a goal that are not `known`. An objective is a name unless it is a formula."""
     objectives = [text for text in goal.objectives if text not in known]
     named = [name for text in objectives for name in names_in(text, is_formula=True) or [text]]
-    named += [name for text in goal.subject_to for name in names_in(text)]
+    named += [name for text in goal.conditions for name in names_in(text)]
     spelled = {unicodedata.normalize("NFC", name) for name in known}
     return [name for name in dict.fromkeys(named) if name not in spelled]
 

@@ -2,7 +2,9 @@
 
 from collections.abc import Iterable
 from dataclasses import asdict, dataclass
-from typing import Any
+from typing import Any, TypeVar
+
+from maximin_jax.domains.distributions import Distribution, read_distributions
 
 MOST_OBJECTIVES, MOST_LIMITS = 4, 100
 # The goal of a campaign that has no other.
@@ -48,23 +50,77 @@ class Optimize:
     def objectives(self) -> tuple[str, ...]:
         return self.minimize + self.maximize
 
+    @property
+    def signs(self) -> tuple[int, ...]:
+        """For each objective, the factor that makes less of it better."""
+        return (1,) * len(self.minimize) + (-1,) * len(self.maximize)
+
+    @property
+    def conditions(self) -> tuple[str, ...]:
+        return self.subject_to
+
     def __str__(self) -> str:
         senses = {"minimize": self.minimize, "maximize": self.maximize}
         aims = " and ".join(f"{sense} {', '.join(each)}" for sense, each in senses.items() if each)
         return f"{aims} subject to {', '.join(self.subject_to)}" if self.subject_to else aims
 
 
-def check_goal(goal: Any) -> Optimize:
-    if not isinstance(goal, Optimize):
-        raise ValueError(f"goal must be such as mx.Optimize(minimize='y'), not {goal!r:.60}.")
+@dataclass(frozen=True, init=False)
+class Probability:
+    """The goal of finding how likely an event is, when the inputs are uncertain.
+
+    >>> goal = Probability("stress > 300", {"load": "normal(10, 2)", "width": 4})
+    >>> print(goal, goal.inputs)
+    estimate the chance of stress > 300 {'load': normal(10, 2), 'width': 4}
+
+    Args:
+        event: A condition in the constraint language. It may name several outputs, and inputs.
+        inputs: For each input by name, a frozen SciPy distribution, text such as
+            "lognormal(30, 3)", a fixed value, a dict of values and their chances, or a column of
+            samples. Such columns are drawn together, row by row, so a data frame will do too.
+    """
+
+    event: str
+    inputs: dict[str, Distribution]
+    objectives = signs = ()
+
+    def __init__(self, event: str, inputs: Any) -> None:
+        if not isinstance(event, str) or not event.strip():
+            raise ValueError(f"event must be text, such as 'stress > 300', not {event!r:.60}.")
+        object.__setattr__(self, "event", event.strip())
+        object.__setattr__(self, "inputs", read_distributions(inputs))
+
+    @property
+    def conditions(self) -> tuple[str, ...]:
+        return (self.event,)
+
+    def __str__(self) -> str:
+        return f"estimate the chance of {self.event}"
+
+
+Goal = Optimize | Probability
+Kind = TypeVar("Kind", bound=Goal)
+_EXAMPLES = {Optimize: "mx.Optimize(minimize='y')", Probability: "mx.Probability('y > 3', inputs)"}
+
+
+def check_goal(goal: Any, *kinds: type[Kind]) -> Kind:
+    if not isinstance(goal, kinds):
+        examples = " or ".join(_EXAMPLES[kind] for kind in kinds)
+        raise ValueError(f"goal must be such as {examples}, not {goal!r:.60}.")
     return goal
 
 
-def describe_goal(goal: Optimize | None) -> dict[str, Any] | None:
+def describe_goal(goal: Goal | None) -> dict[str, Any] | None:
+    if isinstance(goal, Probability):
+        inputs = {name: each.described() for name, each in goal.inputs.items()}
+        return {"probability": {"event": goal.event, "inputs": inputs}}
     return {"optimize": asdict(goal)} if goal else None
 
 
-def restored_goal(described: dict[str, Any] | None) -> Optimize | None:
+def restored_goal(described: dict[str, Any] | None) -> Goal | None:
+    if described and (own := described.get("probability")):
+        inputs = {name: Distribution.restored(each) for name, each in own["inputs"].items()}
+        return Probability(own["event"], inputs)
     return Optimize(**described["optimize"]) if described else None
 
 

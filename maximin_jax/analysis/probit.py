@@ -19,6 +19,8 @@ _PRIOR_VARIANCE, _NOISE_VARIANCE = 2.0, 1e-8
 _SWEEPS, _DAMPING = 20, 0.5
 # Of the cavity's variance, the least and the most that one run may take away.
 _SHRINKING = (1e-7, 1 - 1e-9)
+# In nats. To take a failing region for bad luck would hide it, so that needs some proof.
+_PROOF_OF_CHANCE = 3.0
 
 
 class Probit(NamedTuple):
@@ -28,17 +30,35 @@ class Probit(NamedTuple):
     weights: np.ndarray
     log_evidence: float
 
-    def log_chances(self, features: np.ndarray) -> np.ndarray:
+    def margins(self, features: np.ndarray) -> np.ndarray:
+        """By how many standard deviations each point lies on the side where runs work."""
         across = _kernel(cdist(features, self.features) / self.length_scale)
         variances = _PRIOR_VARIANCE - np.sum(across @ self.precision * across, axis=1)
-        stds = np.sqrt(np.maximum(variances, 0) + _NOISE_VARIANCE)
-        return special.log_ndtr(across @ self.weights / stds)
+        return across @ self.weights / np.sqrt(np.maximum(variances, 0) + _NOISE_VARIANCE)
+
+    def log_chances(self, features: np.ndarray) -> np.ndarray:
+        return special.log_ndtr(self.margins(features))
+
+    def covariance(self, features: np.ndarray) -> np.ndarray:
+        among, across = (
+            _kernel(cdist(features, each) / self.length_scale) for each in (features, self.features)
+        )
+        return among - across @ self.precision @ across.T
 
 
 def fit_probit(features: np.ndarray, worked: np.ndarray) -> Probit:
     spread = np.sqrt(features.var(axis=0).sum()) + 1e-300
     trials = [_propagate(features, 2.0 * worked - 1, spread * each) for each in _LENGTH_SCALES]
     return max(trials, key=lambda each: each.log_evidence)
+
+
+def map_failures(features: np.ndarray, worked: np.ndarray) -> Probit | None:
+    """None if no run failed, or if a fixed rate of failure explains them far better than places."""
+    if worked.all():
+        return None
+    probit = fit_probit(features, worked)
+    at_random = special.betaln(worked.sum() + 1, (~worked).sum() + 1)
+    return probit if probit.log_evidence + _PROOF_OF_CHANCE > at_random else None
 
 
 def _propagate(features: np.ndarray, signs: np.ndarray, length_scale: float) -> Probit:

@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 
 from maximin_jax.analysis.formulas import Formulas
-from maximin_jax.analysis.goals import Optimize
+from maximin_jax.analysis.goals import Goal, Probability
+from maximin_jax.analysis.inputs import Inputs
 from maximin_jax.campaign.ranking import measure
 from maximin_jax.campaign.runs import Outcome, Point, Run, output_names
 from maximin_jax.domains.domain import Domain
@@ -17,6 +18,8 @@ from maximin_jax.domains.variables import Levels
 from maximin_jax.kriging.limits import MOST_SURROGATE_RUNS
 
 MOST_RUNS = MOST_SURROGATE_RUNS
+# With fewer results than these and half the dimension, runs are chosen to find more that work.
+_FEWEST_RESULTS = 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,7 +27,7 @@ class Ledger:
     domain: Domain
     runs: list[Run]
     changes: Sequence[int] = ()  # The runs after which the domain was changed.
-    goal: Optimize | None = None
+    goal: Goal | None = None
 
     def __len__(self) -> int:
         return len(self.runs)
@@ -77,6 +80,19 @@ class Ledger:
     def table(self) -> np.ndarray:
         """The runs as the goal's formulas see them."""
         return measure(self.formulas, self.runs)
+
+    @cached_property
+    def uncertain_inputs(self) -> Inputs:
+        assert isinstance(self.goal, Probability)
+        return Inputs(self.goal.inputs, self.domain.names, self.domain.categories, self.domain)
+
+    @cached_property
+    def can_aim(self) -> bool:
+        """Whether enough runs have all that the goal names."""
+        if self.goal is None or not self.has("ok").any():
+            return False
+        is_whole = self.has("ok") & ~np.isnan(self.table).any(axis=1)
+        return is_whole.sum() >= _FEWEST_RESULTS + self.domain.space.dimension // 2
 
     def check_goal(self) -> bool:
         """Refuse a goal that names an unknown output. Say whether the runs can tell yet."""

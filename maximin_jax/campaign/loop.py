@@ -3,17 +3,16 @@
 import dataclasses
 import os
 import warnings
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable
 from concurrent.futures import Executor
 from typing import Any, Self
 
-import numpy as np
 import pandas as pd
 
-from maximin_jax.analysis.formulas import check_formulas
-from maximin_jax.analysis.goals import ACCURACY, Optimize, check_goal
+from maximin_jax.analysis.chance import Chance
+from maximin_jax.analysis.goals import Goal, Optimize, Probability
 from maximin_jax.arguments import Key, check_choice, check_count, check_positive, key_number
-from maximin_jax.campaign import keeping, planning, status
+from maximin_jax.campaign import aiming, keeping, planning, status
 from maximin_jax.campaign.book import Book
 from maximin_jax.campaign.learner.models import Models
 from maximin_jax.campaign.ledger import MOST_RUNS, Ledger
@@ -21,7 +20,7 @@ from maximin_jax.campaign.report.page import write_report
 from maximin_jax.campaign.runner.calls import Call, Job, Precision
 from maximin_jax.campaign.runner.command import Command
 from maximin_jax.campaign.runner.program import Program
-from maximin_jax.campaign.runs import counted, failures_by_kind, list_runs, one_line
+from maximin_jax.campaign.runs import list_runs, one_line
 from maximin_jax.campaign.session import Order, Session
 from maximin_jax.campaign.store.cache import ModelCache
 from maximin_jax.campaign.store.records import Store
@@ -71,13 +70,13 @@ class Campaign:
         campaign.__setstate__(Book(Store.existing(path), domain))
         return campaign
 
-    def ask(self, n: int, *, goal: Optimize | str | None = None) -> pd.DataFrame:
+    def ask(self, n: int, *, goal: Goal | str | None = None) -> pd.DataFrame:
         """The next `n` runs: the column `run`, then the variables. They are pending until told.
 
         `goal` is as in `run`.
         """
         count = check_count("n", n, 1, MOST_RUNS)
-        self._aim(self._checked(goal))
+        self._aim(aiming.next_goal(self._ledger(), goal))
         runs = planning.give_out(self._book, self._models, count)
         return self._ledger().inputs(runs)
 
@@ -120,7 +119,7 @@ class Campaign:
         tolerance: float | None = None,
         executor: Executor | None = None,
         *,
-        goal: Optimize | str | None = None,
+        goal: Goal | str | None = None,
         pending: bool = False,
         keep_going: bool = False,
         progress: bool | None = None,
@@ -133,9 +132,10 @@ class Campaign:
                 exception, NaN, a crash or a timeout is a failed run.
             workers: How many runs go on at once, each in a process of its own.
             timeout: The seconds that one run may take.
-            tolerance: Stop sooner, once `error` is below this.
+            tolerance: Stop sooner, once `error` is below this. For a `Probability` it is the
+                half-width of the `estimate`'s interval, over the estimate.
             executor: Any `concurrent.futures` executor, which then makes the runs.
-            goal: An `Optimize`, or "accuracy". The campaign keeps it until it is given another.
+            goal: An `Optimize`, a `Probability` or "accuracy". It stands until another is given.
             pending: Also make the runs that `ask` gave out, and that were never told.
             keep_going: Go on even if the first runs fail as they would from a typo.
             progress: Show a bar. None shows it in a terminal or a notebook.
@@ -151,15 +151,17 @@ class Campaign:
             *(executor, pending, keep_going, progress),
         )
         job = self._job(simulator)
-        aim = self._checked(goal, job.responses if isinstance(job, Program) else ())
-        if aim and tolerance is not None:
+        aim = aiming.next_goal(
+            self._ledger(), goal, job.responses if isinstance(job, Program) else ()
+        )
+        if isinstance(aim, Optimize) and tolerance is not None:
             raise ValueError(
-                f"tolerance is for an accurate surrogate, and the goal is to {aim}; leave it out, "
-                "or give goal='accuracy'."
+                f"tolerance is for a surrogate or a chance, and the goal is to {aim}; leave it "
+                "out, or give goal='accuracy'."
             )
         self._aim(aim)
         Session(self._book, self._models, job, order).run()
-        if advice := _advice(self._ledger(), self._models, order):
+        if advice := aiming.advice(self._ledger(), self._models, order):
             warnings.warn(advice, stacklevel=2)
         return self
 
@@ -210,7 +212,7 @@ class Campaign:
         return self._ledger().frame()
 
     @property
-    def goal(self) -> Optimize | None:
+    def goal(self) -> Goal | None:
         """The last that was given. None is an accurate surrogate."""
         return self._book.store.goal()
 
@@ -221,14 +223,31 @@ class Campaign:
         That is one, or a Pareto set. Noisy results are judged by their model. If there is none, a
         warning says why.
         """
-        if (ledger := self._ledger()).goal is None:
+        if not isinstance((ledger := self._ledger()).goal, Optimize):
             raise ValueError(
-                "Only a goal says which run is best; give one to run or ask, as in "
+                "Only an objective says which run is best; give one to run or ask, as in "
                 "goal=mx.Optimize(minimize='y')."
             )
-        if advice := _why_no_best(ledger, self._models):
+        if advice := aiming.why_no_best(ledger, self._models):
             warnings.warn(advice, stacklevel=2)
         return ledger.frame().iloc[[] if advice else self._models.ranking(ledger).best]
+
+    @property
+    def estimate(self) -> Chance:
+        """The chance of the goal's event: `probability`, `low`, `high` (95%), and `unknown`.
+
+        The last is the chance of inputs where runs fail, or outside the domain.
+        """
+        if not isinstance((ledger := self._ledger()).goal, Probability):
+            raise ValueError(
+                "Only an event has a chance; give one to run or ask, as in "
+                "goal=mx.Probability('y > 3', inputs)."
+            )
+        if (chance := self._models.chance(ledger)) is None:
+            raise ValueError(aiming.too_few_for_a_chance(ledger))
+        if warning := chance.warning():
+            warnings.warn(warning, stacklevel=2)
+        return chance
 
     @property
     def history(self) -> pd.DataFrame:
@@ -278,11 +297,11 @@ class Campaign:
         return Profiler(self._description())
 
     def summary(self) -> str:
-        """In one line: the numbers of runs, and the best or the `error`. It fits nothing."""
+        """In one line: the numbers of runs, and how the goal stands. It fits nothing."""
         return status.summary(self._book.store)
 
     def status(self) -> str:
-        """The runs done, under way and pending, why runs failed, and the best or the errors."""
+        """The runs done, under way and pending, why runs failed, and how the goal stands."""
         return status.describe(self._book.store)
 
     def __repr__(self) -> str:
@@ -308,27 +327,14 @@ class Campaign:
     def _description(self) -> Description:
         return self._models.description(self._ledger())
 
-    def _checked(self, goal: Any, responses: Sequence[str] = ()) -> Optimize | None:
-        """The goal from now on. `responses` are the outputs that a program is known to give."""
-        if isinstance(goal, str) and goal == ACCURACY:
-            return None
-        aim = self.goal if goal is None else check_goal(goal)
-        if aim:
-            ledger = self._ledger()
-            outputs = list(dict.fromkeys([*ledger.outputs, *responses]))
-            check_formulas(
-                aim, self.domain, outputs if responses or ledger.has("ok").any() else None
-            )
-        return aim
-
-    def _aim(self, goal: Optimize | None) -> None:
+    def _aim(self, goal: Goal | None) -> None:
         if goal != self.goal:
             self._book.store.set_goal(goal)
             self._note_strays()
 
     def _note_strays(self) -> None:
         """`status` has no domain, and must not take a run outside it for the best."""
-        if self.goal:
+        if isinstance(self.goal, Optimize):
             self._models.judge(self._ledger())
 
     def _job(self, simulator: Any) -> Job:
@@ -360,39 +366,3 @@ def open_without_indicator(path: PathLike) -> Campaign:
     campaign = Campaign.__new__(Campaign)
     campaign.__setstate__(Book(Store.existing(path), None, whole=False))
     return campaign
-
-
-class NoneWorkedWarning(UserWarning):
-    """Every run has failed. The command takes this for an error."""
-
-
-def _advice(ledger: Ledger, models: Models, order: Order) -> Warning | str | None:
-    if not ledger.has("ok").any() and (kinds := failures_by_kind(ledger.runs)):
-        return NoneWorkedWarning(
-            f"None of the {sum(map(len, kinds)):,} runs worked. The commonest reason, in "
-            f"{counted(len(kinds[0]), 'run')}: {kinds[0][0].reason}. Mend its cause and retry "
-            "those runs, or change the domain."
-        )
-    in_budget = [run for run in ledger.runs if run.is_counted][: order.budget]
-    if awaited := sum(run.status == "pending" and run.origin == "ask" for run in in_budget):
-        return (
-            f"{awaited} runs that ask gave out count in the budget, and are still pending; tell "
-            "their results, make them with pending=True, or exclude them."
-        )
-    if ledger.goal:
-        return _why_no_best(ledger, models)
-    if (
-        order.tolerance is not None
-        and not (error := models.accuracy(ledger).worst) < order.tolerance
-    ):
-        size = "not known yet" if np.isnan(error) else f"{error:.3g}"
-        return f"The budget is spent before the tolerance is met: the error is {size}."
-    return None
-
-
-def _why_no_best(ledger: Ledger, models: Models) -> str | None:
-    if not ledger.has("ok").any():
-        return "There is no best run, as none has worked yet."
-    if not len((ranking := models.ranking(ledger)).best):
-        return f"There is no best run, as {ranking.summary()}. Go on, or relax the goal."
-    return None

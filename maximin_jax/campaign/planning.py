@@ -1,5 +1,6 @@
 """Adding the learner's choice to the file, which other processes may change meanwhile."""
 
+from maximin_jax.analysis.goals import Probability
 from maximin_jax.campaign.book import Book
 from maximin_jax.campaign.learner.choosing import choose
 from maximin_jax.campaign.learner.models import Models
@@ -37,6 +38,8 @@ def _chosen(
 ) -> list[Run]:
     if ledger.goal is None:
         models.guides_accuracy(ledger)  # For `status`.
+    elif isinstance(ledger.goal, Probability):
+        models.chance(ledger, is_quick=True)
     points = choose(ledger, models, max(count, 0), rounding).tolist()
     return [
         Run(number, tuple(point), origin) for number, point in enumerate(points, len(ledger) + 1)

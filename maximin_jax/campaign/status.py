@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 
 from maximin_jax.analysis.formulas import Formulas, UnknownOutputError
+from maximin_jax.analysis.goals import Probability
 from maximin_jax.campaign.accuracy import Accuracy, Error
 from maximin_jax.campaign.ranking import Ranking
 from maximin_jax.campaign.runs import Run, counted, failures_by_kind, list_runs, output_names
@@ -27,15 +28,14 @@ def headline(runs: Sequence[Run]) -> str:
 
 
 def summary(store: Store) -> str:
-    """The same with the best so far, or without a goal the last known error."""
+    """The same with how the goal stands, or without one the last known error."""
     with store.database.reading():
         runs, accuracy = store.runs(), _last_accuracy(store)
         if store.goal():
             return ", ".join(filter(None, [headline(runs), standing(store, runs)[0]]))
     if math.isnan(accuracy.worst):
         return headline(runs)
-    is_current = accuracy.runs == sum(run.status in ("ok", "failed") for run in runs)
-    when = "" if is_current else f" after {counted(accuracy.runs, 'run')}"
+    when = _as_of(accuracy.runs, runs)
     return f"{headline(runs)}, error {100 * accuracy.worst:.3g}% of the spread{when}"
 
 
@@ -62,8 +62,16 @@ def describe(store: Store) -> str:
     lines += [f"The domain was changed after {counted(count, 'run')}." for count in changes]
     lines += [unsaved.whereabouts()] if unsaved else []
     if goal:
-        lines += [f"Goal: {goal}", f"So far: {best[0] or 'no run has worked'}", *best[1:]]
+        inputs = goal.inputs.items() if isinstance(goal, Probability) else ()
+        lines += [f"Goal: {goal}", *(f"  {name}: {each}" for name, each in inputs)]
+        lines += [f"So far: {best[0] or 'no run has worked'}", *best[1:]]
     return "\n".join([*lines, *_reasons(runs), *([] if goal else _outputs(runs, accuracy))])
+
+
+def _as_of(count: int, runs: Sequence[Run]) -> str:
+    """What dates a figure that was found with `count` finished runs."""
+    is_current = count == sum(run.status in ("ok", "failed") for run in runs)
+    return "" if is_current else f" after {counted(count, 'run')}"
 
 
 def _last_accuracy(store: Store) -> Accuracy:
@@ -71,7 +79,7 @@ def _last_accuracy(store: Store) -> Accuracy:
 
 
 def standing(store: Store, runs: Sequence[Run]) -> list[str]:
-    """A few words on the best so far, then a line for each of the first best runs."""
+    """A few words on the goal so far, then a line for each of the first best runs."""
     goal = store.goal()
     if not goal or not any(run.status == "ok" for run in runs):
         return [""]
@@ -82,6 +90,11 @@ def standing(store: Store, runs: Sequence[Run]) -> list[str]:
         formulas = Formulas(goal, domain["names"], categories, output_names(runs))
     except UnknownOutputError as error:
         return [str(error).rstrip(".")]
+    if isinstance(goal, Probability):
+        log = ModelCache(store.database).chances(goal, len(store.header()["changes"]))
+        return [
+            f"chance {log[max(log)]}{_as_of(max(log), runs)}" if log else "chance not estimated yet"
+        ]
     ranking = Ranking(formulas, runs, ModelCache(store.database).last_judgement(goal))
     lines = [ranking.summary()]
     for run in (runs[row] for row in ranking.best[:_MOST_BEST]):

@@ -9,6 +9,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 import maximin_jax as mx
+from maximin_jax.analysis.goals import Goal
+from maximin_jax.campaign.store.records import Store
 from maximin_jax.campaign.store.schema import is_campaign_file
 from maximin_jax.cli.domain import build_domain
 from maximin_jax.cli.settings import key_of
@@ -28,14 +30,24 @@ def has_domain(options: Namespace) -> bool:
 
 
 def domain_of(options: Namespace) -> "mx.Domain":
-    """The domain in the options, or else the one in their campaign's file."""
-    if options.change_domain and not has_domain(options):
+    """The domain in the options, or else the one in their campaign's file.
+
+    Bounds follow from distributions only in a new campaign, or one that is to change.
+    """
+    if options.change_domain and not (has_domain(options) or options.distributions):
         raise ValueError(
             "--change-domain needs the new domain; give its problem file, or each --var."
         )
-    if has_domain(options) or not os.path.isfile(options.campaign):
+    if options.change_domain or not _exists(options.campaign):
         return build_domain(options)[0]
-    return mx.Campaign.load(options.campaign).domain
+    if not has_domain(options):
+        return mx.Campaign.load(options.campaign).domain
+    earlier = open_campaign(options.campaign).domain if options.distributions else None
+    return build_domain(options, earlier)[0]
+
+
+def stored_goal(path: str) -> Goal | None:
+    return Store.existing(path).goal() if _exists(path) else None
 
 
 def begin(options: Namespace, domain: "mx.Domain") -> "mx.Campaign":
@@ -71,3 +83,7 @@ def read_existing(paths: str | Sequence[str], domain: "mx.Domain") -> pd.DataFra
             )
         parts.append(campaign.runs[list(names)])
     return pd.concat(parts, ignore_index=True)
+
+
+def _exists(path: str) -> bool:
+    return os.path.isfile(path) and os.path.getsize(path) > 0

@@ -13,6 +13,7 @@ _FLAGS = {
     "responses=[...]": "--response",
     "goal='accuracy'": "--accuracy",
     "goal=mx.Optimize(minimize='y')": "--minimize y",
+    "{1: 0.3, 2: 0.7}": "1:0.3,2:0.7",
     "intervals=False": "--no-intervals",
     "stdin=FILE": "--stdin FILE",
     **{

@@ -11,9 +11,15 @@ from maximin_jax.domains.building import read_recipe
 from maximin_jax.io.table import Table
 
 
-def build_domain(options: Namespace) -> tuple[mx.Domain, Table | None]:
-    """The domain, and its table if it is a set of candidates."""
-    recipe, tests = read_recipe(vars(options), flag, say), {}
+def build_domain(
+    options: Namespace, earlier: mx.Domain | None = None
+) -> tuple[mx.Domain, Table | None]:
+    """The domain, and its table if it is a set of candidates.
+
+    An input that has only a distribution keeps the bounds that it has in the `earlier` one.
+    """
+    kept = dict(zip(earlier.names, earlier.variables, strict=True)) if earlier else {}
+    recipe, tests = read_recipe(vars(options), flag, say, kept), {}
     if options.indicator:
         with warnings.catch_warnings(action="ignore"):  # The full domain will give any advice.
             without_indicator = recipe.make(mx.Domain)

@@ -30,6 +30,9 @@ _EXAMPLES = {
         "      --budget 100 --workers 4 --timeout 60 --campaign c.db --report report.html",
         "wing.toml --command xfoil --stdin keys.txt --result polar.txt --response CL,CD \\\n"
         '      --minimize CD --subject-to "CL >= 0.8" --budget 80 --campaign c.db',
+        '--input "load=normal(10, 2)" --input "size=lognormal(30, 3)" \\\n'
+        '      --probability "stress > 300" --command "sim {load} {size}" \\\n'
+        "      --budget 80 --campaign p.db",
     ],
     "ask": ["problem.toml --campaign c.db -n 10 -o todo.csv"],
     "tell": [
@@ -43,6 +46,10 @@ _EXAMPLES = {
     "include": ["3 --campaign c.db"],
 }
 _SPECS = "0:1, 1:9:int, 1e-4:1:log, 0:360:periodic, 0:1:0.1 (steps), 1,2,5 or steel,brass"
+_DISTRIBUTIONS = (
+    "normal, lognormal, gumbel or weibull(mean, std), uniform(a, b) or triangular(a, mode, b), "
+    "each with any low=X and high=X; a number; or steel:0.7,brass:0.3"
+)
 
 
 class _Once(argparse.Action):
@@ -80,7 +87,7 @@ def build_parser() -> argparse.ArgumentParser:
         ("fit", "Fit a surrogate or a kriging model to finished runs.", _add_fit),
         ("predict", "Predict from a fitted model.", _add_predict),
         ("export", "Write a model as C, NumPy, an FMU or a page with sliders.", _add_export),
-        ("run", "Run a simulator, for its surrogate or for the best design.", _add_run),
+        ("run", "Run a simulator, for its surrogate, the best design or a chance.", _add_run),
         ("ask", "Choose a campaign's next runs, to be made elsewhere.", _add_ask),
         ("tell", "Give a campaign the results of runs.", _add_tell),
         ("report", "Write a campaign's report, or its table of runs.", _add_report),
@@ -181,7 +188,12 @@ def _add_run(parser: argparse.ArgumentParser) -> None:
     add("--budget", required=True, type=number, metavar="N", help="runs in all, failures included")
     add("--workers", type=number, metavar="N", help="runs at once (default: 1)")
     add("--timeout", type=number, metavar="SECONDS", help="the longest that one run may take")
-    add("--tolerance", type=number, metavar="X", help="stop at this error over the output's std")
+    add(
+        "--tolerance",
+        type=number,
+        metavar="X",
+        help="stop at this relative error of the model or chance",
+    )
     add(
         "--folder",
         metavar="FOLDER",
@@ -261,6 +273,9 @@ def _add_goal(parser: argparse.ArgumentParser) -> None:
     add("--minimize", "--minimise", **several, help="an output, an input, or a formula of them")
     add("--maximize", "--maximise", **several, help="the same; up to four objectives in all")
     add("--subject-to", action="append", metavar="RULE", help="a limit, such as 'lift >= 0.8'")
+    add("--probability", metavar="EVENT", help="estimate its chance, as of 'stress > 300'")
+    add("--input", action="append", metavar="NAME=SPEC", help=_DISTRIBUTIONS)
+    add("--samples", metavar="TABLE", help="its columns are uncertain inputs, drawn row by row")
     add("--accuracy", action="store_true", help="an accurate surrogate, as a new campaign has")
 
 

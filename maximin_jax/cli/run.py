@@ -1,20 +1,19 @@
 """`maximin-jax run`."""
 
-import os
 import warnings
 from argparse import Namespace
 from collections.abc import Sequence
 
 from maximin_jax.analysis.formulas import names_beyond
-from maximin_jax.analysis.goals import Optimize
+from maximin_jax.analysis.goals import Goal
+from maximin_jax.campaign.aiming import NoneWorkedWarning
 from maximin_jax.campaign.formats import rounding_for
-from maximin_jax.campaign.loop import NoneWorkedWarning
 from maximin_jax.campaign.runner.command import Command
 from maximin_jax.campaign.runner.fail_fast import SimulatorError
 from maximin_jax.campaign.runner.program import Program
 from maximin_jax.campaign.status import standing
 from maximin_jax.campaign.store.records import Store
-from maximin_jax.cli.campaigns import begin, domain_of
+from maximin_jax.cli.campaigns import begin, domain_of, stored_goal
 from maximin_jax.cli.console import in_flags, say
 from maximin_jax.cli.goals import goal_of
 from maximin_jax.cli.outputs import check_outputs
@@ -60,8 +59,7 @@ def run(options: Namespace) -> int:
     return status
 
 
-def _responses(path: str, goal: Optimize | str | None, inputs: Sequence[str]) -> list[str]:
+def _responses(path: str, goal: Goal | str | None, inputs: Sequence[str]) -> list[str]:
     """Those that the goal names, be it the campaign's last."""
-    if goal is None and os.path.isfile(path) and os.path.getsize(path):
-        goal = Store.existing(path).goal()
-    return names_beyond(goal, inputs) if isinstance(goal, Optimize) else []
+    goal = goal or stored_goal(path)
+    return names_beyond(goal, inputs) if isinstance(goal, Goal) else []

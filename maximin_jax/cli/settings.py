@@ -8,7 +8,9 @@ from difflib import SequenceMatcher
 from typing import Any
 
 from maximin_jax.arguments import check_count
+from maximin_jax.cli.console import say
 from maximin_jax.cli.parser import number
+from maximin_jax.domains.building import read_samples
 from maximin_jax.domains.problem_file import ProblemFile, Variable, read_problem
 from maximin_jax.io.names import bare
 
@@ -28,6 +30,9 @@ def with_problem(options: Namespace) -> Namespace:
         variables[name] = variable
         _warn_if_misspelled(name, list(problem.variables), options.problem)
     merged = vars(options) | problem.settings | given(options, *vars(options))
+    stated = [parse_input(text) for text in getattr(options, "input", None) or ()]
+    if len(dict(stated)) < len(stated):
+        raise ValueError("--input names an input twice; give each one distribution.")
     if "n" in merged and merged["n"] is None:
         raise ValueError("The number of points is missing; add -n, as in -n 100.")
     return Namespace(
@@ -35,6 +40,7 @@ def with_problem(options: Namespace) -> Namespace:
         variables=problem.variables | variables,
         constraints=problem.constraints + (options.where or []),
         goal=problem.goal,
+        distributions=read_samples(merged, flag, say) | problem.distributions | dict(stated),
     )
 
 
@@ -63,6 +69,17 @@ def parse_variable(text: str) -> tuple[str, Variable]:
         "r=1e-4:1:log for a log scale, a=0:360:periodic for an angle, d=0:1:0.1 for steps, v=1,2,5 "
         "for levels, m=steel,brass for categories, or g=304,316L:categories if some are numbers."
     )
+
+
+def parse_input(text: str) -> tuple[str, str]:
+    """The name and distribution of one --input. A distribution may hold an equals sign."""
+    name, _, spec = (part.strip() for part in text.partition("="))
+    if not name or not spec or ("(" in name and ")" not in name):
+        raise ValueError(
+            f"Cannot read --input {text!r}; write 'load=normal(10, 2)', width=4 to hold it fixed, "
+            "or metal=steel:0.7,brass:0.3."
+        )
+    return name, spec
 
 
 def _read_spec(spec: str) -> Variable | None:

@@ -6,11 +6,14 @@ import logging
 from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
+from maximin_jax.domains.distributions import read_distributions
 from maximin_jax.domains.naming import categories_of
 from maximin_jax.domains.polygon_file import read_polygon
 from maximin_jax.domains.problem_file import Variable
+from maximin_jax.domains.tails import describe_bounds, variable_for
 from maximin_jax.domains.variables import Categories, Integer, Levels, Log, Periodic, Steps
-from maximin_jax.io.columns import choose_inputs, read_columns
+from maximin_jax.io.columns import add_categories, choose_inputs, read_columns
+from maximin_jax.io.names import column_name
 from maximin_jax.io.reader import read_table
 from maximin_jax.io.table import Table
 
@@ -55,8 +58,12 @@ def read_recipe(
     settings: Mapping[str, Any],
     spell: Callable[[str], str] = repr,
     say: Callable[[str], None] = _LOG.info,
+    kept: Mapping[str, Any] = {},
 ) -> Recipe:
-    """Read the files that the settings name. `spell` gives a setting's name in a message."""
+    """Read the files that the settings name. `spell` gives a setting's name in a message.
+
+    An input that has only a distribution gets its bounds from that, unless it is `kept`.
+    """
     settings = {name: value for name, value in settings.items() if value not in (None, [], {})}
 
     def given(*names: str) -> dict[str, Any]:
@@ -68,8 +75,16 @@ def read_recipe(
             say(choice.describe(spell("inputs")))
         return table.variables(choice.names, categories_of(bounds))
 
-    kind, shared = _kind(settings, spell), given("constraints", "scale")
     bounds = {name: _bound(name, each) for name, each in settings.get("variables", {}).items()}
+    if "distributions" in settings and not given("polygon", "candidates"):
+        distributions = read_distributions(settings["distributions"])
+        bounds |= {n: kept[n] for n in distributions if n not in bounds and n in kept}
+        if new := {n: variable_for(n, d) for n, d in distributions.items() if n not in bounds}:
+            say(f"Bounds from the distributions: {describe_bounds(new)}")
+        settings["variables"] = bounds = bounds | new
+        if "samples" in settings:
+            settings.pop("inputs", None)
+    kind, shared = _kind(settings, spell), given("constraints", "scale")
     names = list(bounds) or settings.get("inputs", [])
     if kind == "polygon":
         outline, names = read_polygon(settings["polygon"], names)
@@ -88,6 +103,24 @@ def read_recipe(
             settings["known_points"], names, categories_of(bounds)
         )
     return Recipe("", {"bounds": bounds, **shared})
+
+
+def read_samples(
+    settings: Mapping[str, Any],
+    spell: Callable[[str], str] = repr,
+    say: Callable[[str], None] = _LOG.info,
+) -> dict[str, Any]:
+    """The columns of the table of samples, if the settings name one."""
+    if not settings.get("samples"):
+        return {}
+    table = read_table(settings["samples"], names := settings.get("inputs") or ())
+    choice = add_categories(table, choose_inputs(table, names), (), (), (), search=not names)
+    if not names:
+        say(choice.describe(spell("inputs")))
+    numbers = table.numbers([name for name in choice.names if name not in choice.categories])
+    cells = {name: table.cells[:, table.find(name)] for name in choice.categories}
+    named = {name: [column_name(cell) or None for cell in own] for name, own in cells.items()}
+    return dict(numbers.items()) | named
 
 
 def _kind(settings: Mapping[str, Any], spell: Callable[[str], str]) -> str:

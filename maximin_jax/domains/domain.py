@@ -11,12 +11,14 @@ from threadpoolctl import threadpool_limits
 from maximin_jax.arguments import Key, check_count, generator, key_number
 from maximin_jax.domains import building
 from maximin_jax.domains.constraints import needs_pieces, on_pieces, read_constraints
+from maximin_jax.domains.distributions import read_distributions
 from maximin_jax.domains.indicators import read_indicators
 from maximin_jax.domains.naming import as_frame, categories_of, check_positions, with_positions
 from maximin_jax.domains.parsing import quote
 from maximin_jax.domains.points import as_table, bounds_of, column_names, read_points
 from maximin_jax.domains.problem_file import read_problem
 from maximin_jax.domains.scales import Scale, describe_scale, pinned_chart, scaled_chart
+from maximin_jax.domains.tails import variable_for
 from maximin_jax.domains.variables import read_bounds
 from maximin_jax.geometry.candidates import CandidateSpace
 from maximin_jax.geometry.feasible import FeasibleSet, all_admit
@@ -80,6 +82,7 @@ class Domain:
         """The domain of a TOML problem file, as the command reads it."""
         problem = read_problem(path, command="")
         described = {"variables": problem.variables, "constraints": problem.constraints}
+        described["distributions"] = building.read_samples(problem.settings) | problem.distributions
         return building.read_recipe(problem.settings | described).make(cls)
 
     @classmethod
@@ -166,6 +169,16 @@ class Domain:
             raise ValueError(f"The domain is empty: no candidate satisfies {labels}; loosen it.")
         domain.space = CandidateSpace(domain._chart, table, allowed, domain.names, domain._unit)
         return domain
+
+    @classmethod
+    def from_inputs(cls, inputs: Any, constraints: Iterable[str] = ()) -> "Domain":
+        """The box that holds uncertain `inputs`, given as to `Probability`, but for 4e-11 a tail.
+
+        >>> Domain.from_inputs({"load": "normal(10, 2)", "t": "uniform(1, 3)"}).bounds.tolist()
+        [[-3.0, 23.0], [1.0, 3.0]]
+        """
+        distributions = read_distributions(inputs).items()
+        return cls({name: variable_for(name, each) for name, each in distributions}, constraints)
 
     def contains(self, points: Any) -> np.ndarray:
         """Whether each row of `points` lies in the domain, tested in float64."""

@@ -1,6 +1,7 @@
 """The TOML problem file: variables, constraints and the settings of each command."""
 
 import tomllib
+from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -16,14 +17,14 @@ _TEXT = ((str,), "text in quotes")
 _TEXTS = ((list,), 'a list of text, such as ["a", "b"]')
 _TEXT_OR_TEXTS = ((str, list), "text in quotes, or a list of it")
 _SECTION = ((dict,), "a section, headed by its name in square brackets")
-_SECTIONS = ("variables", "design", "study", "goal")
+_SECTIONS = ("variables", "design", "study", "goal", "distributions")
 _KEYS: dict[str, dict[str, tuple[tuple[type, ...], str]]] = {
     "": {
         "version": ((int,), "a whole number without quotes"),
         "scale": ((str, list), '"unit", "raw" or a list of weights'),
         "threshold": _NUMBER,
         **dict.fromkeys(("constraints", "inputs"), _TEXTS),
-        **dict.fromkeys(("polygon", "candidates", "labels", "known_points"), _TEXT),
+        **dict.fromkeys(("polygon", "candidates", "labels", "known_points", "samples"), _TEXT),
         **dict.fromkeys(("label_column", "classifier"), _TEXT),
         **dict.fromkeys(_SECTIONS, _SECTION),
     },
@@ -36,11 +37,12 @@ _KEYS: dict[str, dict[str, tuple[tuple[type, ...], str]]] = {
         **dict.fromkeys(("n", "seed", "algorithm", "steps", "chains", "t0", "tau0"), _NUMBER),
         **dict.fromkeys(("cooling", "variance"), _TEXT),
     },
-    "goal": dict.fromkeys(("minimize", "maximize", "subject_to"), _TEXT_OR_TEXTS),
+    "goal": dict.fromkeys(("minimize", "maximize", "subject_to"), _TEXT_OR_TEXTS)
+    | {"probability": _TEXT},
 }
 # How many numbers each kind of variable takes, if that is fixed.
 _COUNTS = {"integer": 2, "log": 2, "periodic": 2, "steps": 3, "levels": None, "categories": None}
-FILE_SETTINGS = ("polygon", "candidates", "labels", "known_points", "existing", "model")
+FILE_SETTINGS = ("polygon", "candidates", "labels", "known_points", "samples", "existing", "model")
 
 
 @dataclass(frozen=True)
@@ -59,6 +61,7 @@ class ProblemFile:
     constraints: list[str] = field(default_factory=list)
     settings: dict[str, Any] = field(default_factory=dict)
     goal: dict[str, Any] = field(default_factory=dict)
+    distributions: dict[str, Any] = field(default_factory=dict)
 
 
 def read_problem(path: PathLike, command: str) -> ProblemFile:
@@ -78,7 +81,10 @@ def read_problem(path: PathLike, command: str) -> ProblemFile:
     settings = content | sections.get(command, {})
     for key in settings.keys() & FILE_SETTINGS:
         settings[key] = str(Path(path).parent / settings[key])
-    return ProblemFile(variables, constraints, settings, sections["goal"])
+    distributions = {
+        name: _distribution(path, name, spec) for name, spec in sections["distributions"].items()
+    }
+    return ProblemFile(variables, constraints, settings, sections["goal"], distributions)
 
 
 def _parse(path: PathLike) -> dict[str, Any]:
@@ -125,6 +131,21 @@ def _variable(path: PathLike, name: str, spec: Any) -> Variable:
         f"{path}: the variable {name!r} is {spec!r:.60}; write [low, high], "
         "{ integer = [low, high] }, { log = [low, high] }, { periodic = [low, high] }, "
         '{ steps = [low, high, step] }, { levels = [1, 2, 5] } or { categories = ["a", "b"] }.'
+    )
+
+
+def _distribution(path: PathLike, name: str, spec: Any) -> Any:
+    if name in _KEYS[""] and name not in ("scale", "threshold"):
+        raise ValueError(f"{path}: {name!r} was read as an input; move it above [distributions].")
+    if isinstance(spec, dict) and _holds(list(spec.values()), int, float):
+        with suppress(ValueError):  # A key is always text.
+            return {float(value): chance for value, chance in spec.items()}
+        return spec
+    if type(spec) in (str, int, float):
+        return spec
+    raise ValueError(
+        f'{path}: the input {name!r} is {spec!r:.60}; write "normal(10, 2)" in quotes, a number, '
+        'or chances such as { steel = 0.7, brass = 0.3 } or { "1.5" = 0.2, "2" = 0.8 }.'
     )
 
 

@@ -21,6 +21,8 @@ from maximin_jax.surrogate.outputs import Runs
 
 # Of all outputs together. They are held several times over.
 MOST_VALUES = 20_000_000
+# Of those that worked, and of those that failed, a quick classifier sees at most so many.
+_MOST_LABELLED = 192
 
 
 @dataclass(frozen=True)
@@ -51,6 +53,16 @@ class Dataset:
     @cached_property
     def extrapolation(self) -> ExtrapolationLimit:
         return ExtrapolationLimit(self.box, self.table.points)
+
+    def labelled_runs(self) -> tuple[np.ndarray, np.ndarray] | None:
+        """If the domain knows of failed runs: the features of some runs, and which worked."""
+        domain = self.domain
+        if domain is None or domain.failed_runs is None or not len(domain.failed_runs):
+            return None
+        kinds = self.table.points[:, self.domain_columns], domain.failed_runs
+        worked, failed = (each[:: 1 + len(each) // _MOST_LABELLED] for each in kinds)
+        labels = np.arange(len(worked) + len(failed)) < len(worked)
+        return domain.space.chart.features(np.vstack([worked, failed])), labels
 
     def read(self, X: Any) -> np.ndarray:
         """Points to predict at, in the columns of the fit."""

@@ -16,9 +16,10 @@ from maximin_jax.surrogate.box import Box
 from maximin_jax.surrogate.candidates import Candidate
 from maximin_jax.surrogate.estimation import Estimate, estimate
 from maximin_jax.surrogate.hyperparameters import OutputParts, output_parts
-from maximin_jax.surrogate.process import Latent, Process, beliefs, condition
+from maximin_jax.surrogate.process import Latent, Process, beliefs, condition, joint_covariance
 from maximin_jax.surrogate.series import Series
 from maximin_jax.surrogate.transforms import Levelling, backward, forward, level
+from maximin_jax.surrogate.uncertainty import WHOLE_POINTS, run_variances
 from maximin_jax.surrogate.workers import Workers
 
 _ROUGH = Candidate("matern52", additive=True, warped=True, transform="power")
@@ -92,6 +93,13 @@ class Emulator:
     def at(self, points: np.ndarray) -> Latent:
         """The belief about the function itself, at points in the user's units."""
         return self._at(self.box.padded(points))
+
+    def covariance(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Of the beliefs `at` the points, and the variance that a run at each would have on top."""
+        units = self.box.padded(points)
+        return joint_covariance(self.process, units, False, WHOLE_POINTS), run_variances(
+            self.process, units
+        )
 
     def predict(self, points: np.ndarray) -> np.ndarray:
         return self.values(self.at(points).mean)

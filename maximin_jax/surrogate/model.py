@@ -4,7 +4,7 @@ import html
 import warnings
 from collections.abc import Callable
 from functools import cached_property
-from typing import Any, Self
+from typing import Any, Self, TypeVar
 
 import jax.numpy as jnp
 import numpy as np
@@ -14,8 +14,11 @@ from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator, MultiOutputMixin, RegressorMixin
 from sklearn.utils.validation import check_is_fitted
 
-from maximin_jax.analysis.goals import Optimize, check_goal
+from maximin_jax.analysis.chance import Chance
+from maximin_jax.analysis.formulas import names_beyond
+from maximin_jax.analysis.goals import Optimize, Probability, check_goal
 from maximin_jax.arguments import Key, check_choice, check_count, check_positive, generator
+from maximin_jax.domains.distributions import read_distributions
 from maximin_jax.domains.domain import Domain
 from maximin_jax.export.description import Description
 from maximin_jax.export.page import Profiler
@@ -35,9 +38,12 @@ from maximin_jax.surrogate.ensemble import USUAL_LEVEL
 from maximin_jax.surrogate.optimising import best_designs
 from maximin_jax.surrogate.outputs import Outputs, extend_outputs, fit_outputs
 from maximin_jax.surrogate.process import design_matrices
+from maximin_jax.surrogate.uncertain_inputs import UncertainModel
 from maximin_jax.surrogate.uncertainty import Uncertainty, uncertainties
 
 MOST_JOINT_POINTS, MOST_DRAWN_VALUES = 5_000, 100_000_000
+
+Answer = TypeVar("Answer")
 
 
 class Surrogate(MultiOutputMixin, RegressorMixin, BaseEstimator):
@@ -152,13 +158,21 @@ class Surrogate(MultiOutputMixin, RegressorMixin, BaseEstimator):
 
         return as_predictor(moments, self.n_features_in_, self._data.table.flat, return_std)
 
-    def sensitivity(self, domain: Domain | None = None, *, key: Key = 0) -> pd.DataFrame:
+    def sensitivity(
+        self, domain: Domain | None = None, *, inputs: Any = None, key: Key = 0
+    ) -> pd.DataFrame:
         """Each input's `first_order` and `total` share of the variance, over a uniform `domain`.
 
         The default is the model's own. Separate outputs each have their rows; a curve has one set.
+        With `inputs`, as in `propagate`, the shares are under their distributions, and each has its
+        95% interval as `_low` and `_high`.
         """
-        check_is_fitted(self)
-        data = self._data if domain is None else self._data.within(domain)
+        data = self._within(domain)
+        if inputs is not None:
+            distributions = read_distributions(inputs)
+            return _warned(
+                *UncertainModel(data, self._outputs, distributions, generator(key)).indices()
+            )
 
         def predict(points: np.ndarray) -> np.ndarray:
             return self._outputs.forecast(data.box.padded(points), None).center
@@ -178,12 +192,42 @@ class Surrogate(MultiOutputMixin, RegressorMixin, BaseEstimator):
         work. Without a domain it stays near the runs. If no prediction meets the limits, the frame
         is empty, and a warning says what is missed.
         """
-        check_is_fitted(self)
-        data = self._data if domain is None else self._data.within(domain)
-        frame, reason = best_designs(check_goal(goal), data, self._outputs, generator(key))
+        data = self._within(domain)
+        frame, reason = best_designs(
+            check_goal(goal, Optimize), data, self._outputs, generator(key)
+        )
         if reason:
             _warn(f"No design meets the limits: {reason}. Loosen them, or make more runs.")
         return frame
+
+    def propagate(self, inputs: Any, domain: Domain | None = None, *, key: Key = 0) -> pd.DataFrame:
+        """Each output's `mean`, `std`, `q05`, `q50` and `q95`, for `inputs` as in `Probability`.
+
+        Each has its 95% interval as `_low` and `_high`, for the model's uncertainty and the
+        sampling error. Inputs outside the `domain`, or where runs fail, are left out with a
+        warning, and their chance is the frame's `attrs["unknown"]`.
+        """
+        data, distributions = self._within(domain), read_distributions(inputs)
+        return _warned(
+            *UncertainModel(data, self._outputs, distributions, generator(key)).statistics()
+        )
+
+    def probability(
+        self, goal: Probability, domain: Domain | None = None, *, key: Key = 0
+    ) -> Chance:
+        """The chance of the goal's event: `probability`, `low`, `high` (95%), and `unknown`.
+
+        The last is the chance of inputs outside the `domain`, by default the model's own, or where
+        runs fail. The event may name further uncertain inputs that the model does not take.
+        """
+        data, goal = self._within(domain), check_goal(goal, Probability)
+        others = names_beyond(goal, [*data.table.labels, *self.output_names_])
+        extra = [name for name in others if name in goal.inputs]
+        return _warned(
+            *UncertainModel(data, self._outputs, goal.inputs, generator(key), extra).probability(
+                goal
+            )
+        )
 
     @property
     def error_(self) -> Any:
@@ -244,6 +288,10 @@ class Surrogate(MultiOutputMixin, RegressorMixin, BaseEstimator):
 
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "_outputs")
+
+    def _within(self, domain: Domain | None) -> Dataset:
+        check_is_fitted(self)
+        return self._data if domain is None else self._data.within(domain)
 
     def _description(self) -> Description:
         check_is_fitted(self)
@@ -352,6 +400,12 @@ def restored_surrogate(
     if errors is not None:
         model._errors = errors
     return model
+
+
+def _warned(answer: Answer, notes: list[str]) -> Answer:
+    for note in notes:
+        _warn(note, depth=1)
+    return answer
 
 
 def _warn(message: str, depth: int = 0) -> None:

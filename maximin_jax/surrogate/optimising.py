@@ -23,8 +23,6 @@ from maximin_jax.surrogate.outputs import Outputs
 # On the edge of a learned domain a run fails as often as not. So a design needs this share of the
 # chance that the runs themselves typically had.
 _LIKELY = 0.85
-# Of those that worked, and of those that failed, a quick classifier sees at most so many.
-_MOST_RUNS = 192
 # Of the box. Where the runs obey an equality, as a mixture's do, a design keeps this near to it.
 _OVERHANG = 1e-3
 
@@ -87,13 +85,11 @@ def _trust(data: Dataset, domain: Domain, columns: list[int]) -> Callable[[np.nd
     if data.domain is None or not data.has_whole_domain:
         limit = ExtrapolationLimit(data.box, data.table.points, _OVERHANG)
         return lambda points: ~limit.misses(points)
-    if domain.failed_runs is None or not len(domain.failed_runs):
+    if (labelled := data.labelled_runs()) is None:
         return lambda points: np.ones(len(points), bool)
     features, runs = domain.space.chart.features, data.table.points[:, columns]
     needed = _LIKELY * np.median(domain.probability(runs))
-    worked, failed = (each[:: 1 + len(each) // _MOST_RUNS] for each in (runs, domain.failed_runs))
-    labels = np.arange(len(worked) + len(failed)) < len(worked)
-    probit = fit_probit(features(np.vstack([worked, failed])), labels)
+    probit = fit_probit(*labelled)
 
     def is_likely(points: np.ndarray) -> np.ndarray:
         """The domain takes a few failures for chance, so the sharper classifier must agree."""

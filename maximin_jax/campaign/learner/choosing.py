@@ -1,6 +1,7 @@
 """Choosing the next runs. The first are a design for prediction.
 
-A goal then hands over to `optimising`, once it has some results. Otherwise each run has an aim:
+A search for the best design hands over to `optimising`, once it has some results. The runs for the
+chance of an event are all `narrowing`'s. Otherwise each run has an aim:
 
 - "error": lower the surrogate's error over the working region, as far as the run is likely to work;
 - "edge": try a point that is as likely to work as not, and far from other runs;
@@ -12,12 +13,14 @@ from functools import lru_cache
 import numpy as np
 from scipy.spatial.distance import cdist
 
+from maximin_jax.analysis.goals import Probability
 from maximin_jax.arguments import generator
 from maximin_jax.campaign.learner.acquisition import VarianceReduction
 from maximin_jax.campaign.learner.candidates import Candidates, draw_candidates
 from maximin_jax.campaign.learner.feasibility import distances_to
 from maximin_jax.campaign.learner.models import Guide, Models
-from maximin_jax.campaign.learner.optimising import Optimiser, can_improve
+from maximin_jax.campaign.learner.narrowing import narrow
+from maximin_jax.campaign.learner.optimising import Optimiser
 from maximin_jax.campaign.learner.rounding import Rounding, round_within
 from maximin_jax.campaign.ledger import Ledger
 from maximin_jax.domains.domain import Domain
@@ -27,13 +30,13 @@ from maximin_jax.surrogate.model import uncertainty_at
 
 # The start: so many runs, and so many more for each dimension. A larger first batch is all
 # design, up to a size that is still quick.
-_START, _START_FOR_A_GOAL = (8, 3), (6, 2)
+_START, _START_FOR_A_GOAL, _START_FOR_A_CHANCE = (8, 3), (6, 2), (8, 1)
 _LARGEST_START = 512
 # A batch adds this share to the runs: small enough to learn from, and worth a new model.
 _GROWTH = 0.15
 _SMALLEST_BATCH = 4
 # A search for the best design gains by every result, and its models are quick.
-_GROWTH_FOR_A_GOAL = 0.015
+_GROWTH_FOR_A_GOAL, _GROWTH_FOR_A_CHANCE = 0.015, 0.05
 # The shares of the aims, once there is an edge. The search gets the greater share while only
 # a few runs have worked, or if so many of the paths between them lead through failure.
 _EDGE = 0.25
@@ -57,6 +60,10 @@ _GOLDEN = (np.sqrt(5) - 1) / 2
 
 
 def start_size(ledger: Ledger) -> int:
+    if isinstance(ledger.goal, Probability):
+        return _START_FOR_A_CHANCE[0] + _START_FOR_A_CHANCE[1] * len(
+            ledger.uncertain_inputs.uncertain
+        )
     least, per_dimension = _START_FOR_A_GOAL if ledger.goal else _START
     return least + per_dimension * ledger.domain.space.dimension
 
@@ -64,8 +71,11 @@ def start_size(ledger: Ledger) -> int:
 def batch_size(ledger: Ledger) -> int:
     """How many runs to choose at once, if the user has not said."""
     start = start_size(ledger) - len(ledger)
-    if can_improve(ledger):
-        return max(start, 1, int(_GROWTH_FOR_A_GOAL * len(ledger)))
+    if ledger.can_aim:
+        growth = (
+            _GROWTH_FOR_A_CHANCE if isinstance(ledger.goal, Probability) else _GROWTH_FOR_A_GOAL
+        )
+        return max(start, 1, int(growth * len(ledger)))
     return max(start, _SMALLEST_BATCH, int(_GROWTH * len(ledger)))
 
 
@@ -73,11 +83,14 @@ def choose(
     ledger: Ledger, models: Models, count: int, rounding: Rounding | None = None
 ) -> np.ndarray:
     """`count` new points, or fewer if the domain has no more."""
-    chosen = _start(ledger, count, models.key, rounding)
+    is_for_a_chance = isinstance(ledger.goal, Probability)
+    chosen = ledger.points[:0] if is_for_a_chance else _start(ledger, count, models.key, rounding)
     while len(chosen) < count:
         rng = generator(models.key, len(ledger) + len(chosen))
         some = min(count - len(chosen), _AT_ONCE)
-        if can_improve(ledger):
+        if is_for_a_chance:
+            more = narrow(ledger, models.outlook(ledger), chosen, some, rounding, rng)
+        elif ledger.can_aim:
             known = models.ranking(ledger), models.emulators(ledger)
             more = Optimiser(ledger, *known, rounding, rng).choose(chosen, some)
         else:

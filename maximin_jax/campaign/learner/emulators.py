@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from maximin_jax.campaign.ledger import Ledger
+from maximin_jax.domains import expressions
 from maximin_jax.surrogate.box import Box, enclose
 from maximin_jax.surrogate.emulator import Emulator, fit_emulator
 from maximin_jax.surrogate.workers import working
@@ -18,13 +19,17 @@ Emulators = dict[int, Emulator]
 
 
 def telling_rows(ledger: Ledger) -> np.ndarray:
-    """The finished runs. Of too many, half are the best by any objective, and half any others."""
+    """The finished runs. Of too many, half are the best, or the nearest to the event's limit."""
     rows = np.flatnonzero(ledger.has("ok", "failed"))
     if len(rows) <= MOST_RUNS:
         return rows
     formulas, table = ledger.formulas, ledger.table[rows]
-    shortfalls = formulas.shortfalls(table, table)
-    ranks = np.min([np.lexsort((c, shortfalls)).argsort() for c in formulas.costs(table).T], axis=0)
+    if formulas.objectives:
+        shortfalls, costs = formulas.shortfalls(table, table), formulas.costs(table)
+        ranks = np.min([np.lexsort((each, shortfalls)).argsort() for each in costs.T], axis=0)
+    else:
+        with np.errstate(all="ignore"):
+            ranks = np.abs(expressions.margin(formulas.limits[0].node, table, np))
     best, others = np.split(np.argsort(ranks, kind="stable"), [MOST_RUNS // 2])
     picked = np.sort(others)[np.linspace(0, len(others) - 1, MOST_RUNS // 2).astype(int)]
     return rows[np.sort(np.append(best, picked))]

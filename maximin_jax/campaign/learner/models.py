@@ -10,7 +10,8 @@ from typing import Any, NamedTuple, Protocol, TypeVar
 
 import numpy as np
 
-from maximin_jax.analysis.goals import Optimize
+from maximin_jax.analysis.chance import Chance
+from maximin_jax.analysis.goals import Goal, Probability
 from maximin_jax.campaign.accuracy import Accuracy, Error
 from maximin_jax.campaign.learner.emulators import (
     Emulators,
@@ -19,6 +20,7 @@ from maximin_jax.campaign.learner.emulators import (
     telling_rows,
 )
 from maximin_jax.campaign.learner.feasibility import QUICK, THOROUGH, Boundary, FeasibilityModel
+from maximin_jax.campaign.learner.outlook import Outlook
 from maximin_jax.campaign.ledger import Ledger
 from maximin_jax.campaign.ranking import Judgement, Ranking
 from maximin_jax.domains import networks
@@ -75,9 +77,13 @@ class Cache(Protocol):
 
     def note(self, accuracy: Accuracy) -> None: ...
 
-    def last_judgement(self, goal: Optimize | None) -> Judgement: ...
+    def chances(self, goal: Goal | None, changes: int) -> dict[int, Chance]: ...
 
-    def judge(self, goal: Optimize | None, judgement: Judgement) -> None: ...
+    def note_chance(self, goal: Goal | None, changes: int, runs: int, chance: Chance) -> None: ...
+
+    def last_judgement(self, goal: Goal | None) -> Judgement: ...
+
+    def judge(self, goal: Goal | None, judgement: Judgement) -> None: ...
 
 
 class Models:
@@ -127,7 +133,10 @@ class Models:
             return self._judge(ledger, self._surrogate(ledger), None)
 
     def is_within(self, tolerance: float, ledger: Ledger) -> bool:
-        """The surrogate is dear, so it is asked only once the guide agrees."""
+        """The thorough measure is dear, so it is taken only once the quick one agrees."""
+        if isinstance(ledger.goal, Probability):
+            outlook = self.outlook(ledger)
+            return bool(outlook and outlook.is_within(tolerance))
         measures = self.guides_accuracy, self.accuracy
         return all(measure(ledger).worst < tolerance for measure in measures)
 
@@ -141,6 +150,28 @@ class Models:
         rows = telling_rows(ledger)
         chosen = of("chosen emulators", first := choosing_rows(rows))
         return of("emulators", rows, chosen) if len(first) < len(rows) else chosen
+
+    def outlook(self, ledger: Ledger) -> Outlook | None:
+        """On the goal's event, once there are enough results."""
+        if not ledger.can_aim:
+            return None
+        rows = telling_rows(ledger)
+        stamp = _stamp(ledger, ledger.table[rows], ledger.has("ok")[rows]), ledger.goal
+        return self._keep(
+            "outlook", stamp, lambda: Outlook(ledger, self.emulators(ledger), self.key)
+        )
+
+    def chance(self, ledger: Ledger, is_quick: bool = False) -> Chance | None:
+        """Of the goal's event. It becomes the last known."""
+        if (outlook := self.outlook(ledger)) is None:
+            return None
+        chance = (outlook.quick if is_quick else outlook.thorough).chance
+        runs = int(ledger.has("ok", "failed").sum())
+        self._cache.note_chance(ledger.goal, len(ledger.changes), runs, chance)
+        return chance
+
+    def chances(self, ledger: Ledger) -> dict[int, Chance]:
+        return self._cache.chances(ledger.goal, len(ledger.changes))
 
     def ranking(self, ledger: Ledger) -> Ranking:
         """By the goal, of runs of which some have worked."""

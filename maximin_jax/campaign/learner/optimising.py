@@ -21,8 +21,6 @@ from maximin_jax.campaign.ranking import Ranking
 from maximin_jax.geometry.sampling import Listed
 from maximin_jax.surrogate.emulator import Emulator
 
-# With fewer results than these and half the dimension, runs are chosen to find more that work.
-_FEWEST_RESULTS = 3
 # Climbers start from the best of so many points near the leading runs, and so many from all over.
 _NEARBY, _SCATTERED = 256, 768
 # A start rules out the nearest share of those points, so that the climbers differ.
@@ -46,14 +44,6 @@ class Scope(NamedTuple):
     rows: np.ndarray  # Of the runs that the models have seen.
     emulators: Mapping[int, Emulator]
     probit: Probit | None
-
-
-def can_improve(ledger: Ledger) -> bool:
-    """Whether enough runs have all that the goal names."""
-    if ledger.goal is None or not ledger.has("ok").any():
-        return False
-    is_whole = ledger.has("ok") & ~np.isnan(ledger.table).any(axis=1)
-    return is_whole.sum() >= _FEWEST_RESULTS + ledger.domain.space.dimension // 2
 
 
 class Optimiser:

@@ -7,10 +7,12 @@ from datetime import datetime
 import numpy as np
 import pandas as pd
 
+from maximin_jax.analysis.goals import Probability
 from maximin_jax.campaign.accuracy import Error
 from maximin_jax.campaign.learner.models import Models
 from maximin_jax.campaign.ledger import Ledger
 from maximin_jax.campaign.report.optimum import on_the_best
+from maximin_jax.campaign.report.probability import on_the_chance
 from maximin_jax.campaign.report.verdict import Findings, verdict
 from maximin_jax.campaign.runs import counted, failures_by_kind
 from maximin_jax.campaign.status import headline
@@ -40,7 +42,9 @@ def _parts(ledger: Ledger, models: Models) -> Parts:
     made = f"Made on {datetime.now().astimezone():%Y-%m-%d at %H:%M %Z}"
     yield tag("p", f"{made}, from {headline(ledger.runs)}. {_domain(ledger)}", class_="quiet")
     hidden = ledger.outputs[4 * _MOST_OUTPUTS :]
-    if ledger.goal:
+    if isinstance(ledger.goal, Probability):
+        yield from on_the_chance(ledger, models, ledger.goal)
+    elif ledger.goal:
         yield from on_the_best(ledger, models, hidden)
     surrogate = models.surrogate(ledger) if len(ledger.results()[0]) else None
     findings = list(_findings(ledger, surrogate)) if surrogate else []

@@ -1,12 +1,14 @@
 """Fitted models and their errors in the campaign's file, which spare the next process a fit."""
 
+import hashlib
 import io
 import json
 from contextlib import suppress
 
 import numpy as np
 
-from maximin_jax.analysis.goals import Optimize
+from maximin_jax.analysis.chance import Chance
+from maximin_jax.analysis.goals import Goal, describe_goal
 from maximin_jax.campaign.accuracy import Accuracy, Error
 from maximin_jax.campaign.ranking import Judgement
 from maximin_jax.campaign.store.database import Database
@@ -59,13 +61,32 @@ class ModelCache:
             earlier = [each for each in log if each.runs < accuracy.runs]
             self.put("accuracy", "", {"log": [*earlier, accuracy]}, {})
 
-    def last_judgement(self, goal: Optimize | None) -> Judgement:
+    def chances(self, goal: Goal | None, changes: int) -> dict[int, Chance]:
+        """The estimates for this goal in this domain, by the number of finished runs."""
+        header, _ = self.get("chances", _stamp(goal, changes)) or ({}, None)
+        with suppress(*DAMAGE):
+            return {int(runs): Chance(*each) for runs, each in header.items()}
+        return {}
+
+    def note_chance(self, goal: Goal | None, changes: int, runs: int, chance: Chance) -> None:
+        """It takes the place of any that was found with as many runs, or more."""
+        log = self.chances(goal, changes)
+        if (new := {n: each for n, each in log.items() if n < runs} | {runs: chance}) != log:
+            self.put(
+                "chances", _stamp(goal, changes), {str(n): each for n, each in new.items()}, {}
+            )
+
+    def last_judgement(self, goal: Goal | None) -> Judgement:
         if found := self.get("judgement", str(goal)):
             with suppress(*DAMAGE):
                 strays, expected = found[0]["strays"], found[0]["expected"]
                 return Judgement(strays, {int(column): each for column, each in expected.items()})
         return Judgement()
 
-    def judge(self, goal: Optimize | None, judgement: Judgement) -> None:
+    def judge(self, goal: Goal | None, judgement: Judgement) -> None:
         if json.dumps(judgement) != json.dumps(self.last_judgement(goal)):
             self.put("judgement", str(goal), judgement._asdict(), {})
+
+
+def _stamp(goal: Goal | None, changes: int) -> str:
+    return hashlib.sha256(json.dumps([describe_goal(goal), changes]).encode()).hexdigest()

@@ -11,7 +11,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from maximin_jax.analysis.goals import Optimize, describe_goal, restored_goal
+from maximin_jax.analysis.goals import Goal, describe_goal, restored_goal
 from maximin_jax.campaign.runs import Run
 from maximin_jax.campaign.store import schema
 from maximin_jax.campaign.store.database import Database
@@ -78,12 +78,12 @@ class Store:
         with self.decoding():
             return {"id": "", "changes": []} | json.loads(rows[0]["value"])
 
-    def goal(self) -> Optimize | None:
+    def goal(self) -> Goal | None:
         described = self.header().get("goal")
         with self.decoding():
             return restored_goal(described)
 
-    def set_goal(self, goal: Optimize | None) -> None:
+    def set_goal(self, goal: Goal | None) -> None:
         with self.changing():
             header = json.dumps(self.header() | {"goal": describe_goal(goal)})
             self.change("UPDATE campaign SET value = ? WHERE name = 'header'", header)

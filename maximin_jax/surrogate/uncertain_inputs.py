@@ -1,0 +1,201 @@
+"""A surrogate's answers for uncertain inputs, and what the user must be warned of beside them."""
+
+import unicodedata
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from maximin_jax.analysis import propagation
+from maximin_jax.analysis.chance import Chance
+from maximin_jax.analysis.formulas import Formulas, names_beyond
+from maximin_jax.analysis.goals import Probability
+from maximin_jax.analysis.inputs import Inputs, spread_normals
+from maximin_jax.analysis.probability import THOROUGH, Judge, Room, assess
+from maximin_jax.analysis.probit import Probit, map_failures
+from maximin_jax.domains.distributions import Distribution
+from maximin_jax.kriging.report import HALF_WIDTH_95
+from maximin_jax.surrogate.data import Dataset
+from maximin_jax.surrogate.ensemble import USUAL_LEVEL
+from maximin_jax.surrogate.outputs import Outputs
+from maximin_jax.surrogate.pooling import Band
+
+# If a larger share of what is averaged lies far from the runs, the answer says little.
+_MOST_FAR, _PROBES = 0.1, 1024
+# With a smaller share of the inputs where the model speaks, there is nothing to average.
+_LEAST_KNOWN = 0.01
+# The columns of a table are dependent if a correlation is this many times its standard error.
+_DEPENDENT = 4
+# Of a curve's forecasts, so many values are held at once.
+_VALUES_AT_ONCE = 2**22
+
+Notes = list[str]
+
+
+class UncertainModel:
+    """A fitted model whose inputs have `distributions`. Any `extra` ones are only an event's."""
+
+    def __init__(
+        self,
+        data: Dataset,
+        outputs: Outputs,
+        distributions: Mapping[str, Distribution],
+        rng: np.random.Generator,
+        extra: Sequence[str] = (),
+    ) -> None:
+        self._data, self._outputs, self._rng = data, outputs, rng
+        labels = data.table.labels
+        self._categories = {labels[column]: names for column, names in data.categories.items()}
+        self._inputs = Inputs(distributions, [*labels, *extra], self._categories, data.domain)
+
+    def probability(self, goal: Probability) -> tuple[Chance, Notes]:
+        every = self._data.table.output_names
+        Formulas(goal, self._inputs.names, self._categories, every)  # Refuses an unknown name.
+        named = names_beyond(goal, self._inputs.names)
+        formulas = Formulas(goal, self._inputs.names, self._categories, named)
+        columns = list(map([unicodedata.normalize("NFC", name) for name in every].index, named))
+
+        def room(points: np.ndarray) -> Room:
+            return _room(formulas, points, self._forecast(points, columns))
+
+        is_constant = not np.any(
+            np.nanmax(values := self._data.table.values[:, columns], 0) - np.nanmin(values, 0)
+        )
+        judge = Judge(
+            formulas.limits[0].node, room, self._contains, self._works, len(values) * is_constant
+        )
+        found = assess(self._inputs, judge, THOROUGH, self._rng)
+        stakes, points = found.weights * found.happens, found.points[:0]
+        if stakes.any():
+            points = self._rng.choice(found.points, _PROBES, p=stakes / stakes.sum())
+        notes = [found.chance.warning(), *self._caveats(points, "the event")]
+        return found.chance, list(filter(None, notes))
+
+    def statistics(self) -> tuple[pd.DataFrame, Notes]:
+        unknown, notes = self._unknown(self._inputs, "These figures are of the other inputs alone")
+        found = propagation.statistics(self._inputs, self._model, self._rng)
+        index = pd.Index(self._data.table.output_names, name="output")
+        return _frame(found, propagation.STATISTICS, index, unknown), notes
+
+    def indices(self) -> tuple[pd.DataFrame, Notes]:
+        inputs, is_curve = self._inputs, self._outputs.basis is not None
+        unknown, notes = self._unknown(inputs.independent(), "The model is extrapolated there")
+        if inputs.correlation() * np.sqrt(inputs.row_count) > _DEPENDENT:
+            notes.append(
+                "The table's columns are correlated, but these indices draw each by itself; read "
+                "them as the effects of independent inputs with the same spreads."
+            )
+        found = propagation.sobol_indices(inputs, self._model, is_curve, self._rng)
+        index = pd.Index(inputs.names, name="input")
+        if found.shape[-1] > 1:
+            outputs = self._data.table.output_names
+            index = pd.MultiIndex.from_product([outputs, index], names=["output", "input"])
+        by_row = found.transpose(0, 2, 3, 1).reshape(3, len(propagation.INDICES), -1)
+        return _frame(by_row, propagation.INDICES, index, unknown), notes
+
+    @cached_property
+    def _model(self) -> propagation.Model:
+        outputs, padded = self._outputs, self._data.box.padded
+        return propagation.Model(
+            len(self._data.table.output_names),
+            lambda points: outputs.forecast(padded(points), None).center,
+            lambda points, size: outputs.sample(padded(points), size, False, self._rng),
+            self._is_known,
+        )
+
+    def _forecast(self, points: np.ndarray, columns: list[int]) -> Band:
+        """Of some outputs alone."""
+        outputs, units = self._outputs, self._data.box.padded(points[:, : len(self._data.box.low)])
+        if outputs.basis is None:
+            outputs = replace(outputs, ensembles=[outputs.ensembles[column] for column in columns])
+            return outputs.forecast(units, USUAL_LEVEL, noise=False)
+        parts = np.array_split(
+            units, 1 + len(units) * outputs.runs.values.shape[1] // _VALUES_AT_ONCE
+        )
+        bands = [
+            np.array(outputs.forecast(part, USUAL_LEVEL, False))[..., columns] for part in parts
+        ]
+        return Band(*np.concatenate(bands, axis=1))
+
+    def _contains(self, points: np.ndarray) -> np.ndarray:
+        if (domain := self._data.domain) is None:
+            return np.ones(len(points), bool)
+        return (domain.whole or domain).contains(points[:, self._data.domain_columns])
+
+    def _works(self, points: np.ndarray) -> np.ndarray:
+        if self._data.domain is None or self._probit is None:
+            return np.full(len(points), np.inf)
+        features = self._data.domain.space.chart.features(points[:, self._data.domain_columns])
+        return self._probit.margins(features)
+
+    def _is_known(self, points: np.ndarray) -> np.ndarray:
+        is_known = self._contains(points)
+        is_known[is_known] = self._works(points[is_known]) > 0
+        return is_known
+
+    @cached_property
+    def _probit(self) -> Probit | None:
+        """A learned domain takes a few failures for chance, and so would count them as safe."""
+        runs = self._data.labelled_runs()
+        return map_failures(*runs) if runs else None
+
+    def _unknown(self, inputs: Inputs, consequence: str) -> tuple[float, Notes]:
+        share = propagation.unknown_share(inputs, self._model, self._rng)
+        where = f"{100 * share:.3g}% of the inputs lie outside the domain, or where runs fail"
+        if share > 1 - _LEAST_KNOWN:
+            raise ValueError(f"{where}; check the distributions and their units.")
+        probes = inputs.at(spread_normals(_PROBES, inputs.dimension, self._rng))
+        caveats = self._caveats(probes[self._is_known(probes)], "the inputs")
+        return float(share), [f"{where}. {consequence}."] * bool(share) + list(caveats)
+
+    def _caveats(self, points: np.ndarray, subject: str) -> Iterator[str]:
+        data, skipped = self._data, len(self._data.table.skipped_rows)
+        if not data.has_whole_domain:
+            yield (
+                "A file keeps a domain's bounds and constraints, but not where runs fail, so such "
+                "inputs are not counted as unknown; pass the domain, or ask the campaign."
+            )
+        elif skipped and (data.domain is None or data.domain.failed_runs is None):
+            yield (
+                f"{skipped:,} of the runs gave no result, but the model does not know where, so "
+                "such inputs are not counted as unknown; pass a domain made by Domain.from_labels."
+            )
+        own = points[:, : len(data.box.low)]
+        if len(own) and (far := data.extrapolation.misses(own).mean()) > _MOST_FAR:
+            yield (
+                f"The answer rests on extrapolation: {far:.0%} of the chance of {subject} lies far "
+                "from the runs; make runs there, as a campaign with a Probability goal does."
+            )
+
+
+def _room(formulas: Formulas, points: np.ndarray, band: Band) -> Room:
+    """Each output moves to either end of its interval in turn, and the effects add in squares."""
+    center = formulas.table(points, band.center)
+    falls, rises = np.zeros((2, *center.shape))
+    for alone in np.eye(band.center.shape[1]):
+        ends = band.center - alone * band.below, band.center + alone * band.above
+        moves = np.array([formulas.table(points, end) - center for end in ends])
+        falls, rises = (
+            np.hypot(falls, np.fmin.reduce(moves, initial=0)),
+            np.hypot(rises, np.fmax.reduce(moves, initial=0)),
+        )
+
+    def room(column: int, bounds: np.ndarray) -> np.ndarray:
+        gaps = bounds - center[:, column]
+        return HALF_WIDTH_95 * gaps / np.where(gaps > 0, rises[:, column], falls[:, column])
+
+    return room
+
+
+def _frame(
+    found: np.ndarray, names: Sequence[str], index: pd.Index, unknown: float
+) -> pd.DataFrame:
+    """From the estimates, lows and highs (3, names, rows)."""
+    ends = list(enumerate(("", "_low", "_high")))
+    frame = pd.DataFrame(
+        {name + end: found[k, at] for at, name in enumerate(names) for k, end in ends}, index
+    )
+    frame.attrs["unknown"] = unknown
+    return frame

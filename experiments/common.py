@@ -57,6 +57,8 @@ def record(rows, keys, name, quick=False, digits=5):
     if path.exists():
         stored = pd.read_csv(path, keep_default_na=False, na_values=[""])
         table = pd.concat([stored, table]).drop_duplicates(keys, keep="last") if rows else stored
+    if table.empty:
+        return table
     table = table.sort_values(keys, ignore_index=True)
     table.to_csv(path, index=False, float_format=f"%.{digits}g")
     return table

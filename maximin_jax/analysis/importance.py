@@ -14,12 +14,15 @@ from maximin_jax.analysis.inputs import spread_normals
 
 # The normals about the origin, and the share of the draws that they always keep.
 _WIDE_SCALES, _WIDE_SHARE = np.array([1.0, 2.0, 3.0]), 0.25
-# Weights are flattened until so many draws count, or a few would drag every center to themselves.
-_FEWEST_EFFECTIVE = 96
-_POWERS = (1, 0.7, 0.5, 0.35, 0.2, 0.1, 0.05, 0)
-# A center needs this many effective draws, and one more for each dimension.
-_DRAWS_PER_CENTER, _MOST_CENTERS = 6, 16
-_SWEEPS = 8
+# A set has at least so many draws to follow, and of more so many are used.
+_FEWEST_LEADING, _MOST_LEADING = 32, 2048
+# A center needs this many draws, and one more for each dimension.
+_DRAWS_PER_CENTER, _MOST_CENTERS, _SWEEPS = 8, 48, 6
+# The weights of a center's draws are raised to the first of these powers that leaves this share of
+# them counting. Otherwise one draw would drag it to itself.
+_POWERS, _EFFECTIVE_SHARE = np.geomspace(1, 0.01, 14), 0.2
+# Beside the largest, the least share of a center.
+_LEAST_SHARE = 0.1
 
 
 class Effort(NamedTuple):
@@ -73,27 +76,29 @@ def importance_sample(
 
 
 def _leading(margins: np.ndarray) -> np.ndarray:
-    fewest = min(_FEWEST_EFFECTIVE // 3, len(margins))
-    return np.flatnonzero(margins > min(0, np.partition(margins, -fewest)[-fewest]))
+    level = min(0, np.partition(margins, -_FEWEST_LEADING)[-_FEWEST_LEADING])
+    return np.flatnonzero(margins > level)[:_MOST_LEADING]
 
 
 def _fitted(normals: np.ndarray, log_weights: np.ndarray, rng: np.random.Generator) -> Mixture:
-    """Unit normals that cover the weighted points, by expectation maximisation."""
-    for power in _POWERS:
-        weights = softmax(power * log_weights)
-        if (effective := 1 / np.sum(weights**2)) >= min(_FEWEST_EFFECTIVE, len(weights) / 2):
-            break
-    count = int(np.clip(effective / (_DRAWS_PER_CENTER + normals.shape[1]), 1, _MOST_CENTERS))
-    # Each start is drawn far from the earlier ones, so that a small part gets a center too.
-    starts, gaps = [], np.ones(len(normals))
-    for at in range(count):
-        chances = weights * gaps**2 + 1e-300
-        starts.append(normals[rng.choice(len(normals), p=chances / chances.sum())])
-        own = np.sum((normals - starts[-1]) ** 2, axis=1)
-        gaps = np.minimum(gaps, own) if at else own
-    mixture = Mixture(np.array(starts), np.ones(count), np.full(count, 1 / count))
+    """A unit normal for each cluster of the points.
+
+    The clusters ignore the weights. A part of the set that is still badly sampled has tiny ones,
+    and would be dropped before its true chance showed.
+    """
+    count = int(np.clip(len(normals) / (_DRAWS_PER_CENTER + normals.shape[1]), 1, _MOST_CENTERS))
+    centers = normals[rng.choice(len(normals), count, replace=False)]
     for _ in range(_SWEEPS):
-        owned = weights[:, None] * softmax(mixture.log_parts(normals), axis=1) + 1e-300
-        shares = owned.sum(axis=0)
-        mixture = mixture._replace(centers=owned.T @ normals / shares[:, None], shares=shares)
-    return mixture._replace(shares=softmax(np.log(mixture.shares) / 2))
+        labels = np.argmin(np.sum(centers**2, axis=1) - 2 * normals @ centers.T, axis=1)
+        members = labels == np.unique(labels)[:, None]
+        centers = members @ normals / members.sum(axis=1, keepdims=True)
+    masses = np.empty(len(centers))
+    for at, rows in enumerate(members):
+        flattened = softmax(_POWERS[:, None] * log_weights[rows], axis=1)
+        is_even = np.sum(flattened**2, axis=1) * _EFFECTIVE_SHARE * rows.sum() <= 1
+        centers[at], masses[at] = (
+            flattened[np.argmax(is_even)] @ normals[rows],
+            np.logaddexp.reduce(log_weights[rows]),
+        )
+    shares = np.maximum(np.exp((masses - masses.max()) / 2), _LEAST_SHARE)
+    return Mixture(centers, np.ones(len(centers)), shares / shares.sum())

@@ -19,6 +19,8 @@ QUANTILES = {"q05": 0.05, "q50": 0.5, "q95": 0.95}
 STATISTICS, INDICES = ("mean", "std", *QUANTILES), ("first_order", "total")
 
 _REPLICATES, _BOOTSTRAPS, _DRAWS = 12, 24, 200
+# Replicates are skewed, and at 0.975 they held the truth only 92% of the time.
+_SAMPLING_LEVEL = 0.9975
 # The points of one replicate: for the statistics, and for each input's indices.
 _POINTS, _POINTS_AN_INPUT = 8192, 2048
 # The same for the draws, whose cost grows with the cube of their points.
@@ -100,7 +102,11 @@ def _with_intervals(
 ) -> np.ndarray:
     count = _within(counts[0], _MOST_VALUES // (4 * model.outputs))
     replicates = np.array([measure(inputs, model.predict, count, rng) for _ in range(_REPLICATES)])
-    error = stdtrit(_REPLICATES - 1, 0.975) * replicates.std(axis=0, ddof=1) / np.sqrt(_REPLICATES)
+    error = (
+        stdtrit(_REPLICATES - 1, _SAMPLING_LEVEL)
+        * replicates.std(axis=0, ddof=1)
+        / np.sqrt(_REPLICATES)
+    )
     if inputs.row_count:
         anew = [
             measure(inputs.resampled(rng), model.predict, count, rng) for _ in range(_BOOTSTRAPS)

@@ -33,6 +33,7 @@ def plot_chances(counts: np.ndarray, chances: np.ndarray) -> Figure:
     figure, (ax,) = panels(1, 1, (7.5, 3.6))
     middle, low, high, unknown = chances
     floor = max(np.min(np.where(middle > 0, middle, high)), high.min() / _BELOW**2) / _BELOW
+    floor = min(floor, unknown[-1] / 2) if unknown[-1] > floor / _BELOW else floor
     ax.fill_between(
         counts, np.maximum(low, floor / 2), high, color=SHADE, edgecolor=EDGE, label="95% interval"
     )

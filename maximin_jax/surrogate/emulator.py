@@ -5,7 +5,7 @@ that is sharp where the runs crowd, and the evidence favours just that.
 """
 
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 import jax
@@ -66,6 +66,7 @@ class Emulator:
     levelling: Levelling
     estimate: Estimate
     process: Process
+    is_exact: bool  # Whether it was denied a nugget.
 
     @property
     def noise(self) -> float:
@@ -153,11 +154,17 @@ class Emulator:
 
 
 def fit_emulator(
-    box: Box, points: np.ndarray, values: np.ndarray, workers: Workers, like: Emulator | None = None
+    box: Box,
+    points: np.ndarray,
+    values: np.ndarray,
+    workers: Workers,
+    like: Emulator | None = None,
+    interpolates: bool = False,
 ) -> Emulator | None:
     """The candidate with the most evidence, or else one `like` an earlier, which is far quicker.
 
-    There is none while all the values, or all the points, are equal.
+    One that `interpolates` has a nugget only for real noise. Any other would hide detail, of which
+    the error bars then say nothing. There is none while all the values, or points, are equal.
     """
     series = Series(box.padded(points), values, np.zeros(len(values)), box.kinds)
     if len(values) < 2 or series.is_constant or not np.ptp(series.points, axis=0).any():
@@ -167,18 +174,28 @@ def fit_emulator(
     if np.ptp(values) > _HEAVY_TAILS * np.median(deviations):
         trials.append((Squash(center, np.quantile(deviations, 0.25)), _SQUASHED, None))
 
-    def attempt(trial: tuple[Squash, Candidate, np.ndarray | None]) -> tuple[float, Emulator]:
+    def attempt(
+        trial: tuple[Squash, Candidate, np.ndarray | None], is_exact: bool = False
+    ) -> tuple[float, Emulator]:
         squash, candidate, start = trial
+        if series.has_plateau and candidate.transform:
+            candidate, start = replace(candidate, transform=""), None
         squashed = series._replace(values=squash.forward(values))
         problem = squashed.problem(levelling := level(squashed.values))
-        found = estimate(candidate, problem, start)
+        found = estimate(candidate, problem, start, is_exact)
         # The Jacobian makes the evidence one of the values themselves.
         log_slope = squash.log_slopes(values).mean() - np.log(abs(levelling.unit))
         process = condition(candidate, found.vector, problem)
-        emulator = Emulator(box, squash, squashed, levelling, found, process)
+        emulator = Emulator(box, squash, squashed, levelling, found, process, is_exact)
         return found.log_evidence + (problem.present.sum() - 1) * log_slope, emulator
 
     # A value far out may have changed which transforms there are.
     if like and level(like.squash.forward(values)).is_ratio == like.levelling.is_ratio:
-        return attempt((like.squash, like.estimate.candidate, like.estimate.vector))[1]
-    return max(workers.map(attempt, trials), key=lambda each: each[0])[1]
+        return attempt((like.squash, like.estimate.candidate, like.estimate.vector), like.is_exact)[
+            1
+        ]
+    best = max(workers.map(attempt, trials), key=lambda each: each[0])[1]
+    if interpolates and best.noise >= _LEAST_NOISE and not best.is_noisy:
+        exact = workers.map(partial(attempt, is_exact=True), trials)
+        best = max(exact, key=lambda each: each[0])[1]
+    return best

@@ -28,8 +28,6 @@ USUAL_LEVEL = 0.95
 # An output keeps its sign if its runs come this near to 0, as a share of the largest, unless
 # somewhere the models put it this many standard deviations past 0.
 _NEAR_ZERO, _SURELY_PAST = 0.25, 3.0
-# A plateau holds this share of the runs, and at least so many.
-_PLATEAU, _FEWEST_TIED = 0.1, 3
 # A new run that lies this many ranges beyond the others needs a transform of its own.
 _FARTHEST_UPDATE = 1.0
 
@@ -140,7 +138,7 @@ def fit_ensemble(
         value, zeros = np.median(series.values), np.zeros(len(series.values))
         return Ensemble(Levelling(value, 1.0, 1.0, False), Band(zeros + value, zeros, zeros))
     levelling, distinct, scatter = level(series.values), series.distinct(), fit_scatter(series)
-    if _has_plateau(series.values[distinct.rows]):
+    if series.has_plateau:
         candidates = list(dict.fromkeys(replace(each, transform="") for each in candidates))
     problem = _with_scatter(series, scatter).problem(levelling)
     selection, latents = select(candidates, problem, distinct.sites, rng, workers)
@@ -171,12 +169,6 @@ def extend_ensemble(ensemble: Ensemble, series: Series, workers: Workers) -> Ens
 
 def _with_scatter(series: Series, scatter: Scatter | None) -> Series:
     return series._replace(noise=scatter.at(series.points)) if scatter else series
-
-
-def _has_plateau(values: np.ndarray) -> bool:
-    """Whether many runs share an extreme. A transform could win by stretching that value alone."""
-    tied = max(np.sum(values == values.min()), np.sum(values == values.max()))
-    return bool(tied >= max(_FEWEST_TIED, _PLATEAU * len(values)))
 
 
 def _judged(ensemble: Ensemble, series: Series, latents: list[list[Latent]]) -> Ensemble:

@@ -9,6 +9,9 @@ from maximin_jax.surrogate.covariance import Kinds
 from maximin_jax.surrogate.problem import Problem
 from maximin_jax.surrogate.transforms import Levelling
 
+# A plateau holds this share of the runs, and at least so many.
+_PLATEAU, _FEWEST_TIED = 0.1, 3
+
 
 class Distinct(NamedTuple):
     rows: np.ndarray  # Those to use.
@@ -25,6 +28,13 @@ class Series(NamedTuple):
     @property
     def is_constant(self) -> bool:
         return bool(np.ptp(self.values) <= rounding_of(self.values))
+
+    @property
+    def has_plateau(self) -> bool:
+        """Whether many runs share an extreme. A transform could win by stretching that alone."""
+        values = self.values[self.distinct().rows]
+        tied = max(np.sum(values == values.min()), np.sum(values == values.max()))
+        return bool(tied >= max(_FEWEST_TIED, _PLATEAU * len(values)))
 
     def first(self, count: int) -> "Series":
         return Series(self.points[:count], self.values[:count], self.noise[:count], self.kinds)

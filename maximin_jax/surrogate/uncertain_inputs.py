@@ -3,17 +3,18 @@
 import unicodedata
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 import pandas as pd
+from scipy.special import ndtr
 
 from maximin_jax.analysis import propagation
-from maximin_jax.analysis.chance import Chance
+from maximin_jax.analysis.chance import LEAST_BOUND, Chance
 from maximin_jax.analysis.formulas import Formulas, names_beyond
 from maximin_jax.analysis.goals import Probability
 from maximin_jax.analysis.inputs import Inputs, spread_normals
-from maximin_jax.analysis.probability import THOROUGH, Judge, Room, assess
+from maximin_jax.analysis.probability import THOROUGH, Assessment, Judge, Room, assess
 from maximin_jax.analysis.probit import Probit, map_failures
 from maximin_jax.domains.distributions import Distribution
 from maximin_jax.kriging.report import HALF_WIDTH_95
@@ -28,6 +29,8 @@ _MOST_FAR, _PROBES = 0.1, 1024
 _LEAST_KNOWN = 0.01
 # The columns of a table are dependent if a correlation is this many times its standard error.
 _DEPENDENT = 4
+# The runs' scatter is worth a warning if it would make the event this many times as likely.
+_SCATTER_MATTERS = 1.25
 # Of a curve's forecasts, so many values are held at once.
 _VALUES_AT_ONCE = 2**22
 
@@ -57,8 +60,8 @@ class UncertainModel:
         formulas = Formulas(goal, self._inputs.names, self._categories, named)
         columns = list(map([unicodedata.normalize("NFC", name) for name in every].index, named))
 
-        def room(points: np.ndarray) -> Room:
-            return _room(formulas, points, self._forecast(points, columns))
+        def room(points: np.ndarray, noise: bool = False) -> Room:
+            return _room(formulas, points, self._forecast(points, columns, noise))
 
         is_constant = not np.any(
             np.nanmax(values := self._data.table.values[:, columns], 0) - np.nanmin(values, 0)
@@ -71,6 +74,11 @@ class UncertainModel:
         if stakes.any():
             points = self._rng.choice(found.points, _PROBES, p=stakes / stakes.sum())
         notes = [found.chance.warning(), *self._caveats(points, "the event")]
+        if _scatter_matters(found, replace(judge, room=partial(room, noise=True))):
+            notes.append(
+                "The runs scatter about the model, and this is the chance for the model's smooth "
+                "value. A single run is more likely to fall in the event."
+            )
         return found.chance, list(filter(None, notes))
 
     def statistics(self) -> tuple[pd.DataFrame, Notes]:
@@ -105,17 +113,17 @@ class UncertainModel:
             self._is_known,
         )
 
-    def _forecast(self, points: np.ndarray, columns: list[int]) -> Band:
+    def _forecast(self, points: np.ndarray, columns: list[int], noise: bool) -> Band:
         """Of some outputs alone."""
         outputs, units = self._outputs, self._data.box.padded(points[:, : len(self._data.box.low)])
         if outputs.basis is None:
             outputs = replace(outputs, ensembles=[outputs.ensembles[column] for column in columns])
-            return outputs.forecast(units, USUAL_LEVEL, noise=False)
+            return outputs.forecast(units, USUAL_LEVEL, noise)
         parts = np.array_split(
             units, 1 + len(units) * outputs.runs.values.shape[1] // _VALUES_AT_ONCE
         )
         bands = [
-            np.array(outputs.forecast(part, USUAL_LEVEL, False))[..., columns] for part in parts
+            np.array(outputs.forecast(part, USUAL_LEVEL, noise))[..., columns] for part in parts
         ]
         return Band(*np.concatenate(bands, axis=1))
 
@@ -168,6 +176,13 @@ class UncertainModel:
                 f"The answer rests on extrapolation: {far:.0%} of the chance of {subject} lies far "
                 "from the runs; make runs there, as a campaign with a Probability goal does."
             )
+
+
+def _scatter_matters(found: Assessment, with_scatter: Judge) -> bool:
+    some = slice(8 * _PROBES)
+    events = with_scatter(found.points[some]).event, found.margins.event[some]
+    rough, smooth = (found.weights[some] @ ndtr(each) for each in events)
+    return bool(rough > _SCATTER_MATTERS * max(smooth, LEAST_BOUND))
 
 
 def _room(formulas: Formulas, points: np.ndarray, band: Band) -> Room:

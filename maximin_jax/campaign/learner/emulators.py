@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from maximin_jax.analysis.goals import Probability
 from maximin_jax.campaign.ledger import Ledger
 from maximin_jax.domains import expressions
 from maximin_jax.surrogate.box import Box, enclose
@@ -59,11 +60,13 @@ def _whole_box(ledger: Ledger, rows: np.ndarray) -> Box:
 
 
 def _fit(ledger: Ledger, rows: np.ndarray, box: Box, like: Emulators) -> Emulators:
-    emulators = {}
+    emulators, interpolates = {}, isinstance(ledger.goal, Probability)
     with working(1, len(rows), progress=False) as workers:
         for column in ledger.formulas.quantities.values():
             seen = rows[~np.isnan(ledger.table[rows, column])]
             points, values = ledger.points[seen], ledger.table[seen, column]
-            if emulator := fit_emulator(box, points, values, workers, like.get(column)):
+            if emulator := fit_emulator(
+                box, points, values, workers, like.get(column), interpolates
+            ):
                 emulators[column] = emulator
     return emulators

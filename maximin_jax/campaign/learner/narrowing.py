@@ -10,13 +10,15 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from maximin_jax.analysis.chance import LEAST_BOUND
+from maximin_jax.analysis.probability import Assessment
 from maximin_jax.campaign.learner.acquisition import VarianceReduction
 from maximin_jax.campaign.learner.feasibility import distances_to
 from maximin_jax.campaign.learner.outlook import Outlook
 from maximin_jax.campaign.learner.rounding import Rounding
 from maximin_jax.campaign.ledger import Ledger
 
-_SEARCH_EVERY = 6
+# Of every six runs, so many search: usually, and once the doubt is this share of the chance.
+_SEARCHES_IN_SIX, _SETTLED = (1, 4), 0.01
 # A search keeps within so many standard deviations: at first, and then so far past the event's own
 # distance, which is its reliability index.
 _FIRST_RADIUS, _PAST_THE_EVENT, _RADII = 4.0, 1.0, (3.0, 6.5)
@@ -38,11 +40,15 @@ def narrow(
     rng: np.random.Generator,
 ) -> np.ndarray:
     """`count` points beside the `earlier` ones of the batch, or as many as there are."""
-    numbers = len(ledger) + len(earlier) + np.arange(count)
-    searches = int(np.sum(numbers % _SEARCH_EVERY == 0)) if outlook else count
-    chosen = _searched(ledger, outlook, earlier, searches, rounding, rng)
-    if outlook and searches < count:
-        chosen = _narrowing(ledger, outlook, chosen, count - searches, rounding, rng)
+    chosen = earlier
+    if outlook:
+        stakes = _stakes(outlook.quick)
+        is_settled = stakes.sum() < _SETTLED * max(outlook.quick.chance.probability, LEAST_BOUND)
+        numbers = len(ledger) + len(earlier) + np.arange(count)
+        searches = int(np.sum(numbers % 6 < _SEARCHES_IN_SIX[int(is_settled)]))
+        chosen = _searched(ledger, outlook, chosen, searches, rounding, rng)
+        if searches < count and stakes.any():
+            chosen = _narrowing(ledger, outlook, stakes, chosen, count - searches, rounding, rng)
     left = len(earlier) + count - len(chosen)
     return _searched(ledger, outlook, chosen, left, rounding, rng)[len(earlier) :]
 
@@ -86,21 +92,16 @@ def _searched(
 def _narrowing(
     ledger: Ledger,
     outlook: Outlook,
+    both: np.ndarray,
     chosen: np.ndarray,
     count: int,
     rounding: Rounding | None,
     rng: np.random.Generator,
 ) -> np.ndarray:
-    """The `chosen` and up to `count` more."""
+    """The `chosen` and up to `count` more, by `both` kinds of stakes."""
     sample = outlook.quick
-    event, works, deciders = sample.margins
-    chance = sample.chance
-    for_event = sample.weights * _doubt(event) * ndtr(works)
-    unknown_worth = _WORTH_OF_UNKNOWN * chance.high / (chance.high + chance.unknown)
-    for_edge = sample.weights * ndtr(works) * ndtr(-works) * (ndtr(event) + unknown_worth)
-    stakes = for_event + for_edge
-    if not stakes.any():
-        return chosen
+    (for_event, for_edge), stakes = both, both.sum(axis=0)
+    _, works, deciders = sample.margins
     # Systematic resampling, by which a site counts as often as it is drawn.
     marks = (np.arange(_SITES) + rng.random()) / _SITES * stakes.sum()
     rows, counts = np.unique(np.searchsorted(np.cumsum(stakes)[:-1], marks), return_counts=True)
@@ -125,10 +126,16 @@ def _narrowing(
     return np.vstack([chosen, points[picked]])
 
 
-def _doubt(margins: np.ndarray) -> np.ndarray:
-    """As p (1 − p) of a point's chance p to be in the event, with heavier tails."""
+def _stakes(sample: Assessment) -> np.ndarray:
+    """At each point, the doubt about the event, and that about whether a run works.
+
+    A doubt is as p (1 − p) of the chance p of either side, times the point's weight.
+    """
+    (event, works, _), chance = sample.margins, sample.chance
     with np.errstate(over="ignore"):
-        return (1 + margins**2 / _FREEDOM) ** (-(_FREEDOM + 1) / 2) / 4
+        of_event = ndtr(works) * (1 + event**2 / _FREEDOM) ** (-(_FREEDOM + 1) / 2) / 4
+    worth = ndtr(event) + _WORTH_OF_UNKNOWN * chance.high / (chance.high + chance.unknown)
+    return sample.weights * np.stack([of_event, worth * ndtr(works) * ndtr(-works)])
 
 
 def _as_runs(

@@ -13,8 +13,6 @@ from maximin_jax.campaign.ledger import Ledger
 from maximin_jax.surrogate.emulator import Emulator
 from maximin_jax.surrogate.uncertainty import Uncertainty
 
-# An emulator's error bars are not calibrated, and are taken to be this much too narrow.
-_WIDENING = 1.0
 # A campaign makes so many runs, and so many for each uncertain input, before its tolerance counts.
 _FEWEST_TO_STOP = (30, 2)
 # The most that the quick sample is likely to add to the interval's relative half-width.
@@ -90,7 +88,7 @@ class Outlook:
                 return (bounds - np.nanmedian(self._ledger.table[:, column])) * np.full(
                     len(points), np.inf
                 )
-            mean, std = beliefs[column]
-            return (self.emulators[column].latent(bounds) - mean) / (_WIDENING * std)
+            emulator, (mean, std) = self.emulators[column], beliefs[column]
+            return (emulator.latent(bounds) - mean) / std
 
         return room

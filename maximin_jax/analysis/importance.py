@@ -23,6 +23,8 @@ _DRAWS_PER_CENTER, _MOST_CENTERS, _SWEEPS = 8, 48, 6
 _POWERS, _EFFECTIVE_SHARE = np.geomspace(1, 0.01, 14), 0.2
 # Beside the largest, the least share of a center.
 _LEAST_SHARE = 0.1
+# The share of one more center, of all the draws. In many dimensions it is by far the least noisy.
+_WHOLE_SHARE = 0.4
 
 
 class Effort(NamedTuple):
@@ -81,7 +83,7 @@ def _leading(margins: np.ndarray) -> np.ndarray:
 
 
 def _fitted(normals: np.ndarray, log_weights: np.ndarray, rng: np.random.Generator) -> Mixture:
-    """A unit normal for each cluster of the points.
+    """A unit normal for each cluster of the points, and one for them all.
 
     The clusters ignore the weights. A part of the set that is still badly sampled has tiny ones,
     and would be dropped before its true chance showed.
@@ -92,13 +94,16 @@ def _fitted(normals: np.ndarray, log_weights: np.ndarray, rng: np.random.Generat
         labels = np.argmin(np.sum(centers**2, axis=1) - 2 * normals @ centers.T, axis=1)
         members = labels == np.unique(labels)[:, None]
         centers = members @ normals / members.sum(axis=1, keepdims=True)
-    masses = np.empty(len(centers))
-    for at, rows in enumerate(members):
-        flattened = softmax(_POWERS[:, None] * log_weights[rows], axis=1)
-        is_even = np.sum(flattened**2, axis=1) * _EFFECTIVE_SHARE * rows.sum() <= 1
-        centers[at], masses[at] = (
-            flattened[np.argmax(is_even)] @ normals[rows],
-            np.logaddexp.reduce(log_weights[rows]),
-        )
+    masses = np.array([np.logaddexp.reduce(log_weights[rows]) for rows in members])
     shares = np.maximum(np.exp((masses - masses.max()) / 2), _LEAST_SHARE)
-    return Mixture(centers, np.ones(len(centers)), shares / shares.sum())
+    centers = np.array(
+        [_center(normals[rows], log_weights[rows]) for rows in (*members, slice(None))]
+    )
+    shares = np.append(shares / shares.sum() * (1 - _WHOLE_SHARE), _WHOLE_SHARE)
+    return Mixture(centers, np.ones(len(centers)), shares)
+
+
+def _center(normals: np.ndarray, log_weights: np.ndarray) -> np.ndarray:
+    flattened = softmax(_POWERS[:, None] * log_weights, axis=1)
+    is_even = np.sum(flattened**2, axis=1) * _EFFECTIVE_SHARE * len(normals) <= 1
+    return flattened[np.argmax(is_even)] @ normals

@@ -64,4 +64,4 @@ def _bound(far: float, median: float, outwards: Callable[[float], int], last: fl
 def _rounded(value: float, size: float, how: Callable[[float], int]) -> float:
     """By less than a hundredth of `size`."""
     digits = 2 - math.floor(math.log10(size))
-    return round(how(value * 10.0**digits) / 10.0**digits, digits)
+    return round(how(round(value * 10.0**digits, 6)) / 10.0**digits, digits)

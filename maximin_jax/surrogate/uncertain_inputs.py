@@ -70,7 +70,7 @@ class UncertainModel:
             formulas.limits[0].node, room, self._contains, self._works, len(values) * is_constant
         )
         found = assess(self._inputs, judge, THOROUGH, self._rng)
-        stakes, points = found.weights * found.happens, found.points[:0]
+        stakes, points = found.weights * ndtr(found.margins.event), found.points[:0]
         if stakes.any():
             points = self._rng.choice(found.points, _PROBES, p=stakes / stakes.sum())
         notes = [found.chance.warning(), *self._caveats(points, "the event")]

@@ -1,7 +1,7 @@
 """What a campaign can aim at, as users state it and as files hold it."""
 
 from collections.abc import Iterable
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from typing import Any, TypeVar
 
 from maximin_jax.domains.distributions import Distribution, read_distributions
@@ -81,7 +81,7 @@ class Probability:
     """
 
     event: str
-    inputs: dict[str, Distribution]
+    inputs: dict[str, Distribution] = field(hash=False)
     objectives = signs = ()
 
     def __init__(self, event: str, inputs: Any) -> None:

@@ -3,7 +3,7 @@
 import copy
 from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 from scipy.interpolate import PchipInterpolator
@@ -72,6 +72,11 @@ class Inputs:
         """Where in the table one axis's normals lie, from its most usual row to its rarest."""
         return np.minimum(ndtr(normals) * self.row_count, self.row_count - 1).astype(int)
 
+    def quantiles(self, normals: Any) -> np.ndarray:
+        """For each of these rising values, each input's value that has the same share below."""
+        each = np.repeat(np.reshape(normals, (-1, 1)), len(self.uncertain), axis=1)
+        return np.sort(self.independent().at(each), axis=0)
+
     def standardised(self, points: np.ndarray) -> np.ndarray:
         """Each uncertain input as the normal value that has the same share below it."""
         pairs = zip(points.T[self.uncertain], self._quantiles.T[self.uncertain], strict=True)
@@ -96,8 +101,7 @@ class Inputs:
 
     @cached_property
     def _quantiles(self) -> np.ndarray:
-        normals = np.repeat(NORMALS[:, None], len(self.uncertain), axis=1)
-        return np.sort(self.independent().at(normals), axis=0)
+        return self.quantiles(NORMALS)
 
     def _draw(self, columns: list[int]) -> Callable[[np.ndarray], np.ndarray]:
         own, values = self._own[columns[0]], np.column_stack([self._values[j] for j in columns])

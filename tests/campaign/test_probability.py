@@ -33,7 +33,7 @@ def failing(tmp_path_factory):
 def test_both_regions_are_found_and_failures_are_counted_apart(failing):
     chance = failing.estimate
     assert chance.low < 2 * TAIL(3) * TAIL(-2) < chance.high and chance.relative_half_width < 0.1
-    assert chance.unknown == pytest.approx(TAIL(2), 0.4) and chance.outside < 1e-9
+    assert chance.unknown == pytest.approx(TAIL(2), 0.2) and chance.outside < 1e-9
 
 
 def test_the_file_keeps_the_goal_and_the_last_estimate(failing):
@@ -79,6 +79,14 @@ def test_outputs_join_beside_categories_and_fixed_inputs():
     )
     assert (campaign.runs.w == 2.5).all()
     assert campaign.estimate.probability == pytest.approx(1.9 * TAIL(3) + 0.1 * TAIL(2), 0.06)
+
+
+def test_heavy_tails_do_not_hide_the_usual_values():
+    inputs = {"a": stats.norm(), "b": stats.cauchy()}
+    campaign, goal = mx.Campaign(mx.Domain.from_inputs(inputs)), mx.Probability("y > 3.5", inputs)
+    batches(campaign, lambda p: {"y": p.a + np.arctan(p.b)}, goal, 12, 6, 6)
+    truth = stats.uniform(-np.pi / 2, np.pi).expect(lambda angle: TAIL(3.5 - angle))
+    assert campaign.estimate.probability == pytest.approx(truth, 0.06)
 
 
 def test_results_that_are_all_alike_bound_the_chance_by_their_number():

@@ -25,6 +25,7 @@ from experiments.benchmarks.records import beats_exactly
         ("benchmarks.campaign", "three discs"),
         pytest.param("benchmarks.optimisation", "HCBranin", marks=pytest.mark.slow),
         pytest.param("benchmarks.probability", "four branches", marks=pytest.mark.slow),
+        pytest.param("benchmarks.propagation", "ishigami", marks=pytest.mark.slow),
     ],
 )
 def test_quick_form(name, expected, capsys):

@@ -1,12 +1,15 @@
 """The quick models of a goal's quantities: over the whole domain, and near some runs."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from maximin_jax.analysis.goals import Probability
+from maximin_jax.analysis.inputs import Inputs
 from maximin_jax.campaign.ledger import Ledger
 from maximin_jax.domains import expressions
+from maximin_jax.domains.distributions import NORMALS
 from maximin_jax.surrogate.box import Box, enclose
 from maximin_jax.surrogate.emulator import Emulator, fit_emulator
 from maximin_jax.surrogate.workers import working
@@ -15,8 +18,34 @@ from maximin_jax.surrogate.workers import working
 MOST_RUNS = 256
 # The kind of model is chosen anew each time that the runs have grown by a tenth.
 _CHOICES = np.unique(np.round(1.1 ** np.arange(70)).astype(int))
+# The share of its bounds that the middle two thirds of an uncertain input should span.
+_LEAST_BULK = 0.02
 
 Emulators = dict[int, Emulator]
+
+
+@dataclass(frozen=True, kw_only=True)
+class _TamedBox(Box):
+    """Some of the uncertain inputs are seen as their normal scores.
+
+    Those are the ones whose usual values would be a speck in the box, for their heavy tails or
+    their wide bounds.
+    """
+
+    inputs: Inputs
+    is_tamed: np.ndarray
+
+    @classmethod
+    def of(cls, box: Box, inputs: Inputs, runs: np.ndarray) -> Box:
+        bulk = np.ptp(box.unit(inputs.quantiles([-1, 1])), axis=0)[inputs.uncertain]
+        holds_runs = (np.abs(inputs.standardised(runs)) < NORMALS[-1]).all(axis=0)
+        is_tamed = (bulk > 0) & (bulk < _LEAST_BULK) & holds_runs
+        return cls(**vars(box), inputs=inputs, is_tamed=is_tamed) if is_tamed.any() else box
+
+    def unit(self, points: Any, xp: Any = np) -> Any:
+        unit, scores = super().unit(points), self.inputs.standardised(points)[:, self.is_tamed]
+        unit[:, np.array(self.inputs.uncertain)[self.is_tamed]] = (1 + scores / NORMALS[-1]) / 2
+        return unit
 
 
 def telling_rows(ledger: Ledger) -> np.ndarray:
@@ -43,7 +72,10 @@ def choosing_rows(rows: np.ndarray) -> np.ndarray:
 
 def emulators_of(ledger: Ledger, rows: np.ndarray, like: Emulators | None = None) -> Emulators:
     """By column, for each quantity that varies among these runs."""
-    return _fit(ledger, rows, _whole_box(ledger, rows), like or {})
+    box = _whole_box(ledger, rows)
+    if isinstance(ledger.goal, Probability):
+        box = _TamedBox.of(box, ledger.uncertain_inputs, ledger.points[rows])
+    return _fit(ledger, rows, box, like or {})
 
 
 def emulators_near(ledger: Ledger, rows: np.ndarray) -> Emulators:

@@ -115,10 +115,11 @@ def _narrowing(
     ]
     own = shares * for_edge[rows]
     edge = [VarianceReduction(outlook.edge_uncertainty(sites, own.sum()), own)] if own.any() else []
-    picked = []
+    # Whether a run works tells little where that is all but sure, however likely the place.
+    telling, picked = np.exp(-(works[rows] ** 2)), []
     for _ in range(min(count, is_new.sum()) if for_outputs or edge else 0):
         gains = ndtr(works[rows]) * sum(each.gains() for each in for_outputs)
-        gains += sum(each.gains() for each in edge)
+        gains += telling * sum(each.gains() for each in edge)
         picked.append(best := int(np.argmax(np.where(is_new, gains, -1))))
         is_new[best] = False
         for each in (*for_outputs, *edge):

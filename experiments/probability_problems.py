@@ -76,6 +76,15 @@ class Marginal(NamedTuple):
         return np.vectorize(lambda chance: self.own.computeScalarQuantile(chance, True))(above)
 
 
+# OpenTURNS 1.28 cannot parse the "if" in these two.
+_WITH_BRANCHES = {
+    "RP110": lambda a, b: np.minimum(
+        np.where(a <= 3.5, 0.85 - 0.1 * a, 4 - a), np.where(b <= 2, 2.3 - b, 0.5 - 0.1 * b)
+    ),
+    "RP77": lambda a, b, c: np.where(c <= 5, a - b - c, c - b),
+}
+
+
 def of_otbenchmark():
     """Every other one in its list was used to choose the recipe."""
     import openturns as ot
@@ -87,6 +96,13 @@ def of_otbenchmark():
     problems = {}
     for each in otbenchmark.ReliabilityBenchmarkProblemList():
         joint = (event := each.getEvent()).getAntecedent().getDistribution()
+        if formula := _WITH_BRANCHES.get(each.getName()):
+            function = ot.PythonFunction(
+                joint.getDimension(), 1, func_sample=partial(_of_sample, formula)
+            )
+            event = ot.ThresholdEvent(
+                ot.CompositeRandomVector(function, event.getAntecedent()), ot.Less(), 0.0
+            )
         if joint.getDimension() <= MOST_INPUTS:
             inputs = {
                 f"x{j + 1}": Marginal(joint.getMarginal(j)) for j in range(joint.getDimension())
@@ -101,3 +117,7 @@ def of_otbenchmark():
 
 def _limit_state(event, points):
     return np.ravel(event.getFunction()(points)) - event.getThreshold()
+
+
+def _of_sample(formula, points):
+    return formula(*np.array(points).T)[:, None]

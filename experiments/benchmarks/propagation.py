@@ -101,7 +101,7 @@ def time_a_rare_event(runs, dimension):
         1e9 if sys.platform == "darwin" else 1e6
     )
     print(
-        f"{runs} runs in {dimension}-D: {chance} in {seconds[1]:.1f} s ({seconds[0]:.1f} s at first), "
+        f"{runs} runs in {dimension}-D: {chance} in {seconds[1]:.1f} s, compiling apart, "
         f"or {ratio:.1f} times 100,000 intervals. With the fit, memory peaked at {peak:.2f} GB."
     )
 

@@ -21,6 +21,9 @@ STATISTICS, INDICES = ("mean", "std", *QUANTILES), ("first_order", "total")
 _REPLICATES, _BOOTSTRAPS, _DRAWS = 12, 24, 200
 # Replicates are skewed, and at 0.975 they held the truth only 92% of the time.
 _SAMPLING_LEVEL = 0.9975
+# Draws are calibrated point by point, but real errors cancel less in an average. Without this
+# factor, the statistics of eight test functions were covered only 88% of the time.
+_WIDENING = 2
 # The points of one replicate: for the statistics, and for each input's indices.
 _POINTS, _POINTS_AN_INPUT = 8192, 2048
 # The same for the draws, whose cost grows with the cube of their points.
@@ -118,7 +121,7 @@ def _with_intervals(
 
     count = _within(counts[1], _MOST_VALUES // (_DRAWS * model.outputs))
     drawn = measure(inputs, predict_and_draw, count, rng)
-    below, above = np.quantile(drawn[1:] - drawn[0], [0.025, 0.975], axis=0)
+    below, above = _WIDENING * np.quantile(drawn[1:] - drawn[0], [0.025, 0.975], axis=0)
     center = replicates.mean(axis=0)
     low, high = (
         center - np.hypot(error, np.minimum(below, 0)),

@@ -25,6 +25,8 @@ _POWERS, _EFFECTIVE_SHARE = np.geomspace(1, 0.01, 14), 0.2
 _LEAST_SHARE = 0.1
 # The share of one more center, of all the draws. In many dimensions it is by far the least noisy.
 _WHOLE_SHARE = 0.4
+# Densities are worked out for so many points at once.
+_BLOCK = 1024
 
 
 class Effort(NamedTuple):
@@ -43,9 +45,11 @@ class Mixture(NamedTuple):
         spread = spread_normals(count, 1 + self.centers.shape[1], rng)
         owners = np.searchsorted(np.cumsum(self.shares)[:-1], ndtr(spread[:, 0]))
         normals = self.centers[owners] + self.scales[owners, None] * spread[:, 1:]
-        return normals, -np.sum(normals**2, axis=1) / 2 - logsumexp(self.log_parts(normals), axis=1)
+        blocks = np.array_split(normals, 1 + count // _BLOCK)
+        log_densities = np.concatenate([logsumexp(self._log_parts(each), 1) for each in blocks])
+        return normals, -np.sum(normals**2, axis=1) / 2 - log_densities
 
-    def log_parts(self, normals: np.ndarray) -> np.ndarray:
+    def _log_parts(self, normals: np.ndarray) -> np.ndarray:
         squares = np.sum(normals**2, axis=1)[:, None] - 2 * normals @ self.centers.T
         squares += np.sum(self.centers**2, axis=1)
         peaks = np.log(self.shares) - normals.shape[1] * np.log(self.scales)

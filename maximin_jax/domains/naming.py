@@ -1,7 +1,7 @@
 """Categories between their names, in frames and files, and their positions, in arrays."""
 
 import unicodedata
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from numbers import Real
 from typing import TYPE_CHECKING, Any
 
@@ -10,7 +10,7 @@ import numpy as np
 from maximin_jax.domains.points import as_table, column_names
 from maximin_jax.domains.variables import Categories, Integer, Steps, Variable
 from maximin_jax.io.cells import readings
-from maximin_jax.io.names import Named
+from maximin_jax.io.names import Named, fold
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -62,6 +62,15 @@ def label(cell: Any) -> str:
     """The name of the category in a cell."""
     is_whole = isinstance(cell, Real) and not isinstance(cell, bool) and float(cell).is_integer()
     return unicodedata.normalize("NFC", str(int(cell) if is_whole else cell))
+
+
+def lookalikes(categories: Iterable[Sequence[str]]) -> list[str]:
+    """Groups of names that differ only in case, spacing or a full stop, and may be one category."""
+    groups: dict[tuple[int, str], list[str]] = {}
+    for position, names in enumerate(categories):
+        for name in names:
+            groups.setdefault((position, fold(name).rstrip(".")), []).append(repr(name))
+    return [" and ".join(group) for group in groups.values() if len(group) > 1]
 
 
 def check_positions(values: np.ndarray, name: str, known: Sequence[str]) -> None:

@@ -1,12 +1,14 @@
 """Bounds for an input that has only a distribution: so far out that the tails do not matter."""
 
 import math
+import warnings
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from maximin_jax.domains.distributions import NORMALS, Distribution
+from maximin_jax.domains.naming import lookalikes
 from maximin_jax.domains.variables import Categories, Levels, Log
 
 # Beyond each bound lies a chance of 4e-11, which is little even beside an event of 1e-7.
@@ -25,6 +27,9 @@ def variable_for(name: str, distribution: Distribution) -> Any:
             f"The input {name!r} is {distribution.names[0]!r:.40}, which is no distribution or "
             "number; correct it, or if it is a category, also give the variable with all of them."
         )
+    if twins := lookalikes([distribution.names]):
+        message = f"Taken as different categories of {name}: {'; '.join(twins)}. Respell any twins."
+        warnings.warn(message, stacklevel=4)
     if distribution.names:
         return Categories(distribution.names)
     if not np.ptp(values):

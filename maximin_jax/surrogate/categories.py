@@ -9,7 +9,6 @@ import pandas as pd
 from maximin_jax.domains import naming
 from maximin_jax.domains.naming import label
 from maximin_jax.domains.points import as_table
-from maximin_jax.io.cells import fold
 from maximin_jax.kriging.data import TrainingData, is_numeric, named_columns
 
 # The names of the categories, by the position of their column.
@@ -55,15 +54,6 @@ def with_new_names(X: Any, categories: Categories, fitted: TrainingData) -> Cate
         position: list(dict.fromkeys([*categories[position], *cells.dropna()]))
         for position, _, cells in found
     }
-
-
-def lookalikes(categories: Categories) -> list[str]:
-    """Groups of names that differ only in case, spacing or a full stop, and may be one category."""
-    groups: dict[tuple[int, str], list[str]] = {}
-    for position, names in categories.items():
-        for name in names:
-            groups.setdefault((position, fold(name).rstrip(".")), []).append(repr(name))
-    return [" and ".join(group) for group in groups.values() if len(group) > 1]
 
 
 def check_positions(points: np.ndarray, categories: Categories, labels: list[str]) -> None:

@@ -1,9 +1,9 @@
 """The user's table of runs: checked, with its categories, its known noise and its domain."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -23,6 +23,14 @@ from maximin_jax.surrogate.outputs import Runs
 MOST_VALUES = 20_000_000
 # Of those that worked, and of those that failed, a quick classifier sees at most so many.
 _MOST_LABELLED = 192
+
+
+class Failures(NamedTuple):
+    """Failed runs beside some that worked, for a quick classifier."""
+
+    features: np.ndarray
+    worked: np.ndarray
+    features_of: Callable[[np.ndarray], np.ndarray]  # Of points in the columns of the fit.
 
 
 @dataclass(frozen=True)
@@ -54,15 +62,22 @@ class Dataset:
     def extrapolation(self) -> ExtrapolationLimit:
         return ExtrapolationLimit(self.box, self.table.points)
 
-    def labelled_runs(self) -> tuple[np.ndarray, np.ndarray] | None:
-        """If the domain knows of failed runs: the features of some runs, and which worked."""
-        domain = self.domain
+    def failures(self) -> Failures | None:
+        """If the domain knows of any."""
+        domain, columns = self.domain, self.domain_columns
         if domain is None or domain.failed_runs is None or not len(domain.failed_runs):
             return None
-        kinds = self.table.points[:, self.domain_columns], domain.failed_runs
+        kinds, features = (
+            (self.table.points[:, columns], domain.failed_runs),
+            domain.space.chart.features,
+        )
         worked, failed = (each[:: 1 + len(each) // _MOST_LABELLED] for each in kinds)
         labels = np.arange(len(worked) + len(failed)) < len(worked)
-        return domain.space.chart.features(np.vstack([worked, failed])), labels
+        return Failures(
+            features(np.vstack([worked, failed])),
+            labels,
+            lambda points: features(points[:, columns]),
+        )
 
     def read(self, X: Any) -> np.ndarray:
         """Points to predict at, in the columns of the fit."""

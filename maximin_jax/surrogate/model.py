@@ -2,7 +2,7 @@
 
 import html
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import cached_property
 from typing import Any, Self, TypeVar
 
@@ -20,6 +20,7 @@ from maximin_jax.analysis.goals import Optimize, Probability, check_goal
 from maximin_jax.arguments import Key, check_choice, check_count, check_positive, generator
 from maximin_jax.domains.distributions import read_distributions
 from maximin_jax.domains.domain import Domain
+from maximin_jax.domains.naming import lookalikes
 from maximin_jax.export.description import Description
 from maximin_jax.export.page import Profiler
 from maximin_jax.export.writing import export
@@ -32,7 +33,6 @@ from maximin_jax.kriging.model import Kriging
 from maximin_jax.plots.predictions import plot_predictions
 from maximin_jax.surrogate import accuracy, exporting, report, sensitivity, storage
 from maximin_jax.surrogate.box import is_constant
-from maximin_jax.surrogate.categories import lookalikes
 from maximin_jax.surrogate.data import Dataset, read_dataset
 from maximin_jax.surrogate.ensemble import USUAL_LEVEL
 from maximin_jax.surrogate.optimising import best_designs
@@ -88,7 +88,7 @@ class Surrogate(MultiOutputMixin, RegressorMixin, BaseEstimator):
         steady = is_constant(data.table.points)
         if constant := np.array(data.table.labels)[steady].tolist():
             _warn(f"Left out of the model, because constant: {', '.join(constant)}.")
-        if twins := lookalikes(data.own_categories):
+        if twins := lookalikes(data.own_categories.values()):
             _warn(f"Taken as different categories: {'; '.join(twins)}. Respell any twins.")
         self._adopt(data, fit_outputs(data.runs, probes, self.key, self.progress))
         self._advise(data.table.skipped_rows)
@@ -167,12 +167,9 @@ class Surrogate(MultiOutputMixin, RegressorMixin, BaseEstimator):
         With `inputs`, as in `propagate`, the shares are under their distributions, and each has its
         95% interval as `_low` and `_high`.
         """
-        data = self._within(domain)
         if inputs is not None:
-            distributions = read_distributions(inputs)
-            return _warned(
-                *UncertainModel(data, self._outputs, distributions, generator(key)).indices()
-            )
+            return _warned(*self._uncertain(inputs, domain, key).indices())
+        data = self._within(domain)
 
         def predict(points: np.ndarray) -> np.ndarray:
             return self._outputs.forecast(data.box.padded(points), None).center
@@ -207,10 +204,7 @@ class Surrogate(MultiOutputMixin, RegressorMixin, BaseEstimator):
         sampling error. Inputs outside the `domain`, or where runs fail, are left out with a
         warning, and their chance is the frame's `attrs["unknown"]`.
         """
-        data, distributions = self._within(domain), read_distributions(inputs)
-        return _warned(
-            *UncertainModel(data, self._outputs, distributions, generator(key)).statistics()
-        )
+        return _warned(*self._uncertain(inputs, domain, key).statistics())
 
     def probability(
         self, goal: Probability, domain: Domain | None = None, *, key: Key = 0
@@ -220,14 +214,8 @@ class Surrogate(MultiOutputMixin, RegressorMixin, BaseEstimator):
         The last is the chance of inputs outside the `domain`, by default the model's own, or where
         runs fail. The event may name further uncertain inputs that the model does not take.
         """
-        data, goal = self._within(domain), check_goal(goal, Probability)
-        others = names_beyond(goal, [*data.table.labels, *self.output_names_])
-        extra = [name for name in others if name in goal.inputs]
-        return _warned(
-            *UncertainModel(data, self._outputs, goal.inputs, generator(key), extra).probability(
-                goal
-            )
-        )
+        named = names_beyond(check_goal(goal, Probability), ())
+        return _warned(*self._uncertain(goal.inputs, domain, key, named).probability(goal))
 
     @property
     def error_(self) -> Any:
@@ -292,6 +280,20 @@ class Surrogate(MultiOutputMixin, RegressorMixin, BaseEstimator):
     def _within(self, domain: Domain | None) -> Dataset:
         check_is_fitted(self)
         return self._data if domain is None else self._data.within(domain)
+
+    def _uncertain(
+        self, inputs: Any, domain: Domain | None, key: Key, named: Sequence[str] = ()
+    ) -> UncertainModel:
+        """`named` are the names in an event, which may have inputs of its own."""
+        check_is_fitted(self)
+        distributions, own = (
+            read_distributions(inputs),
+            [*self._data.table.labels, *self.output_names_],
+        )
+        extra = [name for name in named if name in distributions and name not in own]
+        return UncertainModel(
+            self._data, self._outputs, domain, distributions, generator(key), extra
+        )
 
     def _description(self) -> Description:
         check_is_fitted(self)

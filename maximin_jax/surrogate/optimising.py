@@ -85,16 +85,14 @@ def _trust(data: Dataset, domain: Domain, columns: list[int]) -> Callable[[np.nd
     if data.domain is None or not data.has_whole_domain:
         limit = ExtrapolationLimit(data.box, data.table.points, _OVERHANG)
         return lambda points: ~limit.misses(points)
-    if (labelled := data.labelled_runs()) is None:
+    if (failures := data.failures()) is None:
         return lambda points: np.ones(len(points), bool)
-    features, runs = domain.space.chart.features, data.table.points[:, columns]
-    needed = _LIKELY * np.median(domain.probability(runs))
-    probit = fit_probit(*labelled)
+    needed = _LIKELY * np.median(domain.probability(data.table.points[:, columns]))
+    probit = fit_probit(failures.features, failures.worked)
 
     def is_likely(points: np.ndarray) -> np.ndarray:
         """The domain takes a few failures for chance, so the sharper classifier must agree."""
-        own = points[:, columns]
-        sharp = np.exp(probit.log_chances(features(own)))
-        return np.minimum(sharp, domain.probability(own)) >= needed
+        sharp = np.exp(probit.log_chances(failures.features_of(points)))
+        return np.minimum(sharp, domain.probability(points[:, columns])) >= needed
 
     return is_likely

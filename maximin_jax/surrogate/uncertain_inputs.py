@@ -15,8 +15,9 @@ from maximin_jax.analysis.formulas import Formulas, names_beyond
 from maximin_jax.analysis.goals import Probability
 from maximin_jax.analysis.inputs import Inputs, spread_normals
 from maximin_jax.analysis.probability import THOROUGH, Assessment, Judge, Room, assess
-from maximin_jax.analysis.probit import Probit, map_failures
+from maximin_jax.analysis.probit import map_failures
 from maximin_jax.domains.distributions import Distribution
+from maximin_jax.domains.domain import Domain
 from maximin_jax.kriging.report import HALF_WIDTH_95
 from maximin_jax.surrogate.data import Dataset
 from maximin_jax.surrogate.ensemble import USUAL_LEVEL
@@ -38,20 +39,29 @@ Notes = list[str]
 
 
 class UncertainModel:
-    """A fitted model whose inputs have `distributions`. Any `extra` ones are only an event's."""
+    """A fitted model whose inputs have `distributions`. Any `extra` ones are only an event's.
+
+    Another `domain` may take the place of its own, but what it knows of failed runs still counts.
+    """
 
     def __init__(
         self,
-        data: Dataset,
+        fitted: Dataset,
         outputs: Outputs,
+        domain: Domain | None,
         distributions: Mapping[str, Distribution],
         rng: np.random.Generator,
         extra: Sequence[str] = (),
     ) -> None:
-        self._data, self._outputs, self._rng = data, outputs, rng
-        labels = data.table.labels
+        self._data = data = fitted if domain is None else fitted.within(domain)
+        self._outputs, self._rng, labels = outputs, rng, data.table.labels
         self._categories = {labels[column]: names for column, names in data.categories.items()}
         self._inputs = Inputs(distributions, [*labels, *extra], self._categories, data.domain)
+        # A learned domain takes a few failures for chance, so they get a sharper map.
+        self._failures = data.failures() or fitted.failures()
+        self._probit = self._failures and map_failures(
+            self._failures.features, self._failures.worked
+        )
 
     def probability(self, goal: Probability) -> tuple[Chance, Notes]:
         every = self._data.table.output_names
@@ -63,12 +73,9 @@ class UncertainModel:
         def room(points: np.ndarray, noise: bool = False) -> Room:
             return _room(formulas, points, self._forecast(points, columns, noise))
 
-        is_constant = not np.any(
-            np.nanmax(values := self._data.table.values[:, columns], 0) - np.nanmin(values, 0)
-        )
-        judge = Judge(
-            formulas.limits[0].node, room, self._contains, self._works, len(values) * is_constant
-        )
+        values = self._data.table.values[:, columns]
+        alike = len(values) if np.all(np.nanmax(values, 0) == np.nanmin(values, 0)) else 0
+        judge = Judge(formulas.limits[0].node, room, self._contains, self._works, alike)
         found = assess(self._inputs, judge, THOROUGH, self._rng)
         stakes, points = found.weights * ndtr(found.margins.event), found.points[:0]
         if stakes.any():
@@ -133,21 +140,14 @@ class UncertainModel:
         return (domain.whole or domain).contains(points[:, self._data.domain_columns])
 
     def _works(self, points: np.ndarray) -> np.ndarray:
-        if self._data.domain is None or self._probit is None:
+        if self._failures is None or self._probit is None:
             return np.full(len(points), np.inf)
-        features = self._data.domain.space.chart.features(points[:, self._data.domain_columns])
-        return self._probit.margins(features)
+        return self._probit.margins(self._failures.features_of(points))
 
     def _is_known(self, points: np.ndarray) -> np.ndarray:
         is_known = self._contains(points)
         is_known[is_known] = self._works(points[is_known]) > 0
         return is_known
-
-    @cached_property
-    def _probit(self) -> Probit | None:
-        """A learned domain takes a few failures for chance, and so would count them as safe."""
-        runs = self._data.labelled_runs()
-        return map_failures(*runs) if runs else None
 
     def _unknown(self, inputs: Inputs, consequence: str) -> tuple[float, Notes]:
         share = propagation.unknown_share(inputs, self._model, self._rng)
@@ -165,7 +165,7 @@ class UncertainModel:
                 "A file keeps a domain's bounds and constraints, but not where runs fail, so such "
                 "inputs are not counted as unknown; pass the domain, or ask the campaign."
             )
-        elif skipped and (data.domain is None or data.domain.failed_runs is None):
+        elif skipped and self._failures is None:
             yield (
                 f"{skipped:,} of the runs gave no result, but the model does not know where, so "
                 "such inputs are not counted as unknown; pass a domain made by Domain.from_labels."
@@ -192,10 +192,8 @@ def _room(formulas: Formulas, points: np.ndarray, band: Band) -> Room:
     for alone in np.eye(band.center.shape[1]):
         ends = band.center - alone * band.below, band.center + alone * band.above
         moves = np.array([formulas.table(points, end) - center for end in ends])
-        falls, rises = (
-            np.hypot(falls, np.fmin.reduce(moves, initial=0)),
-            np.hypot(rises, np.fmax.reduce(moves, initial=0)),
-        )
+        falls = np.hypot(falls, np.fmin.reduce(moves, initial=0))
+        rises = np.hypot(rises, np.fmax.reduce(moves, initial=0))
 
     def room(column: int, bounds: np.ndarray) -> np.ndarray:
         gaps = bounds - center[:, column]

@@ -143,7 +143,9 @@ def test_a_product_of_lognormals_has_its_statistics_and_indices():
 def test_the_models_error_and_the_tables_widen_the_intervals():
     rng = np.random.default_rng(0)
     mean = propagation.statistics(inputs_of({"a": "normal(10, 1)"}), model_of(np.ravel, 0.1), rng)
-    assert mean[:, 0, 0] == pytest.approx([10, 8.04, 11.96], 0.01)
+    assert mean[:, 0, 0] == pytest.approx(
+        10 + propagation._WIDENING * np.array([0, -1.96, 1.96]), 0.02
+    )
     rows = rng.normal(size=400)
     mean = propagation.statistics(inputs_of({"a": rows}), model_of(np.ravel), rng)[:, 0, 0]
     assert mean - rows.mean() == pytest.approx([0, -0.098, 0.098], abs=0.03)

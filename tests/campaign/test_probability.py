@@ -55,7 +55,7 @@ def test_the_report_and_the_surrogate_know_where_runs_fail(failing, tmp_path):
     ):
         assert words in page
     with pytest.warns(UserWarning, match="where runs fail"):
-        found = failing.surrogate.propagate(INPUTS)
+        found = failing.surrogate.propagate(INPUTS, DOMAIN)  # Which itself knows of no failure.
     assert found.attrs["unknown"] == pytest.approx(failing.estimate.unknown, 0.1)
 
 

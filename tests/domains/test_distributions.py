@@ -119,6 +119,11 @@ def test_a_faulty_distribution_is_refused(given, message):
         mx.Probability("y > 0", {"x": given})
 
 
+def test_a_category_that_is_spelled_in_two_ways_is_pointed_out():
+    with pytest.warns(UserWarning, match="'North' and 'north'"):
+        mx.Domain.from_inputs({"site": ["north"] * 9 + ["North"]})
+
+
 def test_columns_of_different_lengths_are_no_table():
     with pytest.raises(ValueError, match="rows of one table"):
         mx.Probability("y > 0", {"a": np.arange(10), "b": np.arange(11)})

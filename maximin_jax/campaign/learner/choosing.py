@@ -19,7 +19,7 @@ from maximin_jax.campaign.learner.acquisition import VarianceReduction
 from maximin_jax.campaign.learner.candidates import Candidates, draw_candidates
 from maximin_jax.campaign.learner.feasibility import distances_to
 from maximin_jax.campaign.learner.models import Guide, Models
-from maximin_jax.campaign.learner.narrowing import narrow
+from maximin_jax.campaign.learner.narrowing import Narrower
 from maximin_jax.campaign.learner.optimising import Optimiser
 from maximin_jax.campaign.learner.rounding import Rounding, round_within
 from maximin_jax.campaign.ledger import Ledger
@@ -89,7 +89,7 @@ def choose(
         rng = generator(models.key, len(ledger) + len(chosen))
         some = min(count - len(chosen), _AT_ONCE)
         if is_for_a_chance:
-            more = narrow(ledger, models.outlook(ledger), chosen, some, rounding, rng)
+            more = Narrower(ledger, models.outlook(ledger), rounding, rng).choose(chosen, some)
         elif ledger.can_aim:
             known = models.ranking(ledger), models.emulators(ledger)
             more = Optimiser(ledger, *known, rounding, rng).choose(chosen, some)

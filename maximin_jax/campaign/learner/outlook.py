@@ -41,12 +41,8 @@ class Outlook:
     @cached_property
     def quick(self) -> Assessment:
         """Enough to choose runs by. Its sampling error is a few percent."""
-        return assess(
-            self._ledger.uncertain_inputs,
-            self.judge,
-            QUICK,
-            generator(self._key, self._finished, 1),
-        )
+        rng = generator(self._key, self._finished, 1)
+        return assess(self._ledger.uncertain_inputs, self.judge, QUICK, rng)
 
     @cached_property
     def thorough(self) -> Assessment:
@@ -74,20 +70,17 @@ class Outlook:
         return Uncertainty(covariance, _SIGN_NOISE * variances, 1 / variances, stake)
 
     def _works(self, points: np.ndarray) -> np.ndarray:
-        return (
-            self._probit.margins(self._features(points))
-            if self._probit
-            else np.full(len(points), np.inf)
-        )
+        if self._probit is None:
+            return np.full(len(points), np.inf)
+        return self._probit.margins(self._features(points))
 
     def _room(self, points: np.ndarray) -> Room:
         beliefs = {column: each.at(points) for column, each in self.emulators.items()}
 
         def room(column: int, bounds: np.ndarray) -> np.ndarray:
             if column not in beliefs:
-                return (bounds - np.nanmedian(self._ledger.table[:, column])) * np.full(
-                    len(points), np.inf
-                )
+                gaps = bounds - np.nanmedian(self._ledger.table[:, column])
+                return gaps * np.full(len(points), np.inf)
             emulator, (mean, std) = self.emulators[column], beliefs[column]
             return (emulator.latent(bounds) - mean) / std
 

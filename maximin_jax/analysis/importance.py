@@ -25,6 +25,8 @@ _POWERS, _EFFECTIVE_SHARE = np.geomspace(1, 0.01, 14), 0.2
 _LEAST_SHARE = 0.1
 # The share of one more center, of all the draws. In many dimensions it is by far the least noisy.
 _WHOLE_SHARE = 0.4
+# As in subset simulation, each round also aims at a larger set, whose chance falls by this ratio.
+_FIRST_RUNG, _RUNG_RATIO = 0.1, 0.02
 # Densities are worked out for so many points at once.
 _BLOCK = 1024
 
@@ -70,12 +72,17 @@ def importance_sample(
     count = len(_WIDE_SCALES)
     wide = Mixture(np.zeros((count, dimension)), _WIDE_SCALES, np.full(count, 1 / count))
     proposal = wide
-    for _ in range(effort.rounds):
+    for rung in _FIRST_RUNG * _RUNG_RATIO ** np.arange(effort.rounds):
         normals, log_weights = proposal.draw(effort.per_round, rng)
-        leading = [rows for each in margins(normals) if len(rows := _leading(each))]
-        parts = [wide, *(_fitted(normals[rows], log_weights[rows], rng) for rows in leading)]
+        parts = [wide]
+        for each in margins(normals):
+            if len(rows := _leading(each)):
+                parts.append(_fitted(normals[rows], log_weights[rows], rng))
+            if len(rows := _short_of(each, log_weights, rung)):
+                center = softmax(log_weights[rows] / 2) @ normals[rows]
+                parts.append(Mixture(center[None], np.ones(1), np.full(1, _WHOLE_SHARE)))
         centers, scales, shares = (np.concatenate(each) for each in zip(*parts, strict=True))
-        shares[count:] *= (1 / _WIDE_SHARE - 1) / max(len(leading), 1)
+        shares[count:] *= (1 / _WIDE_SHARE - 1) / (shares[count:].sum() or 1)
         proposal = Mixture(centers, scales, shares / shares.sum())
     normals, log_weights = proposal.draw(effort.final, rng)
     return normals, np.exp(log_weights) / effort.final
@@ -84,6 +91,16 @@ def importance_sample(
 def _leading(margins: np.ndarray) -> np.ndarray:
     level = min(0, np.partition(margins, -_FEWEST_LEADING)[-_FEWEST_LEADING])
     return np.flatnonzero(margins > level)[:_MOST_LEADING]
+
+
+def _short_of(margins: np.ndarray, log_weights: np.ndarray, chance: float) -> np.ndarray:
+    """The draws of a larger set that has this chance. None, if the set itself is as likely.
+
+    The largest margins may all lie where no chance is, so this leads out from the usual draws.
+    """
+    order = np.argsort(-margins, kind="stable")
+    rows = order[: 1 + np.searchsorted(np.cumsum(np.exp(log_weights[order])), chance * len(order))]
+    return rows if -np.inf < margins[rows[-1]] < 0 else rows[:0]
 
 
 def _fitted(normals: np.ndarray, log_weights: np.ndarray, rng: np.random.Generator) -> Mixture:

@@ -20,7 +20,7 @@ from maximin_jax.domains import expressions
 from maximin_jax.domains.expressions import Node
 from maximin_jax.kriging.report import HALF_WIDTH_95
 
-QUICK, THOROUGH = Effort(3, 2048, 4096), Effort(8, 4096, 65_536)
+QUICK, THOROUGH = Effort(4, 2048, 4096), Effort(8, 4096, 65_536)
 # Errors along the edge where runs fail go together, so its 95% bound is some times their mean.
 _EDGE_ERRORS = 3
 

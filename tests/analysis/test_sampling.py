@@ -47,6 +47,8 @@ def assessed(event, given, function, std=1e-9, contains=everywhere, works=None):
         ("y > 5", 8, lambda x: np.abs(x).max(1), 16 * TAIL(5)),
         # The slope leads away from the likelier region.
         ("y < 0", 4, lambda x: np.minimum(5 - x[:, 0], 50 * (4.5 + x[:, 1])), TAIL(5) + TAIL(4.5)),
+        # Far out lies a part that is easily hit, and has next to no chance.
+        ("y > 0", 20, lambda x: np.where((x**2).sum(1) > 130, 1, x.sum(1) / 20**0.5 - 4), TAIL(4)),
         ("y > 3 and z > 2", 2, lambda x: x, TAIL(3) * TAIL(2)),
         ("y > 3 or (z < -2 and x0 < 0)", 2, lambda x: x, TAIL(3) + TAIL(2) / 2),
         ("not y > 2", 1, lambda x: x[:, 0], TAIL(-2)),

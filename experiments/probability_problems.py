@@ -19,20 +19,20 @@ class Problem(NamedTuple):
 
 
 def four_branches(x, k):
-    """Waarts (2000), with the references of Echard, Gayton and Lemaire (2011) checked anew."""
+    """A series system, two of whose branches are k / 2 from the origin."""
     across, along = x[:, 0] - x[:, 1], (x[:, 0] + x[:, 1]) / np.sqrt(2)
     return np.minimum(3 + 0.1 * across**2 - np.abs(along), k / np.sqrt(2) - np.abs(across))
 
 
 def oscillator(x):
-    """An undamped spring under a rectangular pulse (Bucher and Bourgund, 1990)."""
+    """An undamped spring under a rectangular pulse."""
     mass, first, second, yielding, force, duration = x.T
     frequency = np.sqrt((first + second) / mass)
     return 3 * yielding - np.abs(2 * force * np.sin(frequency * duration / 2) / (first + second))
 
 
 def truss(x):
-    """The deflection of 23 bars under six loads (Lee and Kwak, 2006)."""
+    """The deflection of 23 bars under six loads."""
     chords = x[:, 4:] @ [36, 100, 140, 140, 100, 36] / (x[:, 0] * x[:, 2])
     diagonals = np.sqrt(2) * x[:, 4:] @ [2, 6, 10, 10, 6, 2] / (x[:, 1] * x[:, 3])
     return 0.12 - chords - diagonals

@@ -94,7 +94,7 @@ def _leading(margins: np.ndarray) -> np.ndarray:
 
 
 def _short_of(margins: np.ndarray, log_weights: np.ndarray, chance: float) -> np.ndarray:
-    """The draws of a larger set that has this chance. None, if the set itself is as likely.
+    """The draws of a larger set that has this chance, unless the set itself is as likely.
 
     The largest margins may all lie where no chance is, so this leads out from the usual draws.
     """

@@ -91,11 +91,12 @@ class Assessment:
         doubts = np.minimum(_EDGE_ERRORS * ndtr(-np.abs(works)), 1)
         sure = (event > HALF_WIDTH_95) * np.where(works > 0, 1 - doubts, 0)
         possible = (event > -HALF_WIDTH_95) * np.where(works > 0, 1, doubts)
-        (least, _), (middle, error), (most, its_error) = map(
-            self._mean, (sure, self.happens, possible)
-        )
+        (least, _), (most, its_error) = self._mean(sure), self._mean(possible)
+        middle, error = self._mean(self.happens)
         low = middle - np.hypot(middle - least, HALF_WIDTH_95 * error)
-        high = middle + np.hypot(most - middle, HALF_WIDTH_95 * its_error)
+        # A sum of few terms is skewed, as a Poisson count k is, whose bound is near k + 2 √k + 2.
+        skew = 2 * its_error**2 / most if most else 0
+        high = middle + np.hypot(most - middle, HALF_WIDTH_95 * its_error + skew)
         # The rule of three, for what none of the runs has shown, or no row of a table.
         trials = self.judge.runs_alike or (0 if middle else self.inputs.row_count)
         unseen = 3 / trials if trials else 0

@@ -13,11 +13,13 @@ from maximin_jax.campaign.aiming import too_few_for_a_chance
 from maximin_jax.campaign.learner.models import Models
 from maximin_jax.campaign.ledger import Ledger
 from maximin_jax.domains import expressions
-from maximin_jax.domains.naming import as_given
+from maximin_jax.domains.domain import Domain
 from maximin_jax.io.markup import Markup, folded, picture, table, tag
 from maximin_jax.plots.probability import Spread, plot_chances, plot_drivers, plot_spreads
 
-_MOST_OUTPUTS, _MOST_DRIVERS = 4, 12
+_MOST_OUTPUTS, _MOST_DRIVERS, _MOST_ROWS = 4, 12, 24
+# With more of the inputs unknown, the distribution of the rest is not worth a picture.
+_MOST_UNKNOWN = 0.9
 
 Parts = Iterator[Markup]
 
@@ -51,7 +53,7 @@ def on_the_chance(ledger: Ledger, models: Models, goal: Probability) -> Parts:
     figure = plot_chances(np.array(list(log)), np.array(list(log.values()))[:, :4].T)
     yield picture(figure, "The estimate and its interval against the number of runs")
     yield from _drivers(ledger, goal, outlook.thorough)
-    if chance.unknown < 0.9:
+    if chance.unknown < _MOST_UNKNOWN:
         yield from _spreads(ledger, models, goal, outlook.thorough)
 
 
@@ -62,20 +64,8 @@ def _drivers(ledger: Ledger, goal: Probability, sample: Assessment) -> Parts:
         yield table(rows)
         return
     shares = sample.drivers()
-    for label, weights in {
-        "usually": sample.weights,
-        "in the event": sample.weights * sample.happens,
-    }.items():
-        ends = np.quantile(
-            sample.points, [0.05, 0.95], axis=0, weights=weights, method="inverted_cdf"
-        )
-        rows[label] = [
-            f"{low:.4g} to {high:.4g}" if low < high else f"{low:.4g}" for low, high in ends.T
-        ]
-        for name in domain.categories:
-            chances = np.bincount(sample.points[:, (j := names.index(name))].astype(int), weights)
-            commonest = as_given(domain.variables[j], float(np.argmax(chances)))
-            rows.loc[j, label] = f"{commonest} in {chances.max() / chances.sum():.0%}"
+    rows["usually"] = _ranges(domain, sample.points, sample.weights)
+    rows["in the event"] = _ranges(domain, sample.points, sample.weights * sample.happens)
     order = np.argsort(-shares, kind="stable")
     yield tag("h3", "Which inputs drive it")
     yield tag(
@@ -86,6 +76,19 @@ def _drivers(ledger: Ledger, goal: Probability, sample: Assessment) -> Parts:
     shown = order[:_MOST_DRIVERS]
     yield picture(plot_drivers([names[j] for j in shown], shares[shown]), "Each input's share")
     yield table(rows.assign(share=shares.round(3)).iloc[order])
+
+
+def _ranges(domain: Domain, points: np.ndarray, weights: np.ndarray) -> list[str]:
+    """Of each input. A category has its commonest name instead."""
+
+    def describe(name: str, values: np.ndarray) -> str:
+        if known := domain.categories.get(name):
+            chances = np.bincount(values.astype(int), weights) / weights.sum()
+            return f"{known[np.argmax(chances)]} in {chances.max():.0%}"
+        low, high = np.quantile(values, [0.05, 0.95], weights=weights, method="inverted_cdf")
+        return f"{low:.4g} to {high:.4g}" if low < high else f"{low:.4g}"
+
+    return list(map(describe, domain.names, points.T))
 
 
 def _spreads(ledger: Ledger, models: Models, goal: Probability, sample: Assessment) -> Parts:
@@ -107,7 +110,7 @@ def _spreads(ledger: Ledger, models: Models, goal: Probability, sample: Assessme
     yield tag("p", "By the surrogate's predictions, over the inputs where runs work.")
     if spreads:
         yield picture(plot_spreads(spreads), "The distribution of each output that the event names")
-    found = surrogate.propagate(goal.inputs)[: 6 * _MOST_OUTPUTS]
+    found = surrogate.propagate(goal.inputs)[:_MOST_ROWS]
     cells = {
         name: [
             f"{x:.4g} ({low:.4g} to {high:.4g})"
@@ -125,17 +128,9 @@ def _limits(formulas: Formulas, output: str) -> list[float]:
     """The numbers with which the event compares this output itself."""
     own = expressions.Node("variable", leaf=len(formulas.inputs) + formulas.outputs.index(output))
     column = {formulas.quantities.get(own)}
-    comparisons = [
-        node for node in expressions.walk(formulas.limits[0].node) if node.operation in ("<", "<=")
-    ]
-    sides = [
-        side
-        for node in comparisons
-        if expressions.columns(node) == column
-        for side in node.operands
-    ]
-    return [
-        float(expressions.value(side, np.zeros(1), np))
-        for side in sides
-        if not expressions.columns(side)
-    ]
+    limits = []
+    for node in expressions.walk(formulas.limits[0].node):
+        if node.operation in ("<", "<=") and expressions.columns(node) == column:
+            (bound,) = (side for side in node.operands if not expressions.columns(side))
+            limits.append(float(expressions.value(bound, np.zeros(1), np)))
+    return limits

@@ -254,7 +254,7 @@ def test_an_unknown_output_fails_at_the_first_result_which_is_kept(square, threa
 
 def test_mistakes_change_nothing(square):
     campaign = mx.Campaign(square)
-    with pytest.raises(ValueError, match="Only a goal says"):
+    with pytest.raises(ValueError, match="Only an objective says"):
         _ = campaign.best
     with pytest.raises(ValueError, match="goal must be"):
         campaign.ask(1, goal="y")

@@ -260,7 +260,7 @@ def test_mistakes_change_nothing(square):
         campaign.ask(1, goal="y")
     with pytest.raises(ValueError, match="syntax is not valid"):
         campaign.ask(1, goal=mx.Optimize("y", subject_to="y <= (1"))
-    with pytest.raises(ValueError, match="tolerance is for an accurate surrogate"):
+    with pytest.raises(ValueError, match="tolerance is for a surrogate or a chance"):
         campaign.run(print, 9, tolerance=0.1, goal=LEAST)
     assert campaign.goal is None and campaign.runs.empty
     campaign.ask(1, goal=LEAST)

@@ -61,9 +61,8 @@ _GOLDEN = (np.sqrt(5) - 1) / 2
 
 def start_size(ledger: Ledger) -> int:
     if isinstance(ledger.goal, Probability):
-        return _START_FOR_A_CHANCE[0] + _START_FOR_A_CHANCE[1] * len(
-            ledger.uncertain_inputs.uncertain
-        )
+        least, per_input = _START_FOR_A_CHANCE
+        return least + per_input * len(ledger.uncertain_inputs.uncertain)
     least, per_dimension = _START_FOR_A_GOAL if ledger.goal else _START
     return least + per_dimension * ledger.domain.space.dimension
 
@@ -72,9 +71,7 @@ def batch_size(ledger: Ledger) -> int:
     """How many runs to choose at once, if the user has not said."""
     start = start_size(ledger) - len(ledger)
     if ledger.can_aim:
-        growth = (
-            _GROWTH_FOR_A_CHANCE if isinstance(ledger.goal, Probability) else _GROWTH_FOR_A_GOAL
-        )
+        growth = _GROWTH_FOR_A_GOAL if ledger.formulas.objectives else _GROWTH_FOR_A_CHANCE
         return max(start, 1, int(growth * len(ledger)))
     return max(start, _SMALLEST_BATCH, int(_GROWTH * len(ledger)))
 

@@ -144,7 +144,7 @@ class Models:
         """Those of the goal's quantities, over the whole domain."""
 
         def of(name: str, rows: np.ndarray, like: Emulators | None = None) -> Emulators:
-            stamp = _stamp(ledger, ledger.table[rows]), type(ledger.goal)
+            stamp = _stamp(ledger, ledger.table[rows]), ledger.goal
             return self._keep(name, stamp, partial(emulators_of, ledger, rows, like))
 
         rows = telling_rows(ledger)

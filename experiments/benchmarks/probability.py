@@ -1,7 +1,8 @@
 """Campaigns for the chance of an event, on classic problems and on those of otbenchmark.
 
-That package and OpenTURNS come with the extra `benchmarks`. Some of its references are off, so each
-is also `checked` by importance sampling on the function itself.
+OpenTURNS comes with the extra `benchmarks`. otbenchmark asks for an old NumPy that it does not
+need, so add it with `pip install --no-deps otbenchmark`. Some of its references are off, so each is
+also `checked` by importance sampling on the function itself.
 """
 
 import time

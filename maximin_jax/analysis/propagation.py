@@ -28,6 +28,8 @@ _WIDENING = 2
 _POINTS, _POINTS_AN_INPUT = 8192, 2048
 # The same for the draws, whose cost grows with the cube of their points.
 _DRAWN, _DRAWN_AN_INPUT = 1024, 128
+# Enough to find the inputs that are known, where those are few.
+_MANY_POINTS = 32_768
 # With very many outputs or inputs there are fewer points, to keep within so many values at once.
 _MOST_VALUES, _FEWEST_POINTS = 2**24, 32
 
@@ -44,7 +46,7 @@ class Model(NamedTuple):
 
 
 def unknown_share(inputs: Inputs, model: Model, rng: np.random.Generator) -> float:
-    return 1 - model.is_known(inputs.at(spread_normals(4 * _POINTS, inputs.dimension, rng))).mean()
+    return 1 - model.is_known(inputs.at(spread_normals(_MANY_POINTS, inputs.dimension, rng))).mean()
 
 
 def statistics(inputs: Inputs, model: Model, rng: np.random.Generator) -> np.ndarray:
@@ -53,9 +55,12 @@ def statistics(inputs: Inputs, model: Model, rng: np.random.Generator) -> np.nda
     def measure(
         inputs: Inputs, evaluate: Evaluate, count: int, rng: np.random.Generator
     ) -> np.ndarray:
-        points = inputs.at(spread_normals(count, inputs.dimension, rng))
-        while len(known := points[model.is_known(points)]) < 2:
-            points = inputs.at(spread_normals(len(points), inputs.dimension, rng))
+        for drawn in (count, _MANY_POINTS):
+            points = inputs.at(spread_normals(drawn, inputs.dimension, rng))
+            if len(known := points[model.is_known(points)][:count]) > 1:
+                break
+        else:  # A table that was drawn anew may have lost its few rows that are known.
+            return np.full((len(STATISTICS), model.outputs), np.nan)
         values = evaluate(known)
         quantiles = np.quantile(values, list(QUANTILES.values()), axis=-2, method="hazen")
         return np.stack([values.mean(axis=-2), values.std(axis=-2), *quantiles], axis=-2)
@@ -114,7 +119,7 @@ def _with_intervals(
         anew = [
             measure(inputs.resampled(rng), model.predict, count, rng) for _ in range(_BOOTSTRAPS)
         ]
-        error = np.hypot(error, HALF_WIDTH_95 * np.std(anew, axis=0, ddof=1))
+        error = np.hypot(error, HALF_WIDTH_95 * np.nanstd(anew, axis=0, ddof=1))
 
     def predict_and_draw(points: np.ndarray) -> np.ndarray:
         return np.concatenate([model.predict(points)[None], model.draw(points, _DRAWS)])

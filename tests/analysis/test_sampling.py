@@ -151,3 +151,9 @@ def test_the_models_error_and_the_tables_widen_the_intervals():
     rows = rng.normal(size=400)
     mean = propagation.statistics(inputs_of({"a": rows}), model_of(np.ravel), rng)[:, 0, 0]
     assert mean - rows.mean() == pytest.approx([0, -0.098, 0.098], abs=0.03)
+
+
+def test_a_table_of_which_few_rows_are_known_has_their_statistics():
+    model = model_of(np.ravel)._replace(is_known=lambda points: points[:, 0] < 2)
+    found = propagation.statistics(inputs_of({"a": np.arange(40)}), model, np.random.default_rng(0))
+    assert np.isfinite(found).all() and found[0, 0, 0] == pytest.approx(0.5, 0.02)

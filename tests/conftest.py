@@ -10,6 +10,7 @@ from hypothesis import HealthCheck, settings
 import maximin_jax as mx
 from maximin_jax.runtime import chains
 
+pytest.register_assert_rewrite("tests.asking")
 matplotlib.use("agg")
 settings.register_profile(
     "seeded",

@@ -1,4 +1,4 @@
-"""The chance to work, for a search that presses against the edge where runs fail.
+"""The chance to work, for a search or an event that presses against the edge where runs fail.
 
 A run works where a Gaussian process is positive (Bachoc, Helbert and Picheny, 2020), and its
 posterior is found by expectation propagation. A campaign's working domain is a truer map, but

@@ -42,6 +42,11 @@ class Ledger:
         return self.points[[run.is_counted for run in self.runs]]
 
     @cached_property
+    def finished_count(self) -> int:
+        """Of the runs that worked or failed."""
+        return int(self.has("ok", "failed").sum())
+
+    @cached_property
     def pending(self) -> np.ndarray:
         return self.points[self.has("pending")]
 

@@ -16,10 +16,10 @@ from maximin_jax.surrogate.box import Box
 from maximin_jax.surrogate.candidates import Candidate
 from maximin_jax.surrogate.estimation import Estimate, estimate
 from maximin_jax.surrogate.hyperparameters import OutputParts, output_parts
-from maximin_jax.surrogate.process import Latent, Process, beliefs, condition, joint_covariance
+from maximin_jax.surrogate.process import Latent, Process, beliefs, condition
 from maximin_jax.surrogate.series import Series
 from maximin_jax.surrogate.transforms import Levelling, backward, forward, level
-from maximin_jax.surrogate.uncertainty import WHOLE_POINTS, run_variances
+from maximin_jax.surrogate.uncertainty import covariances
 from maximin_jax.surrogate.workers import Workers
 
 _ROUGH = Candidate("matern52", additive=True, warped=True, transform="power")
@@ -97,10 +97,7 @@ class Emulator:
 
     def covariance(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Of the beliefs `at` the points, and the variance that a run at each would have on top."""
-        units = self.box.padded(points)
-        return joint_covariance(self.process, units, False, WHOLE_POINTS), run_variances(
-            self.process, units
-        )
+        return covariances(self.process, self.box.padded(points))
 
     def predict(self, points: np.ndarray) -> np.ndarray:
         return self.values(self.at(points).mean)
@@ -169,16 +166,16 @@ def fit_emulator(
     series = Series(box.padded(points), values, np.zeros(len(values)), box.kinds)
     if len(values) < 2 or series.is_constant or not np.ptp(series.points, axis=0).any():
         return None
-    trials = [(Squash(), each, None) for each in _CANDIDATES]
+    trials, has_plateau = [(Squash(), each, None) for each in _CANDIDATES], series.has_plateau
     deviations = np.abs(values - (center := np.quantile(values, 0.25)))
     if np.ptp(values) > _HEAVY_TAILS * np.median(deviations):
         trials.append((Squash(center, np.quantile(deviations, 0.25)), _SQUASHED, None))
 
     def attempt(
-        trial: tuple[Squash, Candidate, np.ndarray | None], is_exact: bool = False
+        trial: tuple[Squash, Candidate, np.ndarray | None], is_exact: bool
     ) -> tuple[float, Emulator]:
         squash, candidate, start = trial
-        if series.has_plateau and candidate.transform:
+        if has_plateau and candidate.transform:
             candidate, start = replace(candidate, transform=""), None
         squashed = series._replace(values=squash.forward(values))
         problem = squashed.problem(levelling := level(squashed.values))
@@ -189,13 +186,14 @@ def fit_emulator(
         emulator = Emulator(box, squash, squashed, levelling, found, process, is_exact)
         return found.log_evidence + (problem.present.sum() - 1) * log_slope, emulator
 
+    def likeliest(is_exact: bool) -> Emulator:
+        found = workers.map(partial(attempt, is_exact=is_exact), trials)
+        return max(found, key=lambda each: each[0])[1]
+
     # A value far out may have changed which transforms there are.
     if like and level(like.squash.forward(values)).is_ratio == like.levelling.is_ratio:
-        return attempt((like.squash, like.estimate.candidate, like.estimate.vector), like.is_exact)[
-            1
-        ]
-    best = max(workers.map(attempt, trials), key=lambda each: each[0])[1]
-    if interpolates and best.noise >= _LEAST_NOISE and not best.is_noisy:
-        exact = workers.map(partial(attempt, is_exact=True), trials)
-        best = max(exact, key=lambda each: each[0])[1]
-    return best
+        trial = like.squash, like.estimate.candidate, like.estimate.vector
+        return attempt(trial, like.is_exact)[1]
+    best = likeliest(is_exact=False)
+    hides_detail = interpolates and best.noise >= _LEAST_NOISE and not best.is_noisy
+    return likeliest(is_exact=True) if hides_detail else best

@@ -20,7 +20,7 @@ _LEAST_VARIANCE = 1e-12
 # rescale its variance, within these limits.
 _NEIGHBOURS, _ROUGHNESS = 6, (0.3, 10)
 # Nearby numbers of points share a program.
-WHOLE_POINTS = 256
+_WHOLE_POINTS = 256
 
 
 class Uncertainty(NamedTuple):
@@ -60,13 +60,11 @@ def _uncertainty(
     count = min(_NEIGHBOURS, len(misses))
     nearby = misses[kd_tree(series.points).query(points, [*range(1, count + 1)])[1]].mean(axis=1)
     roughness = np.clip(nearby / (np.median(nearby) + 1e-300), *_ROUGHNESS)
-    covariance = joint_covariance(process, points, False, WHOLE_POINTS)
-    return Uncertainty(
-        covariance, run_variances(process, points), roughness * (high - low) ** 2, error
-    )
+    return Uncertainty(*covariances(process, points), roughness * (high - low) ** 2, error)
 
 
-def run_variances(process: Process, points: np.ndarray) -> np.ndarray:
-    """How much a run at each point would scatter, by its noise or by rounding."""
+def covariances(process: Process, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Among the points, and the variance that noise or rounding would add to a run at each."""
     prior = process.variance * np.exp(2 * log_local_std(process.local_std, points, np))
-    return prior * (process.at.nugget + _LEAST_VARIANCE)
+    noise = prior * (process.at.nugget + _LEAST_VARIANCE)
+    return joint_covariance(process, points, False, _WHOLE_POINTS), noise

@@ -8,6 +8,7 @@ from scipy import integrate, stats
 import maximin_jax as mx
 from maximin_jax.analysis.probit import fit_probit
 from maximin_jax.campaign.learner import emulators, improvement
+from tests.asking import in_batches
 
 LEAST = mx.Optimize(minimize="y")
 
@@ -16,15 +17,6 @@ def told(domain, function, count=20, path=None):
     """A campaign that has been told the results at random points."""
     campaign, points = mx.Campaign(domain, path), domain.to_frame(domain.sample(count))
     campaign.tell(pd.concat([points, pd.DataFrame(function(points))], axis=1))
-    return campaign
-
-
-def search(campaign, function, goal, *batches):
-    for size in batches:
-        asked = campaign.ask(size, goal=goal)
-        campaign.tell(pd.concat([asked, pd.DataFrame(function(asked))], axis=1))
-    inputs = campaign.runs[list(campaign.domain.names)]
-    assert campaign.domain.contains(inputs).all() and not inputs.duplicated().any()
     return campaign
 
 
@@ -127,7 +119,7 @@ def test_an_optimum_on_the_edge_where_runs_fail(square):
     def cliff(p):
         return {"y": ((p.x1 - 0.8) ** 2 + (p.x2 - 0.8) ** 2).where(p.x1 + p.x2 < 1)}
 
-    campaign = search(told(square, cliff, 12), cliff, LEAST, *[1] * 20)
+    campaign = in_batches(told(square, cliff, 12), cliff, LEAST, *[1] * 20)
     assert campaign.best.y.item() == pytest.approx(0.18, abs=0.005)
 
 
@@ -135,7 +127,7 @@ def test_a_front_in_batches_and_its_report(square, tmp_path):
     def both(p):
         return {"<u>": p.x1, "v": 1 - np.sqrt(p.x1) + (p.x2 - 0.3) ** 2}
 
-    campaign = search(told(square, both, 12), both, mx.Optimize(["<u>", "v"]), 6, 6)
+    campaign = in_batches(told(square, both, 12), both, mx.Optimize(["<u>", "v"]), 6, 6)
     best = campaign.best
     # The true front beats 2/3 of the unit square, of which twelve steps must miss about 0.04.
     assert np.diff(best.x1, append=1) @ np.maximum(1 - best.v, 0) > 0.61
@@ -160,7 +152,7 @@ def test_a_finite_domain_is_run_out_without_a_repeat():
     campaign.tell(
         (start := pd.DataFrame({"n": [1, 2, 4, 5], "kind": list("abca")})).assign(**cost(start))
     )
-    search(campaign, cost, mx.Optimize("y", subject_to='kind != "b"'), 4, 7)
+    in_batches(campaign, cost, mx.Optimize("y", subject_to='kind != "b"'), 4, 7)
     assert campaign.best[["n", "kind"]].to_numpy().tolist() == [[3, "c"]]
     assert "n = 3, kind = c, y = 1" in campaign.status()
     with pytest.raises(ValueError, match="only 0 points left"):
@@ -198,7 +190,7 @@ def test_a_rough_output_is_not_taken_for_noise(square):
     def rough(p):
         return {"y": abs(p.x1 - 0.4) + abs(p.x2 - 0.6) + 0.05 * np.sin(60 * p.x1)}
 
-    campaign = search(told(square, rough, 14), rough, LEAST, 3, 3, 3)
+    campaign = in_batches(told(square, rough, 14), rough, LEAST, 3, 3, 3)
     assert campaign.best.y.item() == campaign.runs.y.min()
 
 
@@ -209,7 +201,7 @@ def test_many_runs_are_thinned_but_keep_their_best(square, monkeypatch):
     monkeypatch.setattr(emulators, "MOST_RUNS", 24)
     campaign = told(square, bowl, 60)
     before = campaign.runs.y.min()
-    assert search(campaign, bowl, LEAST, 1).best.y.item() < before / 10
+    assert in_batches(campaign, bowl, LEAST, 1).best.y.item() < before / 10
     rows = emulators.telling_rows(campaign._ledger())
     assert len(rows) == 24 and set(campaign.runs.y.nsmallest(12).index) <= set(rows)
 

@@ -1,25 +1,16 @@
 """Campaigns for the chance of an event, on problems whose answers are known."""
 
 import numpy as np
-import pandas as pd
 import pytest
 from scipy import stats
 
 import maximin_jax as mx
 from maximin_jax.campaign.learner import outlook
+from tests.asking import in_batches
 
 TAIL = stats.norm.sf
 INPUTS = {"a": stats.norm(), "b": stats.norm()}
 DOMAIN = mx.Domain.from_inputs(INPUTS)
-
-
-def batches(campaign, function, goal, *sizes):
-    for size in sizes:
-        asked = campaign.ask(size, goal=goal)
-        campaign.tell(pd.concat([asked, pd.DataFrame(function(asked))], axis=1))
-    inputs = campaign.runs[list(campaign.domain.names)]
-    assert campaign.domain.contains(inputs).all() and not inputs.duplicated().any()
-    return campaign
 
 
 @pytest.fixture(scope="module")
@@ -27,7 +18,7 @@ def failing(tmp_path_factory):
     """The event has two regions, and runs fail in a third."""
     campaign = mx.Campaign(DOMAIN, tmp_path_factory.mktemp("chance") / "chance.db")
     goal = mx.Probability("y > 9", INPUTS)
-    return batches(campaign, lambda p: {"y": (p.a**2).mask(p.b > 2)}, goal, 12, *[4] * 5)
+    return in_batches(campaign, lambda p: {"y": (p.a**2).mask(p.b > 2)}, goal, 12, *[4] * 5)
 
 
 def test_both_regions_are_found_and_failures_are_counted_apart(failing):
@@ -71,7 +62,7 @@ def test_a_chance_of_1e_7_stops_at_its_tolerance(threads, monkeypatch):
 
 def test_outputs_join_beside_categories_and_fixed_inputs():
     inputs = {"a": "normal(0, 1)", "kind": {"soft": 0.9, "hard": 0.1}, "w": 2.5}
-    campaign = batches(
+    campaign = in_batches(
         mx.Campaign(mx.Domain.from_inputs(inputs)),
         lambda p: {"u": p.a + (p.kind == "hard"), "v": p.a * p.w},
         mx.Probability("u > 3 or v < -7.5", inputs),
@@ -84,21 +75,23 @@ def test_outputs_join_beside_categories_and_fixed_inputs():
 def test_heavy_tails_do_not_hide_the_usual_values():
     inputs = {"a": stats.norm(), "b": stats.cauchy()}
     campaign, goal = mx.Campaign(mx.Domain.from_inputs(inputs)), mx.Probability("y > 3.5", inputs)
-    batches(campaign, lambda p: {"y": p.a + np.arctan(p.b)}, goal, 12, 6, 6)
+    in_batches(campaign, lambda p: {"y": p.a + np.arctan(p.b)}, goal, 12, 6, 6)
     truth = stats.uniform(-np.pi / 2, np.pi).expect(lambda angle: TAIL(3.5 - angle))
     assert campaign.estimate.probability == pytest.approx(truth, 0.06)
 
 
 def test_results_that_are_all_alike_bound_the_chance_by_their_number():
     goal = mx.Probability("y > 0.5", INPUTS)
-    campaign = batches(mx.Campaign(DOMAIN), lambda p: {"y": 0 * p.a}, goal, 12, 18)
+    campaign = in_batches(mx.Campaign(DOMAIN), lambda p: {"y": 0 * p.a}, goal, 12, 18)
     assert campaign.estimate[:3] == (0, 0, 0.1)
 
 
 def test_a_yes_or_no_result_is_not_taken_for_noise():
     goal = mx.Probability("y > 0.5", INPUTS)
     sizes = 12, *[4] * 5
-    campaign = batches(mx.Campaign(DOMAIN), lambda p: {"y": 1.0 * (p.a + p.b > 2.5)}, goal, *sizes)
+    campaign = in_batches(
+        mx.Campaign(DOMAIN), lambda p: {"y": 1.0 * (p.a + p.b > 2.5)}, goal, *sizes
+    )
     assert campaign.estimate.low < TAIL(2.5 / np.sqrt(2)) < campaign.estimate.high
 
 

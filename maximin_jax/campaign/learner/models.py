@@ -166,8 +166,7 @@ class Models:
         if (outlook := self.outlook(ledger)) is None:
             return None
         chance = (outlook.quick if is_quick else outlook.thorough).chance
-        runs = int(ledger.has("ok", "failed").sum())
-        self._cache.note_chance(ledger.goal, len(ledger.changes), runs, chance)
+        self._cache.note_chance(ledger.goal, len(ledger.changes), ledger.finished_count, chance)
         return chance
 
     def chances(self, ledger: Ledger) -> dict[int, Chance]:
@@ -245,7 +244,7 @@ class Models:
         for name, size, spread in zip(model.output_names_, sizes, spreads, strict=True):
             if name in judged:
                 errors[name] = Error(float(size), float(size / spread))
-        accuracy = Accuracy(int(ledger.has("ok", "failed").sum()), len(ledger.changes), errors)
+        accuracy = Accuracy(ledger.finished_count, len(ledger.changes), errors)
         self._cache.note(accuracy)
         return accuracy
 

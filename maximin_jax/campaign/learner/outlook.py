@@ -26,7 +26,6 @@ class Outlook:
 
     def __init__(self, ledger: Ledger, emulators: Mapping[int, Emulator], key: int) -> None:
         self.emulators, self._ledger, self._key = emulators, ledger, key
-        self._finished = int(ledger.has("ok", "failed").sum())
         rows, self._features = telling_rows(ledger), ledger.domain.space.chart.features
         self._probit = map_failures(self._features(ledger.points[rows]), ledger.has("ok")[rows])
 
@@ -41,7 +40,7 @@ class Outlook:
     @cached_property
     def quick(self) -> Assessment:
         """Enough to choose runs by. Its sampling error is a few percent."""
-        rng = generator(self._key, self._finished, 1)
+        rng = generator(self._key, self._ledger.finished_count, 1)
         return assess(self._ledger.uncertain_inputs, self.judge, QUICK, rng)
 
     @cached_property
@@ -51,7 +50,9 @@ class Outlook:
     def is_within(self, tolerance: float) -> bool:
         """Of the interval's half-width over the estimate. Few runs cannot have searched enough."""
         least, per_input = _FEWEST_TO_STOP
-        if self._finished < least + per_input * len(self._ledger.uncertain_inputs.uncertain):
+        if self._ledger.finished_count < least + per_input * len(
+            self._ledger.uncertain_inputs.uncertain
+        ):
             return False
         if self.quick.chance.relative_half_width > tolerance + _QUICK_ERROR:
             return False

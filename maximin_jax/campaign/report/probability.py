@@ -49,7 +49,7 @@ def on_the_chance(ledger: Ledger, models: Models, goal: Probability) -> Parts:
             f"happen there too, which would make its chance up to {most:.3g}. ",
             chance.warning() or "",
         )
-    log = models.chances(ledger) | {int(ledger.has("ok", "failed").sum()): chance}
+    log = models.chances(ledger) | {ledger.finished_count: chance}
     figure = plot_chances(np.array(list(log)), np.array(list(log.values()))[:, :4].T)
     yield picture(figure, "The estimate and its interval against the number of runs")
     yield from _drivers(ledger, goal, outlook.thorough)

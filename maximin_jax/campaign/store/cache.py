@@ -63,18 +63,13 @@ class ModelCache:
 
     def chances(self, goal: Goal | None, changes: int) -> dict[int, Chance]:
         """The estimates for this goal in this domain, by the number of finished runs."""
-        header, _ = self.get("chances", _stamp(goal, changes)) or ({}, None)
-        with suppress(*DAMAGE):
-            return {int(runs): Chance(*each) for runs, each in header.items()}
-        return {}
+        return self._chances(_stamp(goal, changes))
 
     def note_chance(self, goal: Goal | None, changes: int, runs: int, chance: Chance) -> None:
         """It takes the place of any that was found with as many runs, or more."""
-        log = self.chances(goal, changes)
+        log = self._chances(stamp := _stamp(goal, changes))
         if (new := {n: each for n, each in log.items() if n < runs} | {runs: chance}) != log:
-            self.put(
-                "chances", _stamp(goal, changes), {str(n): each for n, each in new.items()}, {}
-            )
+            self.put("chances", stamp, {str(n): each for n, each in new.items()}, {})
 
     def last_judgement(self, goal: Goal | None) -> Judgement:
         if found := self.get("judgement", str(goal)):
@@ -86,6 +81,12 @@ class ModelCache:
     def judge(self, goal: Goal | None, judgement: Judgement) -> None:
         if json.dumps(judgement) != json.dumps(self.last_judgement(goal)):
             self.put("judgement", str(goal), judgement._asdict(), {})
+
+    def _chances(self, stamp: str) -> dict[int, Chance]:
+        header, _ = self.get("chances", stamp) or ({}, None)
+        with suppress(*DAMAGE):
+            return {int(runs): Chance(*each) for runs, each in header.items()}
+        return {}
 
 
 def _stamp(goal: Goal | None, changes: int) -> str:

@@ -198,7 +198,7 @@ def test_an_interrupt_fails_no_run(seeded, processes, all_gone, threads):
     [
         (lambda p: p["haet"], 5, r"KeyError: 'haet'(.|\n)*Traceback"),
         (lambda p: None, 5, "must return a number or a dict"),
-        (lambda p: {"x1": 1}, 5, "an output is named 'x1'"),
+        (lambda p: {"x1": 1}, 5, r"an output is named 'x1'(.|\n)*It returned {'x1': 1}"),
         (lambda p: int(f"{p['x1']}"), 10, "ValueError: invalid literal"),
     ],
 )
@@ -207,6 +207,12 @@ def test_a_typo_stops_it_and_costs_no_budget(square, threads, simulator, count, 
     with pytest.raises(RuntimeError, match=f"first {count} runs all failed.*{shown}"):
         campaign.run(simulator, budget=30, executor=threads)
     assert list(campaign.run(lambda _: 1, 30, executor=threads).runs.status) == ["ok"] * 30
+
+
+def test_a_plain_result_makes_way_for_a_variable_named_y(threads):
+    campaign = mx.Campaign(mx.Domain({"x": (0, 1), "y": (0, 1)}))
+    runs = campaign.run(lambda p: p["x"] + p["y"], budget=4, executor=threads).runs
+    assert_array_equal(runs.y_out, runs.x + runs.y)
 
 
 def test_real_failures_go_on(square, threads):

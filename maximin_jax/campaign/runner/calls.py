@@ -50,7 +50,12 @@ class Call:
         start, more = time.perf_counter(), {"run": number} if _wants_run(self.simulator) else {}
         try:
             with self.precision.applied():
-                outputs = _read(self.simulator(dict(point), **more), point)
+                result = self.simulator(dict(point), **more)
+                try:
+                    outputs = _read(result, point)
+                except TypeError as error:
+                    error.add_note(f"It returned {result!r:.2000}")  # It may have cost a day.
+                    raise
         except (Exception, SystemExit) as error:
             reason = one_line(f"{type(error).__name__}: {error}".removesuffix(": "))
             return Outcome({}, reason, time.perf_counter() - start, traceback.format_exc()[-4000:])
@@ -81,7 +86,10 @@ def _read(result: Any, point: Point) -> dict[str, float]:
         value = _number(result)
         if value != value:  # A plain NaN may stand for any outputs.
             return {}
-        result = {PLAIN_OUTPUT: value}
+        plain = PLAIN_OUTPUT
+        while plain in point:
+            plain += "_out"
+        result = {plain: value}
     for name in result:
         if not isinstance(name, str) or not name.strip() or name in (*RESERVED, *point):
             raise TypeError(

@@ -22,15 +22,40 @@ class TooThinError(ValueError):
 
 
 def uniform(domain: Domain, n: int, key: Key = 0) -> np.ndarray:
-    """n different uniform points."""
+    """Draw a design at random.
+
+    Args:
+        domain: The region.
+        n: The number of points, at most 100,000.
+        key: An int or a JAX key.
+
+    Returns:
+        An (n, d) array of different uniform points.
+
+    Raises:
+        ValueError: If the domain has fewer than n points.
+    """
     n = _check(domain, n)
     return domain.space.to_user(domain.space.distinct_sample(n, n, generator(key)))
 
 
 def sobol(domain: Domain, n: int, key: Key = 0, *, scramble: bool = True) -> np.ndarray:
-    """The first n different points of a Sobol' sequence that fall in the domain.
+    """Take the first different points of a Sobol' sequence that fall in the domain.
 
-    The paper's sequence is the one with `scramble=False`.
+    Args:
+        domain, n, key: As in `uniform`.
+        scramble: Scramble the sequence by the key. The paper's is not scrambled.
+
+    Returns:
+        An (n, d) array.
+
+    Raises:
+        ValueError: If the domain fills too little of its box, or has no solid part.
+
+    Example:
+        >>> import maximin_jax as mx
+        >>> mx.baselines.sobol(mx.Domain([(0, 8)]), 4, scramble=False).ravel().tolist()
+        [0.0, 4.0, 6.0, 2.0]
     """
     from scipy.stats import qmc
 
@@ -49,9 +74,17 @@ def sobol(domain: Domain, n: int, key: Key = 0, *, scramble: bool = True) -> np.
 
 
 def truncated_lhs(domain: Domain, n: int, key: Key = 0, *, steps: int = 20_000) -> np.ndarray:
-    """The part in the domain of a maximin Latin hypercube on the box: about n points.
+    """Cut a maximin Latin hypercube on the box down to the domain.
 
-    The hypercube is improved by `steps` swaps of the annealing of Morris and Mitchell (1995).
+    Args:
+        domain, n, key: As in `uniform`.
+        steps: The swaps by which the annealing of Morris and Mitchell (1995) improves it.
+
+    Returns:
+        An array of about n points.
+
+    Raises:
+        ValueError: If the hypercube would need over 100,000 points, or there is no solid part.
     """
     n, domain = _check(domain, n), _solid(domain)
     cells, rng = Cells(domain.space.feasible), generator(key)

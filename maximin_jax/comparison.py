@@ -56,16 +56,18 @@ def compare_designs(
     """Which design gives the best kriging model of `function`, over many replicates.
 
     Args:
+        domain: Where the designs and the test points lie.
         function: Maps (m, d) points to m values, with NaN or infinity for a run that fails. It is
             called once on the test points, and once on all the replicates of each design.
         n: The number of points of a design.
         designs: Among "anneal" (Algorithm 3), "anneal1", "anneal2", "anneal3", the baselines
             "sobol", "truncated_lhs" and "uniform", and the criteria of `design`. A dict gives
             each a label, and may also hold functions (domain, n, key) that return points.
+        replicates: How many designs of each kind, at most 10,000.
         key: Decides the designs and the test points. A replicate does not depend on the others.
         tests: The number of uniform points on which the errors are measured, or the points.
-        steps, variance: As in `anneal`.
-        effort: As in `design`.
+        steps, variance: As in `anneal`, whose replicates are the chains of one call.
+        effort: As in `design`, each of whose replicates is a whole search, of a second or more.
         progress: Show a bar. None shows it in a terminal or a notebook.
         **kriging: Options of `Kriging`, such as `trend`, `kernel` and `nugget`.
 
@@ -78,6 +80,14 @@ def compare_designs(
     Raises:
         ValueError: For a wrong argument, before any design is run; or for a wrong result of
             `function`.
+
+    Example:
+        >>> import numpy as np
+        >>> import maximin_jax as mx
+        >>> line, wave = mx.Domain([(0, 3)]), lambda points: 2 + np.sin(points[:, 0])
+        >>> table = mx.compare_designs(line, wave, 12, designs=["sobol"], replicates=2)
+        >>> table.kept.tolist(), bool(table.max_re.max() < 1e-3)
+        ([12, 12], True)
     """
     check_domain(domain)
     if not callable(function):

@@ -16,14 +16,21 @@ MOST_POINTS = 100_000
 
 
 def component(model: Kriging | Surrogate | Campaign, vec_size: int = 1) -> Any:
-    """An `ExplicitComponent` that gives a model's predictions, with exact partial derivatives.
+    """Make a model a part of an OpenMDAO system.
 
     A name that is no Python identifier is made into one: `Mass (kg)` becomes `Mass_kg`. A category
     is a discrete input, which takes its name.
 
     Args:
         model: A fitted model, or a campaign, which stands for its surrogate.
-        vec_size: How many points it takes at once.
+        vec_size: How many points it takes at once, at most 100,000.
+
+    Returns:
+        An `ExplicitComponent` that gives the predictions, with exact partial derivatives.
+
+    Raises:
+        ImportError: If OpenMDAO is not installed.
+        ValueError: For a wrong argument, or a model that is not fitted.
     """
     if not isinstance(model, Kriging | Surrogate | Campaign):
         raise ValueError(f"model must be a Kriging, a Surrogate or a Campaign, not {model!r:.60}.")

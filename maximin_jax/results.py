@@ -22,9 +22,13 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Design(Score):
-    """A design with its measures. `points` is (n, d), float64, in the user's units.
+    """What `design` returns: points, with all the measures of a `Score`.
 
-    In a Latin design, `strays` counts each variable's runs that lie outside their strata.
+    Attributes:
+        points: The (n, d) float64 array, in the user's units.
+        criterion: What the search aimed at.
+        stopped_by: What cut the search short, or None.
+        strays: In a Latin design, how many runs of each variable lie outside their strata.
     """
 
     criterion: str = "maximin"
@@ -33,6 +37,7 @@ class Design(Score):
 
     @property
     def finished(self) -> bool:
+        """Whether the search ran to its end."""
         return self.stopped_by is None
 
     @cached_property
@@ -86,6 +91,11 @@ class Design(Score):
         )
 
     def summary(self) -> str:
+        """Describe the design.
+
+        Returns:
+            The text of `Score.summary`, with the gain over Sobol' points and any advice.
+        """
         lines = [super().summary(), *filter(None, [self.latin_note])]
         if self.criterion == "maximin" and len(self.points) >= 10 and self.boundary_share > 0.5:
             lines.append(
@@ -95,10 +105,22 @@ class Design(Score):
         return "\n".join(lines + _unfinished(self.stopped_by))
 
     def to_frame(self) -> "pd.DataFrame":
+        """Give the points their names.
+
+        Returns:
+            A frame with a column for each variable, in which a category is its name.
+        """
         return self.domain.to_frame(self.points)
 
     def save(self, path: PathLike) -> None:
-        """Write the points as CSV, TSV, xlsx, JSON or npz, by the extension."""
+        """Write the points so that they read back bit for bit.
+
+        Args:
+            path: A file that ends in `.csv`, `.tsv`, `.xlsx`, `.json` or `.npz`.
+
+        Raises:
+            ValueError: If it has another extension, or cannot be written.
+        """
         delta = self.delta if np.isfinite(self.delta) else None
         facts = {"criterion": self.criterion, "delta": delta, "finished": self.finished}
         columns = as_columns(
@@ -107,6 +129,14 @@ class Design(Score):
         write_table(path, columns, {**facts, "scale": self.domain.scale})
 
     def plot(self, ax: Any = None) -> Any:
+        """Draw the design over its domain.
+
+        Args:
+            ax: Matplotlib axes; by default, those of a new figure.
+
+        Returns:
+            The axes, as from `plots.plot_design`.
+        """
         return plot_design(self, ax)
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> np.ndarray:
@@ -130,10 +160,16 @@ class Trace(NamedTuple):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Study:
-    """Each chain's best design, as `points` of shape (chains, n, d).
+    """What `anneal` returns: each chain's best design.
 
-    `outside` counts each chain's steps that found no feasible place: its retry buffer ran out or,
-    in Algorithm 2, its draw left the domain.
+    Attributes:
+        domain, algorithm: As they were given.
+        points: The designs, of shape (chains, n, d).
+        steps, t0, tau0: The steps that each chain took, and the scales of the schedules.
+        trace: At up to 100 `steps`, each chain's current `delta` and its rate of `acceptance`.
+        outside: How many of each chain's steps found no feasible place. Its retry buffer ran out
+            or, in Algorithm 2, its draw left the domain.
+        stopped_by: What cut the run short, or None.
     """
 
     domain: Domain
@@ -148,10 +184,12 @@ class Study:
 
     @property
     def finished(self) -> bool:
+        """Whether the chains took all their steps."""
         return self.stopped_by is None
 
     @cached_property
     def delta(self) -> np.ndarray:
+        """Each chain's best δ, measured again in float64."""
         return np.array([self._design(chain).delta for chain in range(len(self.points))])
 
     @cached_property
@@ -163,6 +201,11 @@ class Study:
         return min(equals, key=lambda design: len(design.closest_pairs))
 
     def summary(self) -> str:
+        """Describe the study.
+
+        Returns:
+            Text with the mean, variance and range of δ, the schedules and the acceptance rate.
+        """
         chains, n, _ = self.points.shape
         delta = self.delta
         variance = f", variance {delta.var(ddof=1):.2g}" if chains > 1 else ""
@@ -181,18 +224,37 @@ class Study:
         return "\n".join(lines + _unfinished(self.stopped_by))
 
     def to_frame(self) -> "pd.DataFrame":
-        """One row a chain."""
+        """List the chains.
+
+        Returns:
+            A frame with the columns `chain`, `delta` and `outside`.
+        """
         import pandas as pd
 
         chains = np.arange(len(self.points))
         return pd.DataFrame({"chain": chains, "delta": self.delta, "outside": self.outside})
 
     def save(self, path: PathLike) -> None:
-        """Write the table of chains, in the format of the extension."""
+        """Write the table of `to_frame`. For the points, use `best.save`.
+
+        Args:
+            path: As in `Design.save`.
+
+        Raises:
+            ValueError: As there.
+        """
         facts = {"algorithm": self.algorithm, "steps": self.steps, "finished": self.finished}
         write_table(path, self.to_frame(), {**facts, "scale": self.domain.scale})
 
     def plot(self, ax: Any = None) -> Any:
+        """Draw a box plot of δ.
+
+        Args:
+            ax: Matplotlib axes; by default, those of a new figure.
+
+        Returns:
+            The axes.
+        """
         return plot_boxes({f"Algorithm {self.algorithm}": self}, ax)
 
     def __repr__(self) -> str:

@@ -17,13 +17,19 @@ Texts = str | Iterable[str] | None
 class Optimize:
     """The goal of finding the best design, or with several objectives the Pareto set.
 
-    >>> print(Optimize(minimize="drag", subject_to=["lift >= 0.8"]))
-    minimize drag subject to lift >= 0.8
-
     Args:
         minimize, maximize: One to four objectives in all. Each is the name of an output or of an
             input, or a formula of them such as "lift / drag".
         subject_to: Limits in the constraint language, which may name outputs and inputs.
+
+    Raises:
+        ValueError: For no objective or more than four, or more than 100 limits. The formulas are
+            checked by the call that gets the goal.
+
+    Example:
+        >>> import maximin_jax as mx
+        >>> print(mx.Optimize(minimize="drag", subject_to=["lift >= 0.8"]))
+        minimize drag subject to lift >= 0.8
     """
 
     minimize: tuple[str, ...]
@@ -69,15 +75,20 @@ class Optimize:
 class Probability:
     """The goal of finding how likely an event is, when the inputs are uncertain.
 
-    >>> goal = Probability("stress > 300", {"load": "normal(10, 2)", "width": 4})
-    >>> print(goal, goal.inputs)
-    estimate the chance of stress > 300 {'load': normal(10, 2), 'width': 4}
-
     Args:
         event: A condition in the constraint language. It may name several outputs, and inputs.
         inputs: For each input by name, a frozen SciPy distribution, text such as
             "lognormal(30, 3)", a fixed value, a dict of values and their chances, or a column of
             samples. Such columns are drawn together, row by row, so a data frame will do too.
+
+    Raises:
+        ValueError: If an input cannot be read. The event is checked by the call that gets the goal.
+
+    Example:
+        >>> import maximin_jax as mx
+        >>> goal = mx.Probability("stress > 300", {"load": "normal(10, 2)", "width": 4})
+        >>> print(goal, goal.inputs)
+        estimate the chance of stress > 300 {'load': normal(10, 2), 'width': 4}
     """
 
     event: str

@@ -52,7 +52,13 @@ class Iteration(NamedTuple):
 
 
 class Info(NamedTuple):
-    """What one step did. `outside` means that no feasible place was proposed."""
+    """What one step did.
+
+    Attributes:
+        selected: The point that it tried to move.
+        accepted: Whether that moved.
+        outside: Whether no feasible place was proposed.
+    """
 
     selected: Int[Array, ""]
     accepted: Bool[Array, ""]

@@ -48,7 +48,11 @@ class Settings(NamedTuple):
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True, eq=False)
 class Kernel:
-    """Pure functions of one chain, to jit, vmap and scan. Made by `build_kernel`."""
+    """Pure functions of one chain, to jit, vmap and scan. Made by `build_kernel`.
+
+    States are in search coordinates, where the longest side of the scaled box is 1. They have m
+    axes, which is d less the number of linear equalities.
+    """
 
     region: Region
     schedules: Schedules
@@ -59,7 +63,18 @@ class Kernel:
     settings: Settings = field(metadata={"static": True})
 
     def init(self, key: PRNGKeyArray | int, points: Float[Array, "n m"] | None = None) -> Any:
-        """A chain that starts from n uniform points, or from `points` in search coordinates."""
+        """Start a chain.
+
+        Args:
+            key: Draws n uniform points.
+            points: The (n, m) points to start from instead, in search coordinates.
+
+        Returns:
+            A `State`, or for a batched kernel a `BatchedState`.
+
+        Raises:
+            ValueError: For another shape, or a float64 kernel outside `jax.enable_x64`.
+        """
         n, dtype = self.settings.n, self.pool.dtype
         if jax.dtypes.canonicalize_dtype(dtype) != dtype:
             raise ValueError("A float64 kernel must run inside `with jax.enable_x64(True):`.")
@@ -85,7 +100,15 @@ class Kernel:
         return state._replace(mass=total_mass(state.coordinates, jnp.asarray(self.gamma)))
 
     def step(self, key: PRNGKeyArray, state: AnyState) -> tuple[AnyState, Info]:
-        """Try to move one point, in O(n d)."""
+        """Try to move one point, in O(n d).
+
+        Args:
+            key: A JAX key, which must be new at each step.
+            state: What `init` or the last step gave.
+
+        Returns:
+            The next state, and an `Info`.
+        """
         noise, t, settings = Noise.from_key(key), state.steps + 1, self.settings
         if isinstance(state, batched_state.BatchedState):
             state, noise = state.with_noise(noise)
@@ -102,7 +125,14 @@ class Kernel:
         return ALGORITHMS[settings.algorithm](form, state._replace(steps=t), iteration)
 
     def decode(self, points: Float[Array, "... m"]) -> Float[np.ndarray, "... d"]:
-        """A state's `points` or `best_points` in the user's units."""
+        """Take points to the user's units, on the host. They are not tested again in float64.
+
+        Args:
+            points: A state's `points` or `best_points`, with any leading axes.
+
+        Returns:
+            A NumPy array (..., d).
+        """
         return self.region.chart.decode(np.asarray(points, float))
 
 
@@ -122,27 +152,39 @@ def build_kernel(
     dtype: Any = "float32",
     batched: bool | None = False,
 ) -> Kernel:
-    """The annealing kernel of Auffray, Barbillon and Marin for `n` points in `domain`.
+    """Bind one of the algorithms of Auffray, Barbillon and Marin to a domain and its schedules.
 
     Args:
+        domain: The region, whose `scale` sets the distances.
+        n: The number of points, from 2.
         algorithm: 1 (constrained steps, with the Hastings ratio), 2 (free steps, with the ratio) or
             3 (constrained steps, without it).
-        steps: the planned length of the run, a quarter of which the "hold" variance stays at τ0.
+        steps: The planned length of the run, a quarter of which the "hold" variance stays at τ0.
         cooling: β_t is √t / T0 ("sqrt"), log(t) / T0 ("log"), log(t + e) / T0 ("theorem"), or a
             traceable function of t = 1, 2, ..., such as an optax schedule.
         variance: τ_t is τ0 / √t ("sqrt"), τ0 / √(t − steps / 4) once that is below τ0 ("hold"), τ0
             ("constant"), or a function of t.
         t0, tau0, tau_min: T0, τ0 and the floor of τ; chosen from the domain by default.
-        gamma: the γ of the selection weights 1 / (distance + γ).
-        retries: the size of the buffer of draws for a constrained step.
+        gamma: The γ of the selection weights 1 / (distance + γ).
+        retries: The size of the buffer of draws for a constrained step.
         dtype: "float32" or "float64".
-        batched: whether every step does the same work, with no loop or branch, as vmap wants. The
-            laws are the same, but not the draws. None is True on an accelerator.
+        batched: Let every step do the same work, with no loop or branch, as vmap wants. The laws
+            are the same, but not the draws. None is True on an accelerator.
 
-    >>> kernel = build_kernel(Domain([(0, 1)] * 2), 10)
-    >>> state, info = kernel.step(jax.random.key(1), kernel.init(jax.random.key(0)))
-    >>> int(state.steps)
-    1
+    Returns:
+        A `Kernel`.
+
+    Raises:
+        ValueError: For a wrong argument, a schedule that JAX cannot trace, or a domain with
+            categories, periods or no solid part.
+
+    Example:
+        >>> import jax
+        >>> import maximin_jax as mx
+        >>> kernel = mx.annealing.build_kernel(mx.Domain([(0, 1)] * 2), 10)
+        >>> state, info = kernel.step(jax.random.key(1), kernel.init(jax.random.key(0)))
+        >>> int(state.steps)
+        1
     """
     check_domain(domain)
     space, n = for_annealing(domain).space, check_count("n", n, 2, MAX_POINTS)

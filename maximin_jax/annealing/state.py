@@ -49,10 +49,12 @@ class State(NamedTuple):
 
     @property
     def points(self) -> Float[Array, "n m"]:
+        """The current design, one point a row."""
         return self.coordinates.swapaxes(-1, -2)
 
     @property
     def best_points(self) -> Float[Array, "n m"]:
+        """The best design so far, one point a row."""
         return self.best_coordinates.swapaxes(-1, -2)
 
     def point(self, index: Int[Array, ""]) -> Float[Array, " m"]:

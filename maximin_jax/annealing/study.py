@@ -43,14 +43,29 @@ def anneal(
 ) -> Study:
     """Run independent chains of one of the paper's algorithms, and keep each one's best design.
 
-    Chain i depends on `key` and i alone. With `checkpoint`, the same call resumes a stopped run.
-    `batched=None` takes the batched step on an accelerator, or the step that a checkpoint began
-    with. `progress` shows or hides the bar; by default it appears in terminals and notebooks. The
-    other arguments are those of `annealing.build_kernel`.
+    Args:
+        domain, n, algorithm: As in `annealing.build_kernel`.
+        steps: The length of each chain. Memory does not grow with it.
+        chains: How many. They share the cores or the devices.
+        key: An int or a JAX key. Chain i depends on it and on i alone.
+        cooling, variance, t0, tau0, tau_min: The schedules, as in `annealing.build_kernel`.
+        gamma, retries, dtype: As there too.
+        batched: Take the batched step. None does so on an accelerator, or goes on with the step
+            that a checkpoint began with.
+        checkpoint: A file that holds the chains, so that the same call can resume them.
+        progress: Show a bar. None shows it in a terminal or a notebook.
 
-    >>> study = anneal(Domain([(0, 1)] * 2), 10, steps=1000, chains=3)
-    >>> study.points.shape
-    (3, 10, 2)
+    Returns:
+        A `Study`. After Ctrl-C or SIGTERM it has the best designs so far.
+
+    Raises:
+        ValueError: For a wrong argument, a checkpoint of another problem, or a domain with
+            categories, periods or no solid part.
+
+    Example:
+        >>> import maximin_jax as mx
+        >>> mx.anneal(mx.Domain([(0, 1)] * 2), 10, steps=1000, chains=3).points.shape
+        (3, 10, 2)
     """
     steps, chains = (
         check_count("steps", steps, 0, MAX_STEPS),

@@ -42,9 +42,18 @@ class Campaign:
     Args:
         domain: Where runs may be made. The simulator need not work in all of it.
         path: An SQLite file in which every change is stored. If it exists, the campaign goes on
-            from it, with the key that it was begun with.
+            from it, with the key that it was begun with. Without one, nothing is stored.
         key: Decides the runs.
         change_domain: If the file has another domain, change it to this one, and keep the runs.
+
+    Raises:
+        ValueError: If the file cannot be written, is no campaign, or has another domain.
+
+    Example:
+        >>> import maximin_jax as mx
+        >>> campaign = mx.Campaign(mx.Domain({"a": (0, 1), "b": (0, 1)}))
+        >>> campaign.run(lambda point: point["a"] * point["b"], budget=4).runs.status.tolist()
+        ['ok', 'ok', 'ok', 'ok']
     """
 
     def __init__(
@@ -63,7 +72,18 @@ class Campaign:
 
     @classmethod
     def load(cls, path: PathLike, domain: Domain | None = None) -> Self:
-        """The campaign in a file. A `domain` with a Python indicator must be passed in again."""
+        """Open a campaign's file.
+
+        Args:
+            path: The file, of this release or an earlier one.
+            domain: Needed only if it has a Python indicator or classifier, which no file holds.
+
+        Returns:
+            The campaign, which stores its changes in that file.
+
+        Raises:
+            ValueError: If the file is missing or damaged, or `domain` is needed or differs.
+        """
         if domain is not None:
             check_domain(domain)
         campaign = cls.__new__(cls)
@@ -71,9 +91,25 @@ class Campaign:
         return campaign
 
     def ask(self, n: int, *, goal: Goal | str | None = None) -> pd.DataFrame:
-        """The next `n` runs: the column `run`, then the variables. They are pending until told.
+        """Choose runs that you will make yourself. They are pending until you `tell` them.
 
-        `goal` is as in `run`.
+        Args:
+            n: How many.
+            goal: As in `run`.
+
+        Returns:
+            A frame with the column "run", then the variables.
+
+        Raises:
+            ValueError: If the campaign would pass 5,000 runs, or the goal does not fit it.
+
+        Example:
+            >>> import maximin_jax as mx
+            >>> campaign = mx.Campaign(mx.Domain({"a": (0, 1), "b": (0, 1)}))
+            >>> batch = campaign.ask(4)
+            >>> campaign.tell(batch.assign(y=[0.3, 1.2, float("nan"), 0.8]))
+            >>> campaign.runs.status.tolist()
+            ['ok', 'ok', 'failed', 'ok']
         """
         count = check_count("n", n, 1, MOST_RUNS)
         self._aim(aiming.next_goal(self._ledger(), goal))
@@ -83,17 +119,22 @@ class Campaign:
     def tell(
         self, results: Any, *, replace: bool = False, as_made: bool = False, repeats: bool = False
     ) -> None:
-        """Store results, from a table with `run` or the variables. Further columns are outputs.
+        """Store the results of runs that were made elsewhere.
 
-        A row with no number is a failed run, as is one whose `status` says so. Any other NaN is an
-        output that was not measured, and may be told later. A row without a `run` may be one that
-        was never asked for.
+        A row with no number is a failed run, as is one whose status says so. Any other NaN is an
+        output that was not measured, and may be told later.
 
         Args:
-            replace: Let the cells of the table take the place of stored ones that differ, which
-                is otherwise an error. Other cells stay, and `history` keeps the old values.
+            results: A frame or a dict with "run" or the variables. Further columns are outputs. A
+                row without a "run" may be one that was never asked for.
+            replace: Let the cells of the table take the place of stored ones that differ. Other
+                cells stay, and `history` keeps the old values.
             as_made: The runs were made at the table's inputs, which replace the asked ones.
             repeats: A further result at a finished setting is a new run.
+
+        Raises:
+            ValueError: If a row cannot be read or conflicts with a stored run; nothing is then
+                stored. Also, after storing them, if the first results lack an output of the goal.
         """
         if replace and repeats:
             raise ValueError(
@@ -124,21 +165,31 @@ class Campaign:
         keep_going: bool = False,
         progress: bool | None = None,
     ) -> Self:
-        """Make runs until the campaign has `budget` of them, failures included.
+        """Make runs until the campaign has `budget` of them. Each is stored as it ends.
 
         Args:
             simulator: A `Command`, or a function that takes a dict by variable name and returns a
-                number or a dict of outputs. If it also takes `run`, that is the run's number. An
-                exception, NaN, a crash or a timeout is a failed run.
+                dict of outputs, or a number: the output `y`, or `y_out` beside a variable `y`. If
+                it has a second argument named run, that is the run's number. An exception, NaN, a
+                crash or a timeout is a failed run.
+            budget: The total of runs, with the failed, earlier and pending ones. Raise it to go on.
             workers: How many runs go on at once, each in a process of its own.
             timeout: The seconds that one run may take.
             tolerance: Stop sooner, once `error` is below this. For a `Probability` it is the
-                half-width of the `estimate`'s interval, over the estimate.
+                half-width of the interval of `estimate`, over the estimate.
             executor: Any `concurrent.futures` executor, which then makes the runs.
             goal: An `Optimize`, a `Probability` or "accuracy". It stands until another is given.
             pending: Also make the runs that `ask` gave out, and that were never told.
             keep_going: Go on even if the first runs fail as they would from a typo.
             progress: Show a bar. None shows it in a terminal or a notebook.
+
+        Returns:
+            The campaign itself.
+
+        Raises:
+            ValueError: For a wrong argument, before any run; or for a goal that names an unknown
+                output, at the first result, which is kept.
+            RuntimeError: If the first runs fail as from a typo. The next call repeats them.
         """
         if executor is not None and not hasattr(executor, "submit"):
             raise ValueError(f"executor must be one of concurrent.futures, not {executor!r:.60}.")
@@ -168,10 +219,17 @@ class Campaign:
     def retry(
         self, runs: int | Iterable[int] | None = None, *, reason: str | None = None
     ) -> list[int]:
-        """Make runs pending again, so that `run` makes them first. It returns their numbers.
+        """Make runs pending again, so that `run` makes them first. `history` keeps what they had.
 
-        With a `reason`, those are the failed runs that have such words in theirs, and "" means
-        every failed run. `history` keeps what they had.
+        Args:
+            runs: One number of the column "run", or several.
+            reason: Take the failed runs that have these words in their reason; "" takes them all.
+
+        Returns:
+            The numbers of those runs.
+
+        Raises:
+            ValueError: If a number is unknown, or no failure has that reason.
         """
         with self._book.store.changing():
             chosen = keeping.to_retry(self._ledger(), runs, reason)
@@ -182,30 +240,54 @@ class Campaign:
         return [run.number for run in chosen]
 
     def exclude(self, runs: int | Iterable[int], reason: str = "") -> None:
-        """Keep runs in the file but out of every model. A pending one leaves the budget."""
+        """Keep runs in the file but out of every model. A pending one leaves the budget.
+
+        Args:
+            runs: One number of the column "run", or several.
+            reason: A note to store with them.
+
+        Raises:
+            ValueError: If a number is unknown.
+        """
         self._set_excluded(runs, one_line(str(reason or "")) or "excluded")
 
     def include(self, runs: int | Iterable[int]) -> None:
-        """Undo `exclude`."""
+        """Undo `exclude`.
+
+        Args:
+            runs: The numbers of the runs to bring back.
+
+        Raises:
+            ValueError: If a number is unknown.
+        """
         self._set_excluded(runs, None)
 
     def change_domain(self, domain: Domain) -> None:
-        """Go on in another domain of the same variables. Every run is kept, even one outside it."""
+        """Go on in another domain. Every result is kept and used, even one outside it.
+
+        Args:
+            domain: Other bounds, levels or constraints. New categories go last.
+
+        Raises:
+            ValueError: If it has other variables, or has them in another order.
+        """
         check_domain(domain)
         self._book.change_domain(domain)
         self._note_strays()
 
     @property
     def domain(self) -> Domain:
+        """Where runs may be made."""
         return self._book.domain
 
     @property
     def path(self) -> PathLike | None:
+        """The campaign's file, or None."""
         return self._book.store.path
 
     @property
     def runs(self) -> pd.DataFrame:
-        """`run`, variables, outputs, `status`, `reason` and `seconds`.
+        """A frame of "run" (from 1), the variables, the outputs, "status", "reason" and "seconds".
 
         A status is ok, failed, pending or excluded.
         """
@@ -213,7 +295,7 @@ class Campaign:
 
     @property
     def goal(self) -> Goal | None:
-        """The last that was given. None is an accurate surrogate."""
+        """The last goal that was given. None stands for an accurate surrogate."""
         return self._book.store.goal()
 
     @property
@@ -222,6 +304,9 @@ class Campaign:
 
         That is one, or a Pareto set. Noisy results are judged by their model. If there is none, a
         warning says why.
+
+        Raises:
+            ValueError: If the goal is no `Optimize`.
         """
         if not isinstance((ledger := self._ledger()).goal, Optimize):
             raise ValueError(
@@ -234,9 +319,10 @@ class Campaign:
 
     @property
     def estimate(self) -> Chance:
-        """The chance of the goal's event: `probability`, `low`, `high` (95%), and `unknown`.
+        """The `Chance` of the goal's event, with its 95% interval and the part that is unknown.
 
-        The last is the chance of inputs where runs fail, or outside the domain.
+        Raises:
+            ValueError: If the goal is no `Probability`, or too few runs have worked.
         """
         if not isinstance((ledger := self._ledger()).goal, Probability):
             raise ValueError(
@@ -251,7 +337,7 @@ class Campaign:
 
     @property
     def history(self) -> pd.DataFrame:
-        """Runs as they stood before a change: the columns of `runs`, by the time of the change.
+        """Runs as they stood before a change, with the columns of `runs`, by the change's time.
 
         To bring a row back, tell it with `replace=True`.
         """
@@ -263,45 +349,82 @@ class Campaign:
 
     @property
     def error(self) -> float:
-        """The `surrogate`'s RMSE at a typical point of the working region, over the output's std.
+        """The surrogate's RMSE at a typical point of the working region, over the output's std.
 
-        Of several outputs it is the worst. It is NaN while they have few values, or all are equal.
+        Of several outputs it is the worst. It is NaN until 10 + d results are in, and while they
+        are all equal.
         """
         return self._models.accuracy(self._ledger()).worst
 
     @property
     def surrogate(self) -> Surrogate:
-        """The surrogate of all the results so far, on the `working_domain`."""
+        """The `Surrogate` of all the results so far, on the `working_domain`.
+
+        Raises:
+            ValueError: Until runs have worked at two points.
+        """
         return self._models.surrogate(self._ledger())
 
     @property
     def working_domain(self) -> Domain:
-        """The part of the domain where runs work, as learned from all the runs so far."""
+        """The part of the domain where runs work, with their chance as `Domain.probability`.
+
+        If failures show no pattern, it is the whole domain.
+
+        Raises:
+            ValueError: Until runs have worked at two points.
+        """
         return self._models.working_domain(self._ledger())
 
     def report(self, path: PathLike) -> None:
-        """Write one HTML page, which needs no other file."""
+        """Write one HTML page that needs no other file. It opens with a verdict.
+
+        Args:
+            path: The page's file.
+
+        Raises:
+            ValueError: If it cannot be written, or is the campaign's own file.
+        """
         self._check_output("report", path)
         write_report(path, self._ledger(), self._models, self.history)
 
     def export(self, path: PathLike, *, intervals: bool = True) -> None:
-        """Write the `surrogate` for use without this package: as `.c`, `.py`, `.fmu` or `.html`.
+        """Write the `surrogate` and the chance to work, for use without this package.
 
-        `intervals=False` leaves out the intervals, whose size grows with the square of the runs.
+        Args:
+            path, intervals: As in `Surrogate.export`.
+
+        Raises:
+            ValueError: As there, and until runs have worked at two points.
         """
         self._check_output("export", path)
         export(path, self._description, intervals)
 
     def profiler(self) -> Profiler:
-        """The page of `export`, with a slider for each input, which a notebook shows in place."""
+        """Explore the `surrogate` with sliders, over a map of where runs fail.
+
+        Returns:
+            A `Profiler`, which a notebook shows in place.
+
+        Raises:
+            ValueError: Until runs have worked at two points.
+        """
         return Profiler(self._description())
 
     def summary(self) -> str:
-        """In one line: the numbers of runs, and how the goal stands. It fits nothing."""
+        """Say how the campaign stands, without fitting anything.
+
+        Returns:
+            One line, with the numbers of runs and the last known error, best run or estimate.
+        """
         return status.summary(self._book.store)
 
     def status(self) -> str:
-        """The runs done, under way and pending, why runs failed, and how the goal stands."""
+        """Say more than `summary`, also without fitting anything.
+
+        Returns:
+            Text on the runs done, under way and pending, why runs failed, and the goal.
+        """
         return status.describe(self._book.store)
 
     def __repr__(self) -> str:

@@ -13,10 +13,14 @@ from maximin_jax.domains.domain import Domain, check_domain
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Score:
-    """The measures of a design, each computed when it is first read.
+    """The measures of a design, each computed when it is first read. `score` makes one.
 
-    Earlier runs in `existing` count as neighbours of `points`, and are numbered after them. Pairs
-    among the earlier runs themselves do not count.
+    Attributes:
+        domain: The domain, whose `scale` sets the distances.
+        points: The (n, d) array, in the user's units.
+        existing: Earlier runs. They count as neighbours of `points`, and are numbered after them.
+            Pairs among the earlier runs themselves do not count.
+        model: The fitted model whose kernel `imse` uses, or None.
     """
 
     domain: Domain
@@ -37,7 +41,7 @@ class Score:
 
     @cached_property
     def fill_distance(self) -> float:
-        """The minimax criterion: the radius of the largest hole. Only in the plane is it exact."""
+        """The radius of the largest hole, which "minimax" lowers. Only in the plane is it exact."""
         return minimax.fill_distance(self.domain.space, self._scaled) * self.domain.space.unit
 
     @cached_property
@@ -47,7 +51,11 @@ class Score:
 
     @cached_property
     def imse(self) -> float:
-        """The mean kriging variance over the domain, relative to the process's. Lower is better."""
+        """The mean kriging variance over the domain, relative to the process's. Lower is better.
+
+        Raises:
+            ValueError: Above 3,000 points.
+        """
         if len(self._scaled) > MOST_POINTS:
             raise ValueError(
                 f"imse takes at most {MOST_POINTS:,} points; read fill_distance instead."
@@ -61,9 +69,15 @@ class Score:
 
     @property
     def feasible(self) -> bool:
+        """Whether all the points lie in the domain."""
         return bool(self.inside.all())
 
     def summary(self) -> str:
+        """Describe the design.
+
+        Returns:
+            Text with δ, the closest pairs, the fill distance, and how many points are outside.
+        """
         count, outside = len(self.points), int((~self.inside).sum())
         earlier = f" added to {len(self.existing):,} existing" if len(self.existing) else ""
         where = f"{outside:,} outside the domain" if outside else "all in the domain"
@@ -87,10 +101,23 @@ class Score:
 
 
 def score(domain: Domain, points: Any, *, model: Any = None) -> Score:
-    """Measure any design on `domain`. A fitted `model` gives `imse` its kernel.
+    """Measure any design.
 
-    >>> score(Domain([(0, 10)]), [[0], [4], [10]]).delta
-    0.4
+    Args:
+        domain: The region, whose `scale` sets the distances.
+        points: The design, inside the domain or not.
+        model: A fitted `Kriging` or `Surrogate`, which gives `Score.imse` its kernel.
+
+    Returns:
+        A `Score`.
+
+    Raises:
+        ValueError: If there is no point, or the columns are not the domain's variables.
+
+    Example:
+        >>> import maximin_jax as mx
+        >>> mx.score(mx.Domain([(0, 10)]), [[0], [4], [10]]).delta
+        0.4
     """
     check_domain(domain)
     values = domain.read("points", points)

@@ -36,23 +36,37 @@ MAX_CANDIDATES = 2_000_000
 class Domain:
     """A bounded region: the points within `bounds` that pass every given test.
 
-    Args:
-        bounds: a dict by name, or a list (named x1, x2, ...), of (low, high) pairs, `Integer`,
-            `Levels`, `Steps`, `Categories`, `Log` or `Periodic`.
-        constraints: texts such as "x1 > x2", "a + b + c == 1" or "nonzero(a, b, c) <= 2".
-        indicator: a function from one point to a bool, traceable by JAX.
-        host_indicator: any Python function from an (m, d) array to m bools.
-        scale: how distance is measured. "unit" scales each variable by its bounds to [0, 1], a list
-            weights those scaled axes, and "raw" keeps the user's units.
-        known_points: feasible points, from which to explore a region too thin to be found.
+    Wherever points are passed in, they are an (m, d) array, or a frame or dict matched by name.
 
-    >>> triangle = Domain({"x1": (0, 1), "x2": (0, 1)}, constraints=["x1 > x2"])
-    >>> triangle.contains([[0.8, 0.1], [0.1, 0.8]]).tolist()
-    [True, False]
+    Args:
+        bounds: A dict by name, or a list (named x1, x2, ...), of (low, high) pairs, `Integer`,
+            `Levels`, `Steps`, `Categories`, `Log` or `Periodic`.
+        constraints: Texts such as "x1 > x2", "a + b + c == 1" or "nonzero(a, b, c) <= 2".
+        indicator: A function from one point to a bool, traceable by JAX.
+        host_indicator: Any Python function from an (m, d) array to m bools.
+        scale: How distance is measured. "unit" scales each variable by its bounds to [0, 1], a list
+            weights those scaled axes, and "raw" keeps the user's units.
+        known_points: Feasible points, from which to explore a region too thin to be found.
+
+    Attributes:
+        names, variables, constraints, scale: As they were given.
+        bounds: The (d, 2) array of each variable's least and greatest value.
+        categories: The names that each categorical variable takes.
+        polygon, candidates: What the domain was made from, or None.
+        label_error, class_errors, failed_runs: See `from_labels`.
+
+    Raises:
+        ValueError: If a bound, constraint or indicator is wrong, or no point passes them all.
+
+    Example:
+        >>> import maximin_jax as mx
+        >>> triangle = mx.Domain({"x1": (0, 1), "x2": (0, 1)}, constraints=["x1 > x2"])
+        >>> triangle.contains([[0.8, 0.1], [0.1, 0.8]]).tolist()
+        [True, False]
     """
 
     space: SearchSpace
-    categories: dict[str, tuple[str, ...]]  # The names that each categorical variable takes.
+    categories: dict[str, tuple[str, ...]]
     polygon: Any = None
     candidates: np.ndarray | None = None
     label_error: float | None = None
@@ -79,7 +93,17 @@ class Domain:
 
     @classmethod
     def from_file(cls, path: PathLike) -> "Domain":
-        """The domain of a TOML problem file, as the command reads it."""
+        """Read a problem file, as the command does.
+
+        Args:
+            path: A TOML file.
+
+        Returns:
+            Its domain. Its goal and its settings for a design are left aside.
+
+        Raises:
+            ValueError: If the file cannot be read, has an unknown key, or describes no domain.
+        """
         problem = read_problem(path, command="")
         described = {"variables": problem.variables, "constraints": problem.constraints}
         described["distributions"] = building.read_samples(problem.settings) | problem.distributions
@@ -94,7 +118,24 @@ class Domain:
         constraints: Iterable[str] = (),
         scale: Scale = "raw",
     ) -> "Domain":
-        """The inside of a shapely geometry, a GeoJSON mapping or a list of (x, y) vertices."""
+        """Make a domain in the plane from an outline, which may have holes and several parts.
+
+        Args:
+            geometry: A shapely geometry, a GeoJSON mapping, or a list of (x, y) vertices in order.
+            names: Those of the two variables.
+            constraints, scale: As in `Domain`, but distances are in the outline's units by default.
+
+        Returns:
+            The inside, with the outline.
+
+        Raises:
+            ValueError: If the outline crosses itself or has no area.
+
+        Example:
+            >>> import maximin_jax as mx
+            >>> mx.Domain.from_polygon([(0, 0), (4, 0), (0, 3)]).volume
+            6.0
+        """
         from maximin_jax.domains import polygons  # loads shapely
 
         polygon = polygons.read_polygon(geometry)
@@ -122,12 +163,23 @@ class Domain:
         scale: Scale = "unit",
         key: Key = 0,
     ) -> "Domain":
-        """The region where a classifier's confidence that a run works is above `threshold`.
+        """Learn where a simulator works, from runs that did and runs that did not.
 
-        `feasible` holds yes or no for each run, or its result with NaN for a failure. `classifier`
-        is "tree", "forest", "smooth" (which needs the fewest runs), or any scikit-learn classifier
-        to fit. The cross-validated error rate is the domain's `label_error`, and `class_errors`
-        has it for the runs that "worked" and those that "failed".
+        Args:
+            points: The inputs of the runs.
+            feasible: Yes or no for each run, or its result with NaN for a failure.
+            bounds, constraints, scale: As in `Domain`. The bounds enclose the runs by default.
+            classifier: "tree", "forest", "smooth" (which needs the fewest runs), or any
+                scikit-learn classifier to fit.
+            threshold: The confidence that a run works, above which a point is inside.
+            key: Decides the fit and its folds.
+
+        Returns:
+            The region, with the cross-validated error rate as `label_error`, that for the runs that
+            "worked" and "failed" as `class_errors`, and the points of the latter as `failed_runs`.
+
+        Raises:
+            ValueError: With fewer than two runs of each kind, or if no point reaches `threshold`.
         """
         from maximin_jax.domains import learned  # loads scikit-learn
 
@@ -155,7 +207,18 @@ class Domain:
     def from_candidates(
         cls, points: Any, *, constraints: Iterable[str] = (), scale: Scale = "unit"
     ) -> "Domain":
-        """The rows of a table. A design on it reports the chosen `rows`."""
+        """Make a domain of the rows of a table.
+
+        Args:
+            points: At most 2,000,000 rows of numbers.
+            constraints, scale: As in `Domain`.
+
+        Returns:
+            The rows that meet the constraints. A design on them reports `Design.rows`.
+
+        Raises:
+            ValueError: If there are too many rows, a cell is no number, or no row is feasible.
+        """
         points = as_table("points", points)
         table = read_points("points", points)
         if len(table) > MAX_CANDIDATES:
@@ -172,32 +235,86 @@ class Domain:
 
     @classmethod
     def from_inputs(cls, inputs: Any, constraints: Iterable[str] = ()) -> "Domain":
-        """The box that holds uncertain `inputs`, given as to `Probability`, but for 4e-11 a tail.
+        """Make a domain for uncertain inputs.
 
-        >>> Domain.from_inputs({"load": "normal(10, 2)", "t": "uniform(1, 3)"}).bounds.tolist()
-        [[-3.0, 23.0], [1.0, 3.0]]
+        Args:
+            inputs: Their distributions, as in `Probability`.
+            constraints: As in `Domain`.
+
+        Returns:
+            The box that holds them, but for a chance of 4e-11 in each tail.
+
+        Raises:
+            ValueError: If an input cannot be read, or the constraints leave nothing.
+
+        Example:
+            >>> import maximin_jax as mx
+            >>> inputs = {"load": "normal(10, 2)", "t": "uniform(1, 3)"}
+            >>> mx.Domain.from_inputs(inputs).bounds.tolist()
+            [[-3.0, 23.0], [1.0, 3.0]]
         """
         distributions = read_distributions(inputs).items()
         return cls({name: variable_for(name, each) for name, each in distributions}, constraints)
 
     def contains(self, points: Any) -> np.ndarray:
-        """Whether each row of `points` lies in the domain, tested in float64."""
+        """Test points, in float64.
+
+        Args:
+            points: m points. One with a NaN is outside.
+
+        Returns:
+            m bools.
+
+        Raises:
+            ValueError: If the columns are not the variables, or a category is unknown.
+        """
         return self.space.admits(self._numbers("points", points, finite=False))
 
     def probability(self, points: Any) -> np.ndarray:
-        """The chance that a run works at each row of `points`, by a learned domain's classifier."""
+        """Ask a learned domain's classifier how likely a run is to work.
+
+        Args:
+            points: m points.
+
+        Returns:
+            m chances.
+
+        Raises:
+            ValueError: Unless the domain is from `from_labels`, or is a campaign's working domain.
+        """
         if self._chances is None:
             raise ValueError("Only a domain made by from_labels has probabilities; use contains.")
         values = self.read("points", points)
         return self._chances(self._chart.features(values)) if len(values) else np.empty(0)
 
     def sample(self, n: int, key: Key = 0) -> np.ndarray:
-        """`n` independent uniform points of the pieces of highest dimension, as an (n, d) array."""
+        """Draw independent uniform points. Of flat pieces, only those of highest dimension count.
+
+        Args:
+            n: How many.
+            key: An int or a JAX key.
+
+        Returns:
+            An (n, d) array, in which a category is its position.
+
+        Raises:
+            ValueError: If n d is above 100,000,000.
+        """
         count = check_count("n", n, 0, 100_000_000 // len(self.names))
         return self.space.to_user(self.space.sample(count, generator(key)))
 
     def to_frame(self, points: Any) -> Any:
-        """The points as a data frame, in which a category is its name."""
+        """Give an array of points its names.
+
+        Args:
+            points: m points, inside the domain or not.
+
+        Returns:
+            A frame with a column for each variable, in which a category is its name.
+
+        Raises:
+            ValueError: If the columns are not the variables, or a value is missing.
+        """
         variables = dict(zip(self.names, self.variables, strict=True))
         return as_frame(self.read("points", points), variables)
 

@@ -35,7 +35,14 @@ class Continuous:
 
 @dataclass(frozen=True)
 class Log(Continuous):
-    """A positive variable, sampled and spread on a logarithmic scale: `Log(1e-4, 1)`."""
+    """A positive variable, sampled and spread on a logarithmic scale: `Log(1e-4, 1)`.
+
+    Args:
+        low, high: The bounds themselves, not their logarithms.
+
+    Raises:
+        ValueError: Unless 0 < low < high.
+    """
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -45,12 +52,26 @@ class Log(Continuous):
 
 @dataclass(frozen=True)
 class Periodic(Continuous):
-    """A variable whose `high` is its `low` again, such as an angle: `Periodic(0, 360)`."""
+    """A variable whose `high` is its `low` again, such as an angle: `Periodic(0, 360)`.
+
+    Args:
+        low, high: The ends of one period. Values come back from `low` up to but short of `high`.
+
+    Raises:
+        ValueError: Unless low < high.
+    """
 
 
 @dataclass(frozen=True)
 class Integer:
-    """A whole number from `low` to `high`, both included: `Integer(1, 9)`."""
+    """A whole number: `Integer(1, 9)`.
+
+    Args:
+        low, high: The bounds, both included.
+
+    Raises:
+        ValueError: Unless they are whole numbers up to 1e15, and low < high.
+    """
 
     low: int
     high: int
@@ -79,7 +100,14 @@ class Integer:
 
 @dataclass(frozen=True, init=False)
 class Levels:
-    """One of a list of numbers: `Levels([1, 2, 5])`. Distances follow the values."""
+    """One of a list of numbers: `Levels([1, 2, 5])`. Distances follow the values.
+
+    Args:
+        values: The numbers, in any order.
+
+    Raises:
+        ValueError: With fewer than two different finite numbers.
+    """
 
     values: tuple[float, ...]
 
@@ -116,7 +144,15 @@ class Levels:
 
 @dataclass(frozen=True)
 class Steps:
-    """The levels `low`, `low + step`, ... up to `high`, as exact decimals: `Steps(0, 1, 0.1)`."""
+    """Evenly spaced levels, as exact decimals: `Steps(0, 1, 0.1)`.
+
+    Args:
+        low, high: The first level and the last.
+        step: The gap between neighbours.
+
+    Raises:
+        ValueError: If the steps do not end on `high`, or there are more than 1e9.
+    """
 
     low: float
     high: float
@@ -174,6 +210,12 @@ class Categories:
     """One of some names, in no order: `Categories(["steel", "brass"])`.
 
     In an array a category is its position in `names`. In frames and files it is its name.
+
+    Args:
+        names: From 2 to 200 texts.
+
+    Raises:
+        ValueError: If one is listed twice, is no text, or has a space at an end.
     """
 
     names: tuple[str, ...]

@@ -36,13 +36,8 @@ def fit(
 ) -> Fit:
     """Fit a Gaussian process by maximum likelihood. It works under jit, vmap and `lax.map`.
 
-    The default kernel is exp(−Σ θ_j |z_j − z'_j|^ν), where z is x less its mean and over its
+    The default kernel is `exp(−Σ θ_j |z_j − z'_j|^ν)`, where z is x less its mean and over its
     standard deviation, as in DACE (Lophaven, Nielsen and Søndergaard, 2002).
-
-    >>> x = np.linspace(0, 3, 12)[:, None]
-    >>> found = fit(x, np.sin(x[:, 0]))
-    >>> int(found.status), float(found.nu)
-    (0, 2.0)
 
     Args:
         points: The inputs of the runs.
@@ -62,6 +57,14 @@ def fit(
 
     Raises:
         ValueError: For a wrong shape or option.
+
+    Example:
+        >>> import numpy as np
+        >>> import maximin_jax as mx
+        >>> x = np.linspace(0, 3, 12)[:, None]
+        >>> fit = mx.gp.fit(x, np.sin(x[:, 0]))
+        >>> int(fit.status), float(fit.nu)
+        (0, 2.0)
     """
     points, values = _check_runs(points, values)
     model = {"kernel": kernel, "trend": trend, "nugget": nugget, "theta": theta, "nu": nu}
@@ -81,11 +84,18 @@ def log_likelihood(
 ) -> Scalar:
     """The log marginal likelihood at the best β and σ²: −(n log(2πσ²) + log det K + n) / 2.
 
-    This is what `fit` maximises, and the arguments mean the same. It computes in float64 in any
-    program, and can be differentiated in all of its numbers.
+    This is what `fit` maximises. It computes in float64 in any program, and can be differentiated
+    in all of its numbers.
+
+    Args:
+        points, values, kernel, trend: As in `fit`.
+        theta, nu, nugget: As there too, but they must be numbers.
 
     Returns:
         One number in the caller's precision. It is NaN where `fit` would fail.
+
+    Raises:
+        ValueError: For a wrong shape or option, or a hyperparameter that is left to be estimated.
     """
     points, values = _check_runs(points, values)
     model = {"kernel": kernel, "trend": trend, "nugget": nugget, "theta": theta, "nu": nu}

@@ -81,7 +81,13 @@ def power(gaps: Float[Array, "..."], nu: ArrayLike) -> Float[Array, "..."]:
 class Correlation:
     """A kernel with its hyperparameters, as a pytree that is called on points in the user's units.
 
-    θ refers to (x − center) / scale. It computes in the precision of its caller.
+    Calling it on (m, d) and (n, d) points gives their (m, n) correlations, in the caller's
+    precision.
+
+    Attributes:
+        theta, nu: The hyperparameters.
+        center, scale: θ refers to (x − center) / scale.
+        kernel: A name, or a function as `gp.fit` takes it.
     """
 
     theta: Float[Any, " d"]
@@ -105,7 +111,14 @@ class Correlation:
         return lax.map(row, left, batch_size=rows)
 
     def diagonal(self, points: Float[ArrayLike, "m d"]) -> Float[Array, " m"]:
-        """Each point with itself. That is 1, unless a user's kernel has a variance of its own."""
+        """Correlate each point with itself.
+
+        Args:
+            points: m points.
+
+        Returns:
+            m ones, unless a user's kernel has a variance of its own.
+        """
         return jax.vmap(lambda x: self._between(x, x))(self._standardised(points))
 
     def _between(self, x: Point, y: Point) -> Scalar:

@@ -32,6 +32,7 @@ class Status(IntEnum):
 
     @property
     def message(self) -> str:
+        """The cause, and a remedy."""
         return _MESSAGES[self]
 
 
@@ -78,10 +79,12 @@ class Fit(NamedTuple):
 
     @property
     def theta(self) -> Float[Any, " d"]:
+        """θ, one for each input."""
         return self.correlation.theta
 
     @property
     def nu(self) -> Float[Any, ""]:
+        """The exponent ν."""
         return self.correlation.nu
 
 
@@ -99,6 +102,14 @@ def predict(fit: Fit, points: Float[ArrayLike, "... d"]) -> tuple[Array, Array]:
 
     Raises:
         ValueError: For a wrong shape, or a fit that has been rounded to float32.
+
+    Example:
+        >>> import numpy as np
+        >>> import maximin_jax as mx
+        >>> x = np.linspace(0, 3, 12)[:, None]
+        >>> mean, std = mx.gp.predict(mx.gp.fit(x, np.sin(x[:, 0])), np.array([1.0]))
+        >>> round(float(mean), 4)
+        0.8415
     """
     if not isinstance(fit, Fit) or jnp.ndim(fit.weights) != 1:
         raise ValueError(

@@ -15,7 +15,14 @@ TRENDS = ("constant", "linear", "quadratic")
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
 class Trend:
-    """A polynomial basis f(x) of points in the user's units, and a pytree."""
+    """A polynomial basis f(x) of points in the user's units, and a pytree.
+
+    Calling it on (m, d) points gives the (m, p) values of its terms.
+
+    Attributes:
+        terms: For each term, two indices into (1, z_1, ..., z_d) whose entries are multiplied.
+        center, scale: z is (x − center) / scale.
+    """
 
     terms: Int[Any, "p 2"]
     center: Float[Any, " d"]

@@ -7,10 +7,13 @@ from numpy.typing import ArrayLike
 
 
 class PredictionErrors(NamedTuple):
-    """The mean and maximum relative errors, as fractions, and the mean squared error.
+    """The paper's measures of error on a test set.
 
-    A relative error is undefined where the truth is 0. Those points are counted in `zeros` and
-    left out of `mre` and `max_re`, which are None if no point remains.
+    Attributes:
+        mre, max_re: The mean and the largest relative error, as fractions. They leave out the
+            points where the truth is 0, and are None if no point remains.
+        mse: The mean squared error.
+        zeros: How many points were left out.
     """
 
     mre: float | None
@@ -20,7 +23,13 @@ class PredictionErrors(NamedTuple):
 
 
 class LeaveOneOut(NamedTuple):
-    """Each training value against its prediction from all the others."""
+    """Each training value against its prediction from all the others.
+
+    Attributes:
+        rows: The runs' positions in the table that was fitted, from 0.
+        observed, predicted, errors: The values, their predictions, and the first less the second.
+        std: The standard deviation that the model gave each prediction.
+    """
 
     rows: np.ndarray
     observed: np.ndarray
@@ -30,7 +39,22 @@ class LeaveOneOut(NamedTuple):
 
 
 def prediction_errors(truth: ArrayLike, predicted: ArrayLike) -> PredictionErrors:
-    """The MRE, MaxRE and MSE of one output on a test set (Auffray, Barbillon and Marin)."""
+    """Measure one output's errors on a test set, as Auffray, Barbillon and Marin do.
+
+    Args:
+        truth, predicted: m values each.
+
+    Returns:
+        The `PredictionErrors`.
+
+    Raises:
+        ValueError: If their shapes are not both (m,), or a value is not finite.
+
+    Example:
+        >>> import maximin_jax as mx
+        >>> mx.kriging.prediction_errors([1, 2], [1, 3])
+        PredictionErrors(mre=0.25, max_re=0.5, mse=0.5, zeros=0)
+    """
     exact, found = np.asarray(truth, float), np.asarray(predicted, float)
     if exact.ndim != 1 or exact.shape != found.shape or not exact.size:
         raise ValueError(

@@ -34,35 +34,43 @@ from maximin_jax.runtime.chains import is_batched
 class Kriging(MultiOutputMixin, RegressorMixin, BaseEstimator):
     """A polynomial trend plus a Gaussian process, fitted by maximum likelihood.
 
-    The default correlation is exp(−Σ θ_j |z_j − z'_j|^ν), where z is x less its mean and over
+    The default correlation is `exp(−Σ θ_j |z_j − z'_j|^ν)`, where z is x less its mean and over
     its standard deviation, as in DACE (Lophaven, Nielsen and Søndergaard, 2002).
 
-    >>> x = np.linspace(0, 3, 12)[:, None]
-    >>> Kriging().fit(x, np.sin(x[:, 0])).predict([[1.0]]).round(4)
-    array([0.8415])
+    As in any scikit-learn estimator, the options are checked by `fit`, before which other methods
+    raise `NotFittedError`. Columns are matched by name if both tables have names, and else by
+    position. With y of shape (n, k), results gain a second axis of length k.
 
     Args:
         trend: "constant", "linear" or "quadratic".
         kernel: "power_exponential", "gaussian", "matern32", "matern52", or a function as
-            `gp.fit` takes it.
-        theta: One number, or one for each input. None estimates it.
-        nu: The exponent, in (0, 2]. None estimates it.
+            `gp.fit` takes it. The Matérn kernels are functions of `r = √(Σ θ_j (z_j − z'_j)²)`.
+        theta: One number, or one for each input. It refers to z, whose standard deviation has
+            `ddof=1`. None estimates it.
+        nu: The exponent of the power exponential, in (0, 2]. None estimates it.
         isotropic: Estimate one θ for all inputs.
         nugget: The variance of noise in y over that of the process, or "estimate".
         starts: The number of starting points of the search.
         key: Draws the starts, and the subsets of rows that screen them.
         batched: Fit several outputs or data sets side by side under vmap, not one on each core.
-            None does so on an accelerator.
+            None does so on an accelerator. It is not saved with the model.
         progress: Show a bar. None shows it in a terminal or a notebook.
 
     Attributes:
         theta_, nu_, beta_, sigma2_, nugget_, jitter_, log_likelihood_: The estimates. If y has
-            two dimensions, each has a leading axis for the outputs.
+            two dimensions, each has a leading axis for the outputs. ν is 2 for a kernel without it.
         correlation_, trend_: The correlation function (a list if y has two dimensions) and the
             trend basis, as JAX pytrees that are called on points in the user's units.
         X_train_, y_train_: The rows that were used.
         skipped_rows_, merged_rows_: The positions of the failed rows and of the repeats.
         feature_names_in_, output_names_: The first exists only if X had named columns.
+
+    Example:
+        >>> import numpy as np
+        >>> import maximin_jax as mx
+        >>> x = np.linspace(0, 3, 12)[:, None]
+        >>> mx.Kriging().fit(x, np.sin(x[:, 0])).predict([[1.0]]).round(4)
+        array([0.8415])
     """
 
     batched: bool | None = None  # For a pickle that was made without it.
@@ -93,12 +101,34 @@ class Kriging(MultiOutputMixin, RegressorMixin, BaseEstimator):
         self.progress = progress
 
     def fit(self, X: ArrayLike, y: ArrayLike) -> Self:
-        """Fit inputs (n, d) and outputs (n,) or (n, k). Rows with a NaN output are skipped."""
+        """Estimate the parameters, for each output apart.
+
+        Args:
+            X: The (n, d) inputs.
+            y: The results, (n,) or (n, k). A row with a NaN is skipped, with a warning.
+
+        Returns:
+            The model itself.
+
+        Raises:
+            ValueError: For a wrong option, no more points than trend terms, over 10,000 points, or
+                repeats that differ when there is no nugget.
+        """
         self._fit_models([self], [X], [y])
         return self
 
     def fit_batch(self, X: Sequence[ArrayLike], y: Sequence[ArrayLike]) -> list[Self]:
-        """One fitted copy of this estimator for each data set (X[i], y[i])."""
+        """Fit many data sets in one call, on all the cores. They may differ in size.
+
+        Args:
+            X, y: For each data set, what `fit` takes.
+
+        Returns:
+            A fitted copy of this estimator for each.
+
+        Raises:
+            ValueError: As in `fit`, and if X and y differ in length.
+        """
         if len(X) != len(y) or not len(X) or any(np.ndim(points) != 2 for points in X):
             raise ValueError(
                 "fit_batch takes one or more tables (n, d) in X, and as many outputs in y; "
@@ -109,44 +139,126 @@ class Kriging(MultiOutputMixin, RegressorMixin, BaseEstimator):
         return models
 
     def predict(self, X: ArrayLike, return_std: bool = False) -> Any:
-        """The mean at each point, and if asked its standard deviation, which excludes noise."""
+        """Give the best linear unbiased prediction.
+
+        Args:
+            X: m points. One may be a dict by name.
+            return_std: Also give the standard deviation, which excludes noise.
+
+        Returns:
+            The (m,) means, or a pair of those and their standard deviations.
+
+        Raises:
+            ValueError: If an input is missing or not finite.
+        """
         mean = self._evaluate(formulas.mean, X)
         return (mean, self._sigma * self.power_function(X)) if return_std else mean
 
     def predict_gradient(self, X: ArrayLike) -> np.ndarray:
-        """The gradient of the mean in the user's units: (m, d), or (m, k, d) for k outputs."""
+        """Differentiate the mean, in the user's units.
+
+        Args:
+            X: m points.
+
+        Returns:
+            The (m, d) slopes.
+
+        Raises:
+            ValueError: As in `predict`.
+        """
         return self._evaluate(formulas.gradient, X)
 
     def predictor(self, *, return_std: bool = False) -> Callable[[Any], Any]:
-        """`predict` as a pure JAX function of points (..., d), to jit, differentiate and vmap.
+        """Give `predict` as a pure JAX function, in the way of `Surrogate.predictor`.
 
-        It computes in float64 even inside a float32 program, and returns the caller's precision.
+        Args:
+            return_std: Let it return a pair, of the means and their standard deviations.
+
+        Returns:
+            A function of points (..., d), for jit, grad and vmap.
         """
         check_is_fitted(self)
         return jax_predictor(self._posteriors, self._data.flat, return_std)
 
     def lagrange_weights(self, X: ArrayLike) -> np.ndarray:
-        """The u_i(x) with mean = Σ u_i(x) y_train_[i]: (m, n), or (m, k, n) for k outputs."""
+        """Find the u_i(x) for which the mean is `Σ u_i(x) y_train_[i]`.
+
+        Args:
+            X: m points.
+
+        Returns:
+            An (m, n) array, with a column for each run that was used.
+
+        Raises:
+            ValueError: As in `predict`.
+        """
         return self._evaluate(formulas.lagrange_weights, X)[..., : len(self.X_train_)]
 
     def power_function(self, X: ArrayLike) -> np.ndarray:
-        """P(x), the standard deviation over σ. It depends on the kernel and the design alone."""
+        """Find P(x), which depends on the kernel and the design alone.
+
+        Args:
+            X: m points.
+
+        Returns:
+            The (m,) standard deviations over σ.
+
+        Raises:
+            ValueError: As in `predict`.
+        """
         return self._evaluate(formulas.power_function, X)
 
     def error_bound(self, X: ArrayLike, norm: float) -> np.ndarray:
-        """`norm` · P(x), which bounds the error for any f of that norm in the kernel's space."""
+        """Bound the error of a model without a nugget, for every function of a given norm.
+
+        Args:
+            X: m points.
+            norm: The function's norm in the kernel's Hilbert space, trend apart. The data only
+                show that it is at least √(n σ²), so you supply it.
+
+        Returns:
+            The (m,) values of `norm` · P(x).
+
+        Raises:
+            ValueError: As in `predict`, and unless `norm` is above 0.
+        """
         return check_positive("norm", norm) * self.power_function(X)
 
     def imse(self, domain: Any, *, samples: int = 20_000, key: Key = 0) -> Any:
-        """The mean squared error of prediction, averaged over a uniform sample of `domain`."""
+        """Average the mean squared error of prediction, σ²P², over a domain.
+
+        Args:
+            domain: A `Domain` of the model's inputs.
+            samples, key: The size of the uniform sample, and what draws it.
+
+        Returns:
+            One number for each output.
+
+        Raises:
+            ValueError: If the domain lacks an input, or `samples` is above 10,000,000.
+        """
         return self._sampled_mse(domain, samples, key).mean(axis=0)
 
     def max_mse(self, domain: Any, *, samples: int = 20_000, key: Key = 0) -> Any:
-        """The largest mean squared error on a uniform sample of `domain`."""
+        """Find the largest mean squared error on a sample, which can only underestimate.
+
+        Args:
+            domain, samples, key: As in `imse`.
+
+        Returns:
+            The largest σ²P² of each output.
+
+        Raises:
+            ValueError: As in `imse`.
+        """
         return self._sampled_mse(domain, samples, key).max(axis=0)
 
     def leave_one_out(self) -> LeaveOneOut:
-        """Each training value against its prediction from the others, in closed form."""
+        """Predict each run from the others, in closed form. Only β is estimated anew each time.
+
+        Returns:
+            A `LeaveOneOut`, whose `std` includes the noise.
+        """
         check_is_fitted(self)
         with jax.enable_x64(True):
             found = [np.array(formulas.leave_one_out(with_padding(p))) for p in self._posteriors]
@@ -155,39 +267,89 @@ class Kriging(MultiOutputMixin, RegressorMixin, BaseEstimator):
         return LeaveOneOut(self._data.rows.copy(), observed, observed - errors, errors, std)
 
     def plot(self, ax: Any = None, *, output: int | str = 0) -> Any:
-        """Draw one output's leave-one-out predictions against its values, and return the axes."""
+        """Draw one output's leave-one-out predictions against its values.
+
+        Args:
+            ax, output: As in `Surrogate.plot`.
+
+        Returns:
+            The axes.
+
+        Raises:
+            ValueError: If the model has no such output.
+        """
         observed, errors, half_widths, name = self._left_out(output)
         return plot_predictions(observed, observed - errors, half_widths, name, ax)
 
     def plot_leave_one_out(self, ax: Any = None, *, output: int | str = 0) -> Any:
-        """Draw one output's leave-one-out errors on matplotlib axes, and return the axes."""
+        """Draw one output's leave-one-out errors, with their 95% intervals.
+
+        Args:
+            ax, output: As in `plot`.
+
+        Returns:
+            The axes.
+
+        Raises:
+            ValueError: As in `plot`.
+        """
         return plot_errors(*self._left_out(output), ax)
 
     def summary(self) -> str:
-        """The estimates and the leave-one-out errors, as text."""
+        """Describe the fit.
+
+        Returns:
+            Text with the estimates, the jitter, and the leave-one-out errors and coverage.
+        """
         check = self.leave_one_out()
         kernel, trend = self._options["kernel"], self._options["trend"]
         return report.describe(kernel, trend, self._data, self._posteriors, check)
 
     def export(self, path: PathLike, *, intervals: bool = True) -> None:
-        """Write the model for use without this package: as `.c`, `.py`, `.fmu` or `.html`.
+        """Write the model as C, NumPy, an FMU or a page. Its intervals are ±1.96 std.
 
-        `intervals=False` leaves out the intervals, whose size grows with the square of the runs.
+        Args:
+            path, intervals: As in `Surrogate.export`.
+
+        Raises:
+            ValueError: As there, and for a kernel of your own with an operation that no export has.
         """
         export(path, self._description, intervals)
 
     def profiler(self) -> Profiler:
-        """The page of `export`, with a slider for each input, which a notebook shows in place."""
+        """Make the page of `export` for a notebook.
+
+        Returns:
+            A `Profiler`.
+        """
         return Profiler(self._description())
 
     def save(self, path: PathLike) -> None:
-        """Write the fitted model to a versioned npz file, without pickle."""
+        """Write the model, with its runs, to a versioned npz file without pickle.
+
+        Args:
+            path: The file, of about 4n² bytes for each output.
+
+        Raises:
+            ValueError: If it cannot be written, or the kernel is a function of your own.
+        """
         check_is_fitted(self)
         storage.write_model(path, self._options, self._data, self._posteriors)
 
     @classmethod
     def load(cls, path: PathLike) -> Self:
-        """The model that `save` wrote."""
+        """Read a model that this release or an earlier one saved.
+
+        Args:
+            path: The file that `save` wrote.
+
+        Returns:
+            The fitted model.
+
+        Raises:
+            FileNotFoundError: If there is no such file.
+            ValueError: If it is damaged, is no kriging model, or is of a newer release.
+        """
         options, data, posteriors = storage.read_model(path)
         model = cls().set_params(**options)
         model._adopt(data, posteriors)

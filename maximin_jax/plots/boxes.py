@@ -14,7 +14,20 @@ if TYPE_CHECKING:
 
 
 def plot_boxes(studies: Mapping[Any, Any], ax: Axes | None = None) -> Axes:
-    """Draw a box plot of δ for each label, from its `Study` or its array of values."""
+    """Draw box plots of δ.
+
+    Args:
+        studies: For each label, a `Study` or an array of values.
+        ax: Matplotlib axes; by default, those of a new figure.
+
+    Returns:
+        The axes.
+
+    Raises:
+        ValueError: If there is no label, or a value is not finite.
+    """
+    if not isinstance(studies, Mapping):
+        raise ValueError("plot_boxes takes a dict by label, such as {'Algorithm 3': study}.")
     deltas = [np.ravel(getattr(study, "delta", study)).astype(float) for study in studies.values()]
     if not deltas or not all(len(delta) and np.isfinite(delta).all() for delta in deltas):
         raise ValueError("plot_boxes needs at least one label, each with a Study or finite values.")

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from maximin_jax.plots.markers import DesignLike, add_heading, draw_points, on_columns
+from maximin_jax.plots.markers import DesignLike, add_heading, domain_of, draw_points, on_columns
 from maximin_jax.plots.projections import plot_projections
 from maximin_jax.plots.shading import shade_domain
 from maximin_jax.plots.style import label_axes, new_axes
@@ -19,10 +19,18 @@ if TYPE_CHECKING:
 def plot_design(design: DesignLike, ax: Axes | None = None) -> Any:
     """Draw a design over its shaded domain, with the closest pair marked.
 
-    Above two dimensions this returns an array of axes: those of `plot_projections`, or for three
-    shares the one of `plot_ternary`.
+    Args:
+        design: A `Design`. For points of your own, pass their `score`.
+        ax: Matplotlib axes; by default, those of a new figure.
+
+    Returns:
+        The axes. Above two dimensions that is an array, with those of `plot_projections`, or for
+        three shares the one of `plot_ternary`.
+
+    Raises:
+        ValueError: If `design` has no domain, as a plain array has not.
     """
-    domain = design.domain
+    domain = domain_of(design)
     if has_three_shares(domain) and not isinstance(ax, np.ndarray | list):
         return np.array([[plot_ternary(design, ax)]])
     if len(domain.names) > 2:

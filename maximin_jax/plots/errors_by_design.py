@@ -24,7 +24,19 @@ _LETTERS_ACROSS = 24
 def comparison(
     table: Any, columns: Sequence[str] = ("delta", *_ERRORS), axes: Any = None
 ) -> np.ndarray:
-    """Draw a panel for each of `columns`, with a box for each design, and return the axes."""
+    """Draw a panel for each measure, with a box for each design.
+
+    Args:
+        table: What `compare_designs` returned.
+        columns: Among "delta", "kept", "mre", "max_re", "mse" and "coverage".
+        axes: One for each column; by default, those of a new figure.
+
+    Returns:
+        The array of axes.
+
+    Raises:
+        ValueError: For another table or column, or too few or too many axes.
+    """
     columns = [columns] if isinstance(columns, str) else list(columns)
     for column in columns:
         check_choice("A column", column, _TITLES)

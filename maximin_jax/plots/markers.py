@@ -38,8 +38,14 @@ class DesignLike(Protocol):
     @property
     def closest_pairs(self) -> np.ndarray: ...
 
-    @property
-    def finished(self) -> bool: ...
+
+def domain_of(design: DesignLike) -> Domain:
+    if not all(hasattr(design, name) for name in ("domain", "points", "closest_pairs")):
+        raise ValueError(
+            f"design must be a Design, not {type(design).__name__}; for points of your own pass "
+            "mx.score(domain, points), and for a study its best."
+        )
+    return design.domain
 
 
 def headline(design: DesignLike) -> str:
@@ -47,7 +53,7 @@ def headline(design: DesignLike) -> str:
     text = f"{count:,} point{'s' if count > 1 else ''}"
     if np.isfinite(design.delta):
         text += f", δ = {design.delta:.4g}"
-    return text if design.finished else f"{text}, unfinished"
+    return text if getattr(design, "finished", True) else f"{text}, unfinished"
 
 
 def draw_points(ax: Axes, design: DesignLike, place: Placement, room: float) -> dict[str, Any]:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from itertools import combinations
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from maximin_jax.plots.markers import (
     DesignLike,
     add_heading,
     add_legend,
+    domain_of,
     draw_points,
     headline,
     on_columns,
@@ -18,18 +19,25 @@ from maximin_jax.plots.markers import (
 from maximin_jax.plots.shading import domain_cloud, draw_shadow
 from maximin_jax.plots.style import label_axes, new_axes
 
-if TYPE_CHECKING:
-    pass
-
 _MOST_PROJECTED = 8
 
 
 def plot_projections(design: DesignLike, axes: Any = None) -> np.ndarray:
-    """Draw a design on each pair of its first 8 variables, and return the grid of axes.
+    """Draw a design on each pair of its first 8 variables, over the domain's shadow.
 
-    For d variables, `axes` is a (d - 1, d - 1) array, or one axes whose place the grid takes.
+    The shadow comes from a sample, and hides gaps under a tenth of an axis.
+
+    Args:
+        design: As in `plot_design`.
+        axes: For d variables a (d − 1, d − 1) array, or one axes whose place the grid takes.
+
+    Returns:
+        The grid of axes.
+
+    Raises:
+        ValueError: For one variable, or a grid of another shape.
     """
-    domain = design.domain
+    domain = domain_of(design)
     shown = min(len(domain.names), _MOST_PROJECTED)
     if shown < 2:
         raise ValueError("Projections need two variables or more; use plot_design.")

@@ -8,7 +8,7 @@ import numpy as np
 
 from maximin_jax.domains.domain import Domain
 from maximin_jax.plots import shading
-from maximin_jax.plots.markers import DesignLike, Placement, add_heading, draw_points
+from maximin_jax.plots.markers import DesignLike, Placement, add_heading, domain_of, draw_points
 from maximin_jax.plots.style import GREY, PLAIN, new_axes
 
 if TYPE_CHECKING:
@@ -26,8 +26,18 @@ def has_three_shares(domain: Domain) -> bool:
 
 
 def plot_ternary(design: DesignLike, ax: Axes | None = None) -> Axes:
-    """Draw a mixture of three. The sides of the triangle are the shares' lower bounds."""
-    domain = design.domain
+    """Draw a mixture of three. The sides of the triangle are the shares' lower bounds.
+
+    Args:
+        design, ax: As in `plot_design`.
+
+    Returns:
+        The axes.
+
+    Raises:
+        ValueError: Unless there are three variables with a fixed sum.
+    """
+    domain = domain_of(design)
     if not has_three_shares(domain):
         raise ValueError("A ternary plot needs three variables with a fixed sum; use plot_design.")
     ax = ax or new_axes((6.0, 5.9))

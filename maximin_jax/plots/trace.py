@@ -23,7 +23,20 @@ class StudyLike(Protocol):
 
 
 def plot_trace(study: StudyLike, ax: Axes | None = None) -> Axes:
-    """Draw δ against the step: the median over the chains, and their range as a band."""
+    """Draw δ against the step: the median over the chains, and their range as a band.
+
+    Args:
+        study: What `anneal` returned.
+        ax: Matplotlib axes; by default, those of a new figure.
+
+    Returns:
+        The axes.
+
+    Raises:
+        ValueError: If `study` has no trace.
+    """
+    if not hasattr(getattr(study, "trace", None), "steps"):
+        raise ValueError(f"study must be what anneal returns, not {type(study).__name__}.")
     ax = ax or new_axes((6.4, 4.0))
     steps, delta = study.trace.steps, study.trace.delta
     if len(delta) > 1:

@@ -59,21 +59,36 @@ def design(
     """Spread `n` points through `domain`, in an order that keeps every prefix well spread.
 
     Args:
+        domain: The region, whose `scale` sets the distances.
+        n: The number of new points.
+        key: An int or a JAX key. The same key, version and kind of device give the same design.
         criterion: "maximin" keeps the closest pair far apart, "minimax" leaves no large hole,
             "imse" lowers the mean kriging variance, "maxpro" spreads every projection, and
             "predict" aims at the best surrogate of an unknown function.
-        effort: "quick", "default" or "thorough", each a fixed amount of work for a given problem.
-        latin: gives each variable one run in each of `n` equally likely strata; in a box, the `n`
+        effort: "quick", "default" or "thorough": fixed amounts of work, in the ratio 1 : 8 : 40.
+        latin: Give each variable one run in each of `n` equally likely strata; in a box, the `n`
             equally spaced values from bound to bound.
-        existing: earlier runs, inside the domain or not, which the `n` new points keep away from.
-        time_limit: seconds after which the best design so far is returned, marked as unfinished.
-        model: a fitted `Kriging` or `Surrogate` whose kernel and trend "imse" uses.
-        batched: plans for an accelerator, and runs the chains side by side; None does so on one.
-        checkpoint: a file that holds the search, so that the same call can resume it.
-        progress: shows or hides the bar; by default it appears in terminals and notebooks.
+        existing: Earlier runs, inside the domain or not, which the `n` new points keep away from.
+        time_limit: Seconds after which the best design so far is returned, marked as unfinished.
+            A compilation under way is completed first.
+        model: A fitted `Kriging` or `Surrogate` whose kernel and trend "imse" uses. Of a surrogate
+            that is the model with most weight.
+        batched: Plan for an accelerator, and run the chains side by side. None does so on one.
+        checkpoint: A file that holds the search, so that the same call can resume it.
+        progress: Show a bar. None shows it in a terminal or a notebook.
 
-    >>> round(design(Domain([(0, 1)] * 2), 5, effort="quick").delta, 6)
-    0.707107
+    Returns:
+        A `Design`, each of whose points passes the domain's tests in float64. After Ctrl-C or
+        SIGTERM it is the best so far.
+
+    Raises:
+        ValueError: For a wrong argument, more points than the limits or the domain allow, or a
+            checkpoint of another problem.
+
+    Example:
+        >>> import maximin_jax as mx
+        >>> round(mx.design(mx.Domain([(0, 1)] * 2), 5, effort="quick").delta, 6)
+        0.707107
     """
     check_domain(domain)
     n = check_count("n", n, 1, min(MAX_POINTS, _MOST_COORDINATES // len(domain.names)))

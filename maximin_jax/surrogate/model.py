@@ -52,9 +52,9 @@ class Surrogate(MultiOutputMixin, RegressorMixin, BaseEstimator):
     It averages Gaussian processes that differ in kernel, structure and transforms, and sets their
     weights and the width of their intervals by errors on runs that they never saw.
 
-    >>> x = np.linspace(0, 3, 12)[:, None]
-    >>> Surrogate().fit(x, np.sin(x[:, 0])).predict([[1.0]]).round(3)
-    array([0.841])
+    It is a scikit-learn estimator, so `fit` checks the arguments, and other methods raise
+    `NotFittedError` before it. Points are an (m, d) array, or a frame or dict matched by name. If
+    y had the shape (n, k), each result of shape (m,) below is (m, k).
 
     Args:
         domain: Gives the inputs' bounds and log scales, the region that `sensitivity` averages
@@ -68,6 +68,13 @@ class Surrogate(MultiOutputMixin, RegressorMixin, BaseEstimator):
         suspects_: A frame of the values that look wrong: `row`, `output`, `observed`, `expected`.
         categories_: The names in each categorical input.
         feature_names_in_, output_names_: The first exists only if X or the domain gave names.
+
+    Example:
+        >>> import numpy as np
+        >>> import maximin_jax as mx
+        >>> x = np.linspace(0, 3, 12)[:, None]
+        >>> mx.Surrogate().fit(x, np.sin(x[:, 0])).predict([[1.0]]).round(3)
+        array([0.841])
     """
 
     def __init__(
@@ -78,9 +85,19 @@ class Surrogate(MultiOutputMixin, RegressorMixin, BaseEstimator):
         self.progress = progress
 
     def fit(self, X: ArrayLike, y: ArrayLike, noise: ArrayLike | None = None) -> Self:
-        """Fit inputs (n, d) and outputs (n,) or (n, k), in which NaN is a gap.
+        """Choose, fit and calibrate the models.
 
-        `noise` holds known standard errors: one number, one for each run, or one for each value.
+        Args:
+            X: The inputs of n runs. Columns of text are categories.
+            y: Their results, (n,) or (n, k), in which NaN is a gap.
+            noise: Known standard errors: one number, one for each run, or one for each value.
+
+        Returns:
+            The model itself.
+
+        Raises:
+            ValueError: For a missing input, columns that are not the domain's, an output with
+                values at fewer than two points, or more than 5,000 runs.
         """
         check_choice("progress", self.progress, (None, False, True))
         data = read_dataset(X, y, noise, self.domain)
@@ -98,6 +115,15 @@ class Surrogate(MultiOutputMixin, RegressorMixin, BaseEstimator):
         """Add runs. The models and their parameters stay, and the calibration is renewed.
 
         Only an output that the new runs take far past its old range is searched anew.
+
+        Args:
+            X, y, noise: The new runs alone, as in `fit`.
+
+        Returns:
+            The model itself.
+
+        Raises:
+            ValueError: As in `fit`, and if the inputs or outputs are not the model's.
         """
         check_is_fitted(self)
         before, data = self._data.table, self._data.extended(X, y, noise)
@@ -107,9 +133,18 @@ class Surrogate(MultiOutputMixin, RegressorMixin, BaseEstimator):
         return self
 
     def predict(self, X: ArrayLike, return_std: bool = False, *, noise: bool = True) -> Any:
-        """The prediction at each point, and if asked its standard deviation.
+        """Predict, with a warning for points outside the domain or far from the runs.
 
-        That is the half-width of the 95% `interval` over 1.96, with the same meaning of `noise`.
+        Args:
+            X: m points.
+            return_std: Also give the half-width of the 95% `interval` over 1.96.
+            noise: As in `interval`.
+
+        Returns:
+            The (m,) predictions, or a pair of those and their standard deviations.
+
+        Raises:
+            ValueError: If an input is missing or not finite, or a category is unknown.
         """
         points = self._read(X)
         band = self._outputs.forecast(points, USUAL_LEVEL if return_std else None, noise)
@@ -119,10 +154,19 @@ class Surrogate(MultiOutputMixin, RegressorMixin, BaseEstimator):
     def interval(
         self, X: ArrayLike, level: float = USUAL_LEVEL, *, noise: bool = True
     ) -> tuple[np.ndarray, np.ndarray]:
-        """The ends between which a run at each point falls, with chance `level`.
+        """Say between which ends a run at each point would fall.
 
-        They include the scatter that the model found in the runs, unless `noise` is False. They
-        never include the known standard errors that were passed to `fit`.
+        Args:
+            X: m points.
+            level: The chance that it does.
+            noise: Include the scatter that the model found in the runs. The known standard errors
+                that were passed to `fit` are never included.
+
+        Returns:
+            The lower ends and the upper ones, each (m,).
+
+        Raises:
+            ValueError: As in `predict`, and unless 0 < level < 1.
         """
         if check_positive("level", level) >= 1:
             raise ValueError(f"level must be between 0 and 1, such as 0.95, not {level!r}.")
@@ -133,7 +177,20 @@ class Surrogate(MultiOutputMixin, RegressorMixin, BaseEstimator):
     def sample(
         self, X: ArrayLike, size: int = 100, key: Key = 0, *, noise: bool = True
     ) -> np.ndarray:
-        """Joint draws of the function at the points: (size, m), or (size, m, k) for k outputs."""
+        """Draw whole functions that the runs allow.
+
+        Args:
+            X: m points, at which each draw is taken jointly.
+            size: The number of draws.
+            key: An int or a JAX key.
+            noise: As in `interval`.
+
+        Returns:
+            An array (size, m), or (size, m, k).
+
+        Raises:
+            ValueError: Above 5,000 points, or 100,000,000 values in all.
+        """
         points = self._read(X)
         if len(points) > MOST_JOINT_POINTS:
             raise ValueError(
@@ -145,9 +202,14 @@ class Surrogate(MultiOutputMixin, RegressorMixin, BaseEstimator):
         return self._shaped(self._outputs.sample(points, count, noise, generator(key)))
 
     def predictor(self, *, return_std: bool = False) -> Callable[[Any], Any]:
-        """`predict` as a pure JAX function of points (..., d), to jit, differentiate and vmap.
+        """Make `predict` a pure JAX function, to jit, differentiate and vmap.
 
-        It computes in float64 even inside a float32 program, and returns the caller's precision.
+        Args:
+            return_std: Let it give the standard deviations too.
+
+        Returns:
+            A function of points (..., d). It computes in float64 even inside a float32 program, and
+            returns the caller's precision.
         """
         check_is_fitted(self)
         forecast, box = self._outputs.traced(return_std), self._data.box
@@ -161,11 +223,19 @@ class Surrogate(MultiOutputMixin, RegressorMixin, BaseEstimator):
     def sensitivity(
         self, domain: Domain | None = None, *, inputs: Any = None, key: Key = 0
     ) -> pd.DataFrame:
-        """Each input's `first_order` and `total` share of the variance, over a uniform `domain`.
+        """Find each input's share of the variance of the prediction.
 
-        The default is the model's own. Separate outputs each have their rows; a curve has one set.
-        With `inputs`, as in `propagate`, the shares are under their distributions, and each has its
-        95% interval as `_low` and `_high`.
+        Args:
+            domain: Over which the inputs are uniform; by default, the model's own.
+            inputs: Their distributions instead, as in `Probability`.
+            key: Decides the sample.
+
+        Returns:
+            A frame of `first_order` and `total`, each with its 95% interval as `_low` and `_high`
+            if there are `inputs`. Separate outputs each have their rows; a curve has one set.
+
+        Raises:
+            ValueError: If `domain` or `inputs` has other variables than the model.
         """
         if inputs is not None:
             return _warned(*self._uncertain(inputs, domain, key).indices())
@@ -182,12 +252,20 @@ class Surrogate(MultiOutputMixin, RegressorMixin, BaseEstimator):
     def optimize(
         self, goal: Optimize, domain: Domain | None = None, *, key: Key = 0
     ) -> pd.DataFrame:
-        """The best design by the predictions, or with several objectives a sample of their front.
+        """Find the best design by the predictions alone, where runs are likely to work.
 
-        Each row has the inputs, and each output with its 95% interval as `_low` and `_high`. The
-        search keeps to the `domain`, by default the model's own, and to where runs are likely to
-        work. Without a domain it stays near the runs. If no prediction meets the limits, the frame
-        is empty, and a warning says what is missed.
+        Args:
+            goal: The objectives and limits.
+            domain: Where to search; by default, the model's own, or else near the runs.
+            key: Decides the search.
+
+        Returns:
+            A row for the best design, or rows along the Pareto front, with the inputs, and each
+            output with its 95% interval as `_low` and `_high`. If no prediction meets the limits,
+            the frame is empty, and a warning says what is missed.
+
+        Raises:
+            ValueError: If the goal names something that is no input or output.
         """
         data = self._within(domain)
         frame, reason = best_designs(
@@ -198,21 +276,40 @@ class Surrogate(MultiOutputMixin, RegressorMixin, BaseEstimator):
         return frame
 
     def propagate(self, inputs: Any, domain: Domain | None = None, *, key: Key = 0) -> pd.DataFrame:
-        """Each output's `mean`, `std`, `q05`, `q50` and `q95`, for `inputs` as in `Probability`.
+        """Find how the outputs vary when the inputs are uncertain.
 
-        Each has its 95% interval as `_low` and `_high`, for the model's uncertainty and the
-        sampling error. Inputs outside the `domain`, or where runs fail, are left out with a
-        warning, and their chance is the frame's `attrs["unknown"]`.
+        Args:
+            inputs: Their distributions, as in `Probability`.
+            domain: Inputs outside it, or where runs fail, are left out with a warning. The default
+                is the model's own.
+            key: Decides the sample.
+
+        Returns:
+            A frame of each output's `mean`, `std`, `q05`, `q50` and `q95`. Each has `_low` and
+            `_high`, its 95% interval for the model's uncertainty and the sampling error. The chance
+            of what was left out is `attrs["unknown"]`.
+
+        Raises:
+            ValueError: If an input has no distribution, or next to none of them lie in the domain.
         """
         return _warned(*self._uncertain(inputs, domain, key).statistics())
 
     def probability(
         self, goal: Probability, domain: Domain | None = None, *, key: Key = 0
     ) -> Chance:
-        """The chance of the goal's event: `probability`, `low`, `high` (95%), and `unknown`.
+        """Find how likely an event is, by the predictions alone.
 
-        The last is the chance of inputs outside the `domain`, by default the model's own, or where
-        runs fail. The event may name further uncertain inputs that the model does not take.
+        Args:
+            goal: The event and its inputs, which may include some that the model does not take.
+            domain: Inputs outside it, or where runs fail, count as unknown. The default is the
+                model's own.
+            key: Decides the sample.
+
+        Returns:
+            A `Chance`.
+
+        Raises:
+            ValueError: If an input has no distribution, or the event has an unknown name.
         """
         named = names_beyond(check_goal(goal, Probability), ())
         return _warned(*self._uncertain(goal.inputs, domain, key, named).probability(goal))
@@ -224,14 +321,29 @@ class Surrogate(MultiOutputMixin, RegressorMixin, BaseEstimator):
         return self._shaped(self._errors.rmse).copy()[()]
 
     def leave_one_out(self) -> LeaveOneOut:
-        """Each run against its prediction from the others, by parameters that never saw it."""
+        """Predict each run from the others, by hyperparameters and weights that never saw it.
+
+        Returns:
+            A `LeaveOneOut`.
+        """
         check_is_fitted(self)
         band, table = self._outputs.held_out, self._data.table
         parts = table.values, band.center, table.values - band.center, band.std(np)
         return LeaveOneOut(table.rows.copy(), *(self._shaped(part).copy() for part in parts))
 
     def plot(self, ax: Any = None, *, output: int | str = 0) -> Any:
-        """Draw one output's held-out predictions against its values, and return the axes."""
+        """Draw one output's held-out predictions against its values.
+
+        Args:
+            ax: Matplotlib axes; by default, those of a new figure.
+            output: Its name or position.
+
+        Returns:
+            The axes.
+
+        Raises:
+            ValueError: If there is no such output.
+        """
         check_is_fitted(self)
         index = self._data.table.output_index(output)
         observed = self._data.table.values[:, index]
@@ -239,29 +351,62 @@ class Surrogate(MultiOutputMixin, RegressorMixin, BaseEstimator):
         return plot_predictions(observed, center, np.array(sides), self.output_names_[index], ax)
 
     def summary(self) -> str:
-        """Each output's `error_`, its suspect runs and its models, as text."""
+        """Describe the model.
+
+        Returns:
+            Text with each output's `error_`, its suspect runs and its models.
+        """
         check_is_fitted(self)
         return report.describe(self._data, self._outputs, self._errors)
 
     def export(self, path: PathLike, *, intervals: bool = True) -> None:
-        """Write the model for use without this package: as `.c`, `.py`, `.fmu` or `.html`.
+        """Write the model for use without this package.
 
-        `intervals=False` leaves out the intervals, whose size grows with the square of the runs.
+        Args:
+            path: Its extension chooses C (`.c`), NumPy (`.py`), an FMU (`.fmu`) or a page with
+                sliders (`.html`).
+            intervals: Include them. Their size grows with the square of the runs.
+
+        Raises:
+            ValueError: For another extension, a source file that is no earlier export, or
+                intervals of over 2,000,000 numbers.
         """
         export(path, self._description, intervals)
 
     def profiler(self) -> Profiler:
-        """The page of `export`, with a slider for each input, which a notebook shows in place."""
+        """Explore the model with a slider for each input.
+
+        Returns:
+            A `Profiler`, which a notebook shows in place.
+        """
         return Profiler(self._description())
 
     def save(self, path: PathLike) -> None:
-        """Write the fitted model to a versioned npz file, without pickle."""
+        """Write the model to an npz file without pickle, which every later release opens.
+
+        Args:
+            path: The file, which is replaced atomically.
+
+        Raises:
+            ValueError: If it cannot be written.
+        """
         check_is_fitted(self)
         write_archive(path, storage.KIND, storage.VERSION, *describe_surrogate(self))
 
     @classmethod
     def load(cls, path: PathLike) -> Self:
-        """The model that `save` wrote."""
+        """Read what `save` wrote.
+
+        Args:
+            path: The file.
+
+        Returns:
+            The fitted model. Of its domain it has the variables and the constraints.
+
+        Raises:
+            FileNotFoundError: If there is no such file.
+            ValueError: If it is damaged, is no surrogate, or is of a newer release.
+        """
         header, arrays = read_archive(path, storage.KIND, storage.VERSION)
         try:
             return restored_surrogate(header, arrays, kind=cls)
@@ -357,7 +502,18 @@ class Surrogate(MultiOutputMixin, RegressorMixin, BaseEstimator):
 
 
 def load_model(path: PathLike) -> Kriging | Surrogate:
-    """The `Kriging` or `Surrogate` in a file that its `save` wrote."""
+    """Read a model of either kind.
+
+    Args:
+        path: A file that `Kriging.save` or `Surrogate.save` wrote.
+
+    Returns:
+        The fitted `Kriging` or `Surrogate`.
+
+    Raises:
+        FileNotFoundError: If there is no such file.
+        ValueError: If it is damaged, is no model, or is of a newer release.
+    """
     return Surrogate.load(path) if archive_kind(path) == storage.KIND else Kriging.load(path)
 
 

@@ -136,3 +136,14 @@ def test_three_shares_are_drawn_in_their_triangle():
     assert {"a", "b", "c"} <= {text.get_text() for text in ax.texts}
     with pytest.raises(ValueError, match="fixed sum"):
         mx.plots.plot_ternary(design(mx.Domain([(0, 1)] * 3), [[0, 0, 0]]))
+
+
+def test_points_of_ones_own_are_drawn_through_their_score(square):
+    points = [[0.1, 0.2], [0.9, 0.4], [0.5, 0.8]]
+    assert drawn(plot_design(mx.score(square, points)), "runs") == points
+
+
+@pytest.mark.parametrize("name", mx.plots.__all__)
+def test_a_plain_array_is_refused_with_what_to_pass(name):
+    with pytest.raises(ValueError, match=r"mx\.score|what anneal returns|a dict|compare_designs"):
+        getattr(mx.plots, name)(np.zeros((3, 2)))

@@ -55,16 +55,19 @@ class BatchedState(NamedTuple):
 
     @property
     def points(self) -> Float[Array, "n m"]:
+        """The current design, one point a row, without the padding."""
         return self.coordinates[..., : self.noted.shape[-1]].swapaxes(-1, -2)
 
     @property
     def best_points(self) -> Float[Array, "n m"]:
+        """The best design so far, rebuilt from `points` and `earlier`."""
         has_left = (self.noted > self.best_step[..., None])[..., None]
         # Not `where`, so that a state of NumPy arrays stays in NumPy, and in float64.
         return has_left * self.earlier + ~has_left * self.points
 
     @property
     def best_coordinates(self) -> Float[Array, "m n"]:
+        """The transpose of `best_points`."""
         return self.best_points.swapaxes(-1, -2)
 
     @property

@@ -13,7 +13,7 @@ from maximin_jax.io.atomic import PathLike
 class Command:
     """A program for `Campaign.run`. Each run has a folder of its own. No shell is involved.
 
-    >>> xfoil = Command("xfoil", ["CL", "CD"], stdin="keys.txt", result="polar.txt")
+    It is checked by `Campaign.run`, before the first run.
 
     Args:
         line: The program and its arguments, with `{name}` or `{name:format}` for each variable.
@@ -22,6 +22,10 @@ class Command:
         stdin: A template that is fed to the program.
         result: The file or files in which the program leaves its results, and not standard output.
         folder: Where the runs' folders go. By default that is the campaign's path plus `.runs`.
+
+    Example:
+        >>> import maximin_jax as mx
+        >>> xfoil = mx.Command("xfoil", ["CL", "CD"], stdin="keys.txt", result="polar.txt")
     """
 
     line: str

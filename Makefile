@@ -1,7 +1,9 @@
 PYTHON ?= python3
+NEWER ?= python3.13
 BIN := .venv/bin
+NUMERICAL := tests/gp tests/annealing tests/runtime
 
-.PHONY: demo test test-all lint
+.PHONY: demo test test-all test-newest lint docs
 
 demo: .venv/installed
 	mkdir -p demo
@@ -16,6 +18,17 @@ test: .venv/installed-for-tests
 
 test-all: .venv/installed-for-tests
 	$(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal
+
+test-newest: build/newest/installed
+	build/newest/bin/python -c "import jax; print('JAX', jax.__version__)"
+	build/newest/bin/pytest -m "not slow" $(NUMERICAL)
+
+# The tutorials run on the Python of .venv, and share their compiled code.
+docs: .venv/installed-for-docs
+	PATH="$(CURDIR)/$(BIN):$$PATH" JAX_COMPILATION_CACHE_DIR="$(CURDIR)/build/compiled" \
+		JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS=0.2 \
+		sphinx-build --fail-on-warning --fresh-env --quiet --conf-dir docs \
+		--doctree-dir build/doctrees $(SPHINXOPTS) . build/site
 
 lint: .venv/installed-for-tests
 	$(BIN)/ruff check
@@ -32,4 +45,13 @@ $(BIN)/pip:
 
 .venv/installed-for-tests: pyproject.toml | $(BIN)/pip
 	$(BIN)/pip install --quiet --editable ".[test]"
+	touch $@ .venv/installed .venv/installed-for-docs
+
+.venv/installed-for-docs: pyproject.toml | $(BIN)/pip
+	$(BIN)/pip install --quiet --editable ".[docs]"
 	touch $@ .venv/installed
+
+build/newest/installed: pyproject.toml
+	$(NEWER) -m venv build/newest
+	build/newest/bin/pip install --quiet --upgrade jax jaxlib hypothesis pytest --editable .
+	touch $@

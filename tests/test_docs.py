@@ -1,31 +1,29 @@
-"""Every code sample in the docs runs, and so does every notebook."""
+"""Every sample in the docs runs, and what they quote of the code is there.
 
+`make docs` runs the notebooks, and checks the links.
+"""
+
+import ast
+import pkgutil
 import re
 import shlex
 import subprocess
 import sys
+import tomllib
 from pathlib import Path
 
 import matplotlib.pyplot as plt
-import nbclient
-import nbformat
 import pytest
+import yaml
 
+import maximin_jax as mx
 from maximin_jax.cli import main
 from maximin_jax.search.design import EFFORTS
 from maximin_jax.surrogate import outputs
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
 BLOCK = re.compile(r"^```(python|sh|toml|csv)\n(.*?)^```", re.MULTILINE | re.DOTALL)
-
-
-# The samples are run to see that they work. How good designs and models are is tested elsewhere.
-LESS_EFFORT = """
-from maximin_jax.search.design import EFFORTS
-from maximin_jax.surrogate import outputs
-EFFORTS["default"], outputs.ALL = EFFORTS["quick"], outputs.FEW[:1]
-"""
 
 
 def run_shell(code):
@@ -42,9 +40,12 @@ def run_shell(code):
 
 
 @pytest.mark.parametrize(
-    "page", [p for p in PAGES if BLOCK.search(p.read_text("utf-8"))], ids=lambda page: page.name
+    "page",
+    [p for p in PAGES if BLOCK.search(p.read_text("utf-8"))],
+    ids=lambda page: page.relative_to(ROOT).as_posix(),
 )
 def test_samples_run(page, tmp_path, monkeypatch):
+    """With little effort, for how good designs and models are is tested elsewhere."""
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(sys, "path", list(sys.path))
     monkeypatch.setitem(EFFORTS, "default", EFFORTS["quick"])
@@ -61,18 +62,32 @@ def test_samples_run(page, tmp_path, monkeypatch):
     plt.close("all")
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_links_lead_somewhere(page):
-    targets = re.findall(r"\]\((?!https?:)([^)#]+)", page.read_text("utf-8"))
-    assert [target for target in targets if not (page.parent / target).exists()] == []
+def texts_in(path):
+    """The strings of a module, with … for each value that is filled in."""
+    for node in ast.walk(ast.parse(path.read_bytes())):
+        if isinstance(node, ast.JoinedStr):
+            yield "".join(p.value if isinstance(p, ast.Constant) else "…" for p in node.values)
+        elif isinstance(node, ast.Constant) and isinstance(node.value, str):
+            yield node.value
 
 
-@pytest.mark.slow
-@pytest.mark.parametrize("path", sorted(ROOT.glob("notebooks/*.ipynb")), ids=lambda path: path.name)
-def test_notebook_runs_and_draws(path, tmp_path, monkeypatch):
-    monkeypatch.delenv("MPLBACKEND", raising=False)
-    notebook = nbformat.read(path, as_version=4)
-    notebook.cells.insert(0, nbformat.v4.new_code_cell(LESS_EFFORT))
-    nbclient.execute(notebook, cwd=tmp_path, timeout=300)
-    outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
-    assert any("image/png" in output.get("data", {}) for output in outputs)
+def test_troubleshooting_quotes_real_messages():
+    quoted = re.findall(
+        r"^\| `([^`]+)` \|", (ROOT / "docs/troubleshooting.md").read_text("utf-8"), re.M
+    )
+    texts = "\n".join(text for path in ROOT.glob("maximin_jax/**/*.py") for text in texts_in(path))
+    assert len(quoted) > 30
+    assert [message for message in quoted if message not in texts] == []
+
+
+def test_the_map_of_the_paper_names_real_code():
+    names = re.findall(r"`((?:annealing|gp)\.[\w.]+)`", (ROOT / "docs/paper.md").read_text("utf-8"))
+    assert len(names) > 15
+    for name in names:
+        pkgutil.resolve_name(f"maximin_jax.{name}")
+
+
+def test_the_citation_is_of_this_version():
+    cited = yaml.safe_load((ROOT / "CITATION.cff").read_bytes())
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["project"]
+    assert cited["version"] == project["version"] == mx.__version__

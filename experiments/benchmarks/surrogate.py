@@ -2,7 +2,7 @@
 
     python -m experiments.benchmarks.surrogate [--quick] [--only held_out tables] [--runs FOLDER]
 
-FOLDER holds the tables of real runs that docs/surrogate.md credits, each with its output last.
+FOLDER holds the tables of real runs that docs/benchmarks.md credits, each with its output last.
 Rows replace their like in experiments/results/. Peers that are not installed are left out.
 """
 

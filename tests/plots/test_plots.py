@@ -140,7 +140,7 @@ def test_three_shares_are_drawn_in_their_triangle():
 
 def test_points_of_ones_own_are_drawn_through_their_score(square):
     points = [[0.1, 0.2], [0.9, 0.4], [0.5, 0.8]]
-    assert drawn(plot_design(mx.score(square, points)), "runs") == points
+    assert drawn(plot_design(mx.score(square, points)), "new") == points
 
 
 @pytest.mark.parametrize("name", mx.plots.__all__)

@@ -55,6 +55,8 @@ def compare_designs(
 ) -> pd.DataFrame:
     """Which design gives the best kriging model of `function`, over many replicates.
 
+    The models see a `Log` variable by its logarithm.
+
     Args:
         domain: Where the designs and the test points lie.
         function: Maps (m, d) points to m values, with NaN or infinity for a run that fails. It is
@@ -117,7 +119,9 @@ def compare_designs(
         for label, points in made.items():
             bar.set_postfix_str(f"fitting {label}")
             runs = _working_runs(function, points)
-            errors = _errors(model, runs, sites, truth, partial(_advance, bar, 1 / replicates))
+            seen = [(_on_own_scales(domain, kept), values) for kept, values in runs]
+            tick = partial(_advance, bar, 1 / replicates)
+            errors = _errors(model, seen, _on_own_scales(domain, sites), truth, tick)
             for replicate, (kept, _) in enumerate(runs):
                 delta = score(domain, kept).delta if len(kept) > 1 else np.nan
                 row = {"design": label, "replicate": replicate, "delta": delta, "kept": len(kept)}
@@ -234,6 +238,11 @@ def _working_runs(
     ends = np.cumsum([len(points) for points in designs])[:-1]
     pairs = zip(designs, np.split(_run(function, np.vstack(designs)), ends), strict=True)
     return [(points[~np.isnan(values)], values[~np.isnan(values)]) for points, values in pairs]
+
+
+def _on_own_scales(domain: Domain, points: np.ndarray) -> np.ndarray:
+    """`Kriging` knows no domain, so it is given the logarithm of each `Log` variable."""
+    return np.log(points, out=points.copy(), where=domain.space.chart.logarithmic)
 
 
 def _errors(

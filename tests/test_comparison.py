@@ -20,6 +20,14 @@ def hill(points):
     return np.where(x + y < 1.6, 2 + np.sin(5 * x) * np.cos(3 * y), np.nan)
 
 
+def test_a_log_variable_is_fitted_by_its_logarithm():
+    options = {"designs": ["sobol"], "replicates": 1, "theta": 2.0, "nu": 1.5}
+    decades, exponents = (mx.Domain([first, (0, 1)]) for first in (mx.Log(1e-3, 1), (-3, 0)))
+    found = mx.compare_designs(decades, lambda x: np.log10(x[:, 0]) ** 2 + x[:, 1], 20, **options)
+    truth = mx.compare_designs(exponents, lambda x: x[:, 0] ** 2 + x[:, 1], 20, **options)
+    assert_frame_equal(found, truth)
+
+
 def test_a_row_is_what_the_steps_give_one_by_one(square):
     random = np.random.default_rng(0)
     points, sites = random.random((20, 2)), random.random((300, 2))

@@ -1,7 +1,6 @@
 """The campaign: choose runs, make them, learn where they fail, fit, and repeat."""
 
 import dataclasses
-import os
 import warnings
 from collections.abc import Callable, Iterable
 from concurrent.futures import Executor
@@ -383,9 +382,9 @@ class Campaign:
             path: The page's file.
 
         Raises:
-            ValueError: If it cannot be written, or is the campaign's own file.
+            ValueError: If it cannot be written, or holds a campaign.
         """
-        self._check_output("report", path)
+        check_writable(path)
         write_report(path, self._ledger(), self._models, self.history)
 
     def export(self, path: PathLike, *, intervals: bool = True) -> None:
@@ -397,7 +396,6 @@ class Campaign:
         Raises:
             ValueError: As there, and until runs have worked at two points.
         """
-        self._check_output("export", path)
         export(path, self._description, intervals)
 
     def profiler(self) -> Profiler:
@@ -439,13 +437,6 @@ class Campaign:
 
     def _ledger(self) -> Ledger:
         return self._book.ledger()
-
-    def _check_output(self, kind: str, path: PathLike) -> None:
-        check_writable(path)
-        if self.path and os.path.exists(path) and os.path.samefile(path, self.path):
-            raise ValueError(
-                f"The {kind} would overwrite the campaign {path}; choose another name."
-            )
 
     def _description(self) -> Description:
         return self._models.description(self._ledger())

@@ -189,7 +189,9 @@ def _label(given: Any) -> str:
     if not hasattr(given, "dist"):
         return type(given).__name__ if hasattr(given, "ppf") else " ".join(str(given).split())[:80]
     arguments = [*map(str, given.args), *(f"{name}={value}" for name, value in given.kwds.items())]
-    return f"{given.dist.name}({', '.join(arguments)})"
+    # Our text has a uniform too, with other arguments: SciPy's uniform(15, 25) ends at 40.
+    name = "stats.uniform" if given.dist.name == "uniform" else given.dist.name
+    return f"{name}({', '.join(arguments)})"
 
 
 def _packed(values: np.ndarray) -> bytes:

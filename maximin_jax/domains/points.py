@@ -1,5 +1,6 @@
 """Users' arrays and data frames of points, checked and in float64."""
 
+import os
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
@@ -54,6 +55,11 @@ def read_points(
 
     An estimator brings its own way to `convert` a table, and its `complaint` of missing names.
     """
+    if isinstance(points, str | os.PathLike):
+        raise ValueError(
+            f"{argument} takes a table, not a file's name; read it first, as with "
+            "pandas.read_csv(path, float_precision='round_trip')."
+        )
     points = as_table(argument, points)
     if names is not None and (columns := column_names(points)):
         complaint = complaint or argument + " lacks the columns {missing}; it has {found}."

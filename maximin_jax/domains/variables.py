@@ -291,7 +291,8 @@ def _read_variable(name: Any, entry: Any) -> Variable:
     try:
         return Continuous(*entry)
     except ValueError as error:
-        raise ValueError(f"Variable {name!r}: {error}") from None
+        hint = " For names, use Categories." * all(isinstance(each, str) for each in entry)
+        raise ValueError(f"Variable {name!r}: {error}{hint}") from None
 
 
 def _check_order(low: float, high: float) -> None:

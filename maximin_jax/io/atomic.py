@@ -4,7 +4,7 @@ import os
 import secrets
 import shutil
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
 
@@ -12,7 +12,7 @@ PathLike = str | os.PathLike[str]
 
 
 def check_writable(path: PathLike) -> None:
-    """Fail now, before any long work, if `path` cannot be written."""
+    """Fail now, before any long work, if `path` cannot be written, or holds a campaign."""
     target = Path(path).resolve()
     if target.is_dir():
         raise ValueError(f"{path} is a folder; give the name of a file to write.")
@@ -20,6 +20,10 @@ def check_writable(path: PathLike) -> None:
         raise ValueError(f"Cannot write {path}: its folder does not exist; create it first.")
     if target.exists() and not target.is_file():
         raise ValueError(f"{path} is not a regular file; give the name of a file to write.")
+    if _is_database(target):
+        raise ValueError(
+            f"That would overwrite the campaign or other database {path}; choose another name."
+        )
     probe = _sibling(target)
     try:
         probe.touch(exist_ok=False)
@@ -44,6 +48,12 @@ def atomic_write(path: PathLike) -> Iterator[BinaryIO]:
         temporary.replace(target)
     finally:
         temporary.unlink(missing_ok=True)
+
+
+def _is_database(target: Path) -> bool:
+    with suppress(OSError), target.open("rb") as stream:
+        return stream.read(16) == b"SQLite format 3\0"
+    return False
 
 
 def _sibling(target: Path) -> Path:

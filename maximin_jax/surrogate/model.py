@@ -388,7 +388,7 @@ class Surrogate(MultiOutputMixin, RegressorMixin, BaseEstimator):
             path: The file, which is replaced atomically.
 
         Raises:
-            ValueError: If it cannot be written.
+            ValueError: If it cannot be written, or holds a campaign.
         """
         check_is_fitted(self)
         write_archive(path, storage.KIND, storage.VERSION, *describe_surrogate(self))

@@ -198,7 +198,7 @@ def test_an_interrupt_fails_no_run(seeded, processes, all_gone, threads):
     [
         (lambda p: p["haet"], 5, r"KeyError: 'haet'(.|\n)*Traceback"),
         (lambda p: None, 5, "must return a number or a dict"),
-        (lambda p: {"x1": 1}, 5, r"an output is named 'x1'(.|\n)*It returned {'x1': 1}"),
+        (lambda p: {"x1": 1}, 5, r"an output is named 'x1' \(with 1\)"),
         (lambda p: int(f"{p['x1']}"), 10, "ValueError: invalid literal"),
     ],
 )
@@ -213,6 +213,17 @@ def test_a_plain_result_makes_way_for_a_variable_named_y(threads):
     campaign = mx.Campaign(mx.Domain({"x": (0, 1), "y": (0, 1)}))
     runs = campaign.run(lambda p: p["x"] + p["y"], budget=4, executor=threads).runs
     assert_array_equal(runs.y_out, runs.x + runs.y)
+
+
+@pytest.mark.parametrize("odd", [{"note": "coarse"}, {"note": [1, 2]}, {"status": 0}, {"x1": 2}])
+def test_one_odd_entry_fails_a_run_but_costs_no_other_output(square, threads, odd):
+    def simulator(point, run):
+        return {**(odd if run == 2 else {}), "lift": point["x1"]}
+
+    runs = mx.Campaign(square).run(simulator, budget=4, executor=threads).runs
+    assert list(runs.status) == ["ok", "failed", "ok", "ok"]
+    assert repr(*odd) in runs.reason[1]
+    assert_array_equal(runs.lift, runs.x1)
 
 
 def test_real_failures_go_on(square, threads):

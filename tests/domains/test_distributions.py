@@ -127,3 +127,8 @@ def test_a_category_that_is_spelled_in_two_ways_is_pointed_out():
 def test_columns_of_different_lengths_are_no_table():
     with pytest.raises(ValueError, match="rows of one table"):
         mx.Probability("y > 0", {"a": np.arange(10), "b": np.arange(11)})
+
+
+def test_scipys_uniform_is_not_shown_as_ours():
+    goal = mx.Probability("y > 1", {"a": stats.uniform(15, 25), "b": "uniform(15, 25)"})
+    assert list(map(repr, goal.inputs.values())) == ["stats.uniform(15, 25)", "uniform(15, 25)"]

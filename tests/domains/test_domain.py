@@ -50,3 +50,10 @@ def test_keys(triangle):
 def test_bad_domains(make, message):
     with pytest.raises(ValueError, match=message):
         make()
+
+
+def test_a_newcomers_slips_get_their_remedy(square):
+    with pytest.raises(ValueError, match=r"not a file's name; read it first"):
+        square.contains("design.csv")
+    with pytest.raises(ValueError, match="For names, use Categories"):
+        mx.Domain({"metal": ["steel", "brass"]})

@@ -256,3 +256,10 @@ def test_the_example_finds_the_optimum_of_the_true_engine(om, tmp_path, monkeypa
         assert_allclose(found[name], truth[name], rtol=1e-3)
     partials = found.check_partials(includes="engine", out_stream=None, form="central", step=1e-3)
     assert_check_partials(partials, atol=1e-4, rtol=1e-4)
+
+
+def test_the_module_holds_an_input_fixed_along_a_sweep(fitted, points_of, as_module):
+    module, points = as_module(model := fitted("kriging")), points_of(model)[:3].copy()
+    points[:, 0] = points[0, 0]
+    sweep = dict(zip(module["INPUTS"], [points[0, 0], *points.T[1:]], strict=True))
+    assert_allclose(module["predict"](sweep), module["predict"](points))

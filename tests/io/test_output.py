@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 from openpyxl import load_workbook
 
+import maximin_jax as mx
 from maximin_jax.io.archive import write_archive
 from maximin_jax.io.output import write_table
 from maximin_jax.io.reader import read_table
@@ -90,3 +91,13 @@ def test_a_newer_version_asks_for_an_upgrade(tmp_path):
     for path in (tmp_path / "t.json", tmp_path / "t.npz"):
         with pytest.raises(ValueError, match="upgrade"):
             read_table(path)
+
+
+@pytest.mark.parametrize("name", ["runs.db", "runs.npz", "runs.csv"])
+def test_nothing_is_written_over_a_campaign(tmp_path, square, name):
+    mx.Campaign(square, path := tmp_path / name).tell({"x1": [0.1], "x2": [0.2], "y": [3.0]})
+    with pytest.raises(ValueError, match="would overwrite the campaign"):
+        write_archive(path, "surrogate", 2, {}, {})
+    with pytest.raises(ValueError, match=r"would overwrite the campaign|Cannot tell the format"):
+        write_table(path, {"a": [1.0]}, {})
+    assert list(mx.Campaign.load(path).runs.y) == [3]

@@ -6,7 +6,7 @@ import time
 import traceback
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, Self
 
 import cloudpickle
@@ -48,17 +48,16 @@ class Call:
 
     def __call__(self, number: int, point: Point) -> Outcome:
         start, more = time.perf_counter(), {"run": number} if _wants_run(self.simulator) else {}
+        outputs: dict[str, float] = {}
         try:
             with self.precision.applied():
-                result = self.simulator(dict(point), **more)
-                try:
-                    outputs = _read(result, point)
-                except TypeError as error:
-                    error.add_note(f"It returned {result!r:.2000}")  # It may have cost a day.
-                    raise
+                outputs, faults = _read(self.simulator(dict(point), **more), point)
+            if faults:
+                raise TypeError(faults[0])
         except (Exception, SystemExit) as error:
             reason = one_line(f"{type(error).__name__}: {error}".removesuffix(": "))
-            return Outcome({}, reason, time.perf_counter() - start, traceback.format_exc()[-4000:])
+            failure = Outcome.of(outputs, time.perf_counter() - start)
+            return replace(failure, reason=reason, detail=traceback.format_exc()[-4000:])
         return Outcome.of(outputs, time.perf_counter() - start)
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -79,32 +78,34 @@ def _wants_run(simulator: Callable[..., Any]) -> bool:
     return False
 
 
-def _read(result: Any, point: Point) -> dict[str, float]:
+def _read(result: Any, point: Point) -> tuple[dict[str, float], list[str]]:
+    """The outputs, and what is wrong with any others. One fault must not cost the rest."""
     if hasattr(result, "to_dict"):
         result = result.to_dict()
     if not isinstance(result, Mapping):
-        value = _number(result)
-        if value != value:  # A plain NaN may stand for any outputs.
-            return {}
+        if (value := _number(result)) is None:
+            return {}, [f"the simulator must return a number or a dict of them, not {result!r:.60}"]
         plain = PLAIN_OUTPUT
         while plain in point:
             plain += "_out"
-        result = {plain: value}
-    for name in result:
+        return {plain: value} if value == value else {}, []  # A NaN may stand for any outputs.
+    outputs, faults = {}, []
+    for name, given in result.items():
         if not isinstance(name, str) or not name.strip() or name in (*RESERVED, *point):
-            raise TypeError(
-                f"an output is named {name!r}; return it in a dict, under some text that is no "
-                f"variable and none of {', '.join(RESERVED)}"
+            faults.append(
+                f"an output is named {name!r} (with {given!r:.30}); leave it out, or rename it to "
+                f"some text that is no variable and none of {', '.join(RESERVED)}"
             )
-    return {name: _number(value) for name, value in result.items()}
+        elif (value := _number(given)) is None:
+            faults.append(f"the output {name!r} must be one number, not {given!r:.60}")
+        else:
+            outputs[name] = value
+    return outputs, faults
 
 
-def _number(value: Any) -> float:
+def _number(value: Any) -> float | None:
     if getattr(value, "size", None) == 1:
         value = value.item()
-    if not isinstance(value, str | bytes):
-        try:
-            return float(value)
-        except (TypeError, ValueError):
-            pass
-    raise TypeError(f"the simulator must return a number or a dict of numbers, not {value!r:.60}")
+    with suppress(TypeError, ValueError):
+        return None if isinstance(value, str | bytes) else float(value)
+    return None

@@ -17,7 +17,7 @@ from jax import lax
 from jaxtyping import Array, Bool, Float
 
 from maximin_jax.gp.kernels import Point, Scalar, power, profile
-from maximin_jax.surrogate.hyperparameters import DIRECTIONS, KernelParts, kernel_parts
+from maximin_jax.surrogate.hyperparameters import OFF, KernelParts, kernel_parts
 from maximin_jax.surrogate.transforms import warp
 
 _ROWS_AT_ONCE = 32
@@ -51,7 +51,8 @@ def correlations(
     left, right = (_features(parts, warp_inputs(head, kinds, each)) for each in (left, right))
 
     def row(point: Point) -> Array:
-        return jax.vmap(partial(_correlation, is_matern, kinds, parts, nu))(point - right)
+        # With the runs on the last axis, each vector instruction serves several of them.
+        return _correlation(is_matern, kinds, parts, nu, point[:, None] - right.T)
 
     return lax.map(row, left, batch_size=_ROWS_AT_ONCE)
 
@@ -84,12 +85,21 @@ def _features(parts: KernelParts, warped: Float[Array, "*n width"]) -> Float[Arr
 
 
 def _correlation(
-    is_matern: Array, kinds: Kinds, parts: KernelParts, nu: Scalar, gaps: Float[Array, " features"]
-) -> Scalar:
+    is_matern: Array,
+    kinds: Kinds,
+    parts: KernelParts,
+    nu: Scalar,
+    gaps: Float[Array, "features *pairs"],
+) -> Float[Array, "*pairs"]:
     """The kind of kernel is data, so that one program serves all candidates."""
-    gaps = jnp.where(jnp.pad(kinds.is_category, (0, DIRECTIONS)), gaps != 0, gaps)
+
+    def by_feature(values: Array) -> Array:
+        padded = jnp.pad(values, (0, len(gaps) - len(values)))
+        return jnp.expand_dims(padded, range(1, gaps.ndim))
+
+    gaps = jnp.where(by_feature(kinds.is_category), gaps != 0, gaps)
     if kinds.is_periodic is not None:
-        gaps = jnp.where(jnp.pad(kinds.is_periodic, (0, DIRECTIONS)), jnp.sin(jnp.pi * gaps), gaps)
+        gaps = jnp.where(by_feature(kinds.is_periodic), jnp.sin(jnp.pi * gaps), gaps)
     powers = lax.cond(nu == 2, lambda: gaps**2, lambda: power(gaps, nu))
 
     def shape(separation: Array) -> Array:
@@ -98,4 +108,12 @@ def _correlation(
         )
 
     theta, phi, share = map(jnp.exp, (parts.log_theta, parts.log_phi, parts.log_share))
-    return (shape(powers @ theta) + shape(phi * powers) @ share) / (1 + share.sum())
+    joint = shape(theta @ powers)
+
+    def whole() -> Array:
+        return (joint + share @ shape(by_feature(phi) * powers)) / (1 + share.sum())
+
+    if gaps.ndim == 1:  # A fit would lose more in compiling a branch's derivatives than it gained.
+        return whole()
+    # The additive terms are most of the work, and many candidates have none.
+    return lax.cond(jnp.any(parts.log_share > OFF), whole, lambda: joint)

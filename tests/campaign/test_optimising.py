@@ -137,6 +137,14 @@ def test_a_front_in_batches_and_its_report(square, tmp_path):
     assert 'alt="The runs and their Pareto front' in page and 'alt="The best value so far' in page
 
 
+def test_a_batch_nears_the_edge_from_the_safe_side(square):
+    def slope(p):
+        return {"y": ((p.x2 - 0.5) ** 2 - p.x1).where(p.x1 < 0.6)}
+
+    alone, batch = (told(square, slope, 16).ask(n, goal=LEAST).x1 for n in (1, 8))
+    assert batch[0] < alone[0] - 0.01 < batch.max()
+
+
 def test_pending_runs_are_not_crowded(square):
     campaign = told(square, lambda p: {"y": np.sin(9 * p.x1) * np.cos(7 * p.x2)}, 10)
     asked = pd.concat([campaign.ask(2, goal=LEAST), campaign.ask(2)])[["x1", "x2"]].to_numpy()

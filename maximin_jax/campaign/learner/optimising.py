@@ -31,6 +31,9 @@ _GENERATIONS = 24  # And one more for each dimension.
 _TURNS = (None, 1e-6, None, 1e-3)
 # A trust region that promises less than this gives its turn to the whole domain.
 _LOG_NEGLIGIBLE = np.log(1e-10)
+# A batch's runs are believed to work, so each goes nearer to the edge than the last. If the first
+# failed, so would all. So the first is up to this many times as cautious as the last.
+_MOST_RUNGS = 8
 # Nearer than this to a run, a point is that run again.
 _SAME = 1e-8
 
@@ -64,11 +67,12 @@ class Optimiser:
     def choose(self, earlier: np.ndarray, count: int) -> np.ndarray:
         """`count` points beside the `earlier` ones of the batch, or as many as there are."""
         chosen = earlier
-        for _ in range(count):
+        for left in range(count, 0, -1):
+            caution = CAUTION * min(left, _MOST_RUNGS)
             settled = _TURNS[(len(self._ledger) + len(chosen)) % len(_TURNS)]
-            point = self._propose(self._scope(settled), chosen)
+            point = self._propose(self._scope(settled), chosen, caution)
             if settled and not len(point):
-                point = self._propose(self._scope(None), chosen)
+                point = self._propose(self._scope(None), chosen, caution)
             if not len(point):
                 break
             chosen = np.vstack([chosen, point])
@@ -87,9 +91,9 @@ class Optimiser:
             self._scopes[row] = Scope(region, rows, emulators, probit)
         return self._scopes[row]
 
-    def _propose(self, scope: Scope, earlier: np.ndarray) -> np.ndarray:
+    def _propose(self, scope: Scope, earlier: np.ndarray, caution: int) -> np.ndarray:
         """One point, or none if the scope has no new one, or is a region with nothing to gain."""
-        score, pool = self._score(scope, earlier), self._pool(scope)
+        score, pool = self._score(scope, earlier, caution), self._pool(scope)
         scores, starts = score(pool), []
         if not np.isfinite(scores).any():
             return earlier[:0]
@@ -104,8 +108,11 @@ class Optimiser:
             return earlier[:0]
         return self._as_made(tops[[np.argmax(heights)]])
 
-    def _score(self, scope: Scope, earlier: np.ndarray) -> Score:
-        """The acquisition, of points of the search space. It is −∞ where no run may go."""
+    def _score(self, scope: Scope, earlier: np.ndarray, caution: int) -> Score:
+        """The acquisition, of points of the search space. It is −∞ where no run may go.
+
+        The chance to work counts to the power `caution`.
+        """
         ledger = self._ledger
         pending = np.vstack([ledger.pending, earlier])[-MOST_RUNS:]
         if scope.region:
@@ -118,7 +125,7 @@ class Optimiser:
             features = self._features(made)
             room, merits = distances_to(taken, features), improvement.log_value(made)
             if scope.probit:
-                merits += CAUTION * scope.probit.log_chances(features)
+                merits += caution * scope.probit.log_chances(features)
             if improvement.is_flat:
                 merits += np.log(room + 1e-300)
             is_allowed = (room > _SAME) | ledger.has_differing_repeats

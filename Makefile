@@ -1,7 +1,7 @@
 PYTHON ?= python3
 NEWER ?= python3.13
 BIN := .venv/bin
-NUMERICAL := tests/gp tests/annealing tests/runtime
+NUMERICAL := tests/gp/test_formulas.py tests/annealing/test_kernel.py
 
 .PHONY: demo test test-all test-newest lint docs
 

@@ -57,8 +57,7 @@ def read_points(
     """
     if isinstance(points, str | os.PathLike):
         raise ValueError(
-            f"{argument} takes a table, not a file's name; read it first, as with "
-            "pandas.read_csv(path, float_precision='round_trip')."
+            f"{argument} takes a table, not a file's name; read it first, as by pandas.read_csv."
         )
     points = as_table(argument, points)
     if names is not None and (columns := column_names(points)):

@@ -213,8 +213,9 @@ def test_the_component_has_exact_partials(om, fitted, points_of, tmp_path, monke
     problem.run_model()
     truth = model.predict(pd.DataFrame(given).set_axis(model.domain.names, axis=1))
     assert_allclose(np.column_stack([problem["lambda"], problem["y"]]), truth, rtol=1e-6)
+    # A near-exact model rounds to 1e-8, which would swamp a shorter difference.
     partials = problem.check_partials(
-        out_stream=None, form="central", step=1e-4, step_calc="rel_avg"
+        out_stream=None, form="central", step=1e-3, step_calc="rel_avg"
     )
     assert_check_partials(partials, atol=1e-4, rtol=1e-4)
 

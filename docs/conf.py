@@ -1,10 +1,12 @@
 """The site. Its source is the whole checkout, so that links also work between the plain files."""
 
+import inspect
 import re
 
 from docutils import nodes
 from pygments.lexers.special import TextLexer
 from sphinx.addnodes import pending_xref
+from sphinx.util.logging import getLogger
 
 import maximin_jax
 
@@ -53,11 +55,11 @@ copybutton_prompt_text = ">>> "
 def link_names(app, page):
     """Link each `mx.Name` to the reference. One that is not there is a warning."""
     for code in list(page.findall(nodes.literal)):
-        name = re.fullmatch(r"mx(\.[\w.]+)(\(.*\))?", code.astext())
+        name = re.fullmatch(r"mx\.([\w.]+)(\(.*\))?", code.astext())
         is_linked = isinstance(code.parent, nodes.reference | nodes.title | pending_xref)
-        if name and not is_linked and name[1] not in MODULES:
+        if name and not is_linked and not inspect.ismodule(getattr(maximin_jax, name[1], None)):
             link = pending_xref("", code.deepcopy(), refdomain="py", reftype="obj", refwarn=True)
-            link["reftarget"] = project + name[1]
+            link["reftarget"] = f"{project}.{name[1]}"
             code.replace_self(link)
 
 
@@ -66,10 +68,15 @@ def hide_fields(app, what, name, member, skip, options):
     return skip or (member.__doc__ or "").startswith("Alias for field number")
 
 
-MODULES = {".annealing", ".baselines", ".gp", ".kriging", ".openmdao", ".plots"}
+def check_pictures(app, page):
+    """Every tutorial that has run draws something."""
+    has_run = app.env.docname.startswith("notebooks/") and app.config.nb_execution_mode != "off"
+    if has_run and not any(True for _ in page.findall(nodes.image)):
+        getLogger(__name__).warning("The tutorial draws no picture.", location=app.env.docname)
 
 
 def setup(app):
     app.add_lexer("csv", TextLexer)
     app.connect("doctree-read", link_names)
+    app.connect("doctree-read", check_pictures)
     app.connect("autodoc-skip-member", hide_fields)

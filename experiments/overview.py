@@ -7,7 +7,8 @@ import matplotlib.pyplot as plt
 import numpy as np
 
 import maximin_jax as mx
-from maximin_jax.plots.style import ACCENT, EDGE, INK, SHADE, tidy
+from maximin_jax.plots.shading import shade_domain
+from maximin_jax.plots.style import ACCENT, EDGE, INK, tidy
 
 
 def simulator(point):
@@ -17,25 +18,18 @@ def simulator(point):
     return math.sin(13 * x) * math.exp(-x) + x * math.cos(4 * y)
 
 
-def shade(ax, domain):
-    grid = np.stack(np.meshgrid(*[np.linspace(0, 1, 400)] * 2), axis=-1)
-    inside = domain.contains(grid.reshape(-1, 2)).reshape(grid.shape[:2])
-    ax.contourf(grid[..., 0], grid[..., 1], inside, [0.5, 1.5], colors=[SHADE])
-    ax.set(xlim=(-0.04, 1.04), ylim=(-0.04, 1.04))
-
-
 def main():
     box = {"x": (0, 1), "y": (0, 1)}
     figure, (left, middle, right) = plt.subplots(1, 3, figsize=(10, 3.5), layout="constrained")
 
     domain = mx.Domain(box, ["y < x + 0.35", "hypot(x - 0.62, y - 0.4) > 0.2"])
-    shade(left, domain)
+    shade_domain(left, domain)
     left.plot(*mx.design(domain, 60).points.T, "o", color=INK, markersize=4)
     left.set_title("Spread runs through any region")
 
     campaign = mx.Campaign(mx.Domain(box)).run(simulator, budget=30)
     runs = campaign.runs.set_index("status")
-    shade(middle, campaign.working_domain)
+    shade_domain(middle, campaign.working_domain)
     middle.plot(runs.x["ok"], runs.y["ok"], "o", color=INK, markersize=4)
     middle.plot(runs.x["failed"], runs.y["failed"], "x", color=ACCENT)
     middle.set_title("Learn where the simulator fails")
@@ -48,6 +42,8 @@ def main():
     right.legend(frameon=False, fontsize="small")
     right.set_title("Predict, with error bars")
 
+    for ax in (left, middle):
+        ax.set(xlim=(-0.04, 1.04), ylim=(-0.04, 1.04))
     for ax in (left, middle, right):
         tidy(ax)
         ax.set(xticks=[], yticks=[])

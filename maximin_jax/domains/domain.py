@@ -179,7 +179,7 @@ class Domain:
             "worked" and "failed" as `class_errors`, and the points of the latter as `failed_runs`.
 
         Raises:
-            ValueError: With fewer than two runs of each kind, or if no point reaches `threshold`.
+            ValueError: Unless two runs worked and two failed, and a point reaches `threshold`.
         """
         from maximin_jax.domains import learned  # loads scikit-learn
 

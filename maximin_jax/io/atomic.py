@@ -20,16 +20,24 @@ def check_writable(path: PathLike) -> None:
         raise ValueError(f"Cannot write {path}: its folder does not exist; create it first.")
     if target.exists() and not target.is_file():
         raise ValueError(f"{path} is not a regular file; give the name of a file to write.")
-    if _is_database(target):
-        raise ValueError(
-            f"That would overwrite the campaign or other database {path}; choose another name."
-        )
+    with suppress(OSError):  # As when there is no such file yet.
+        if sqlite_header(target):
+            raise ValueError(
+                f"That would overwrite the campaign or other database {path}; choose another name."
+            )
     probe = _sibling(target)
     try:
         probe.touch(exist_ok=False)
         probe.unlink()
     except OSError as error:
         raise ValueError(f"Cannot write {path}: {error.strerror}; choose another path.") from None
+
+
+def sqlite_header(path: PathLike) -> bytes:
+    """The 100 bytes that begin an SQLite file, and none for any other file."""
+    with open(path, "rb") as stream:
+        top = stream.read(100)
+    return top if top.startswith(b"SQLite format 3\0") else b""
 
 
 @contextmanager
@@ -48,12 +56,6 @@ def atomic_write(path: PathLike) -> Iterator[BinaryIO]:
         temporary.replace(target)
     finally:
         temporary.unlink(missing_ok=True)
-
-
-def _is_database(target: Path) -> bool:
-    with suppress(OSError), target.open("rb") as stream:
-        return stream.read(16) == b"SQLite format 3\0"
-    return False
 
 
 def _sibling(target: Path) -> Path:

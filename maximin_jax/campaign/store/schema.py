@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from maximin_jax.campaign.runs import Outcome, Run, one_line
-from maximin_jax.io.atomic import PathLike
+from maximin_jax.io.atomic import PathLike, sqlite_header
 
 APPLICATION = int.from_bytes(b"mxjx")
 # The statements that lead to each version from the one before. They only ever add.
@@ -47,9 +47,7 @@ Arrays = dict[str, np.ndarray]
 
 
 def is_campaign_file(path: PathLike) -> bool:
-    with open(path, "rb") as stream:
-        top = stream.read(72)
-    return top.startswith(b"SQLite format 3\0") and int.from_bytes(top[68:]) == APPLICATION
+    return int.from_bytes(sqlite_header(path)[68:72]) == APPLICATION
 
 
 def as_row(run: Run) -> tuple[Any, ...]:

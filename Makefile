@@ -2,8 +2,9 @@ PYTHON ?= python3
 NEWER ?= python3.13
 BIN := .venv/bin
 NUMERICAL := tests/gp/test_formulas.py tests/annealing/test_kernel.py
+INSTALL := $(BIN)/pip install --quiet --constraint constraints.txt
 
-.PHONY: demo test test-all test-newest lint docs
+.PHONY: demo test test-all test-newest lint docs constraints
 
 demo: .venv/installed
 	mkdir -p demo
@@ -36,19 +37,26 @@ lint: .venv/installed-for-tests
 	$(BIN)/lint-imports --no-logo
 	$(BIN)/mypy
 
+# Pins the newest versions that this Python can install. Run .ci/run before you commit them.
+constraints:
+	$(PYTHON) -m venv --clear build/constraints
+	build/constraints/bin/pip install --quiet --editable ".[test]"
+	build/constraints/bin/pip list --format=freeze \
+		--exclude maximin-jax --exclude pip --exclude setuptools > constraints.txt
+
 $(BIN)/pip:
 	$(PYTHON) -m venv .venv
 
-.venv/installed: pyproject.toml | $(BIN)/pip
-	$(BIN)/pip install --quiet --editable .
+.venv/installed: pyproject.toml constraints.txt | $(BIN)/pip
+	$(INSTALL) --editable .
 	touch $@
 
-.venv/installed-for-tests: pyproject.toml | $(BIN)/pip
-	$(BIN)/pip install --quiet --editable ".[test]"
+.venv/installed-for-tests: pyproject.toml constraints.txt | $(BIN)/pip
+	$(INSTALL) --editable ".[test]"
 	touch $@ .venv/installed .venv/installed-for-docs
 
-.venv/installed-for-docs: pyproject.toml | $(BIN)/pip
-	$(BIN)/pip install --quiet --editable ".[docs]"
+.venv/installed-for-docs: pyproject.toml constraints.txt | $(BIN)/pip
+	$(INSTALL) --editable ".[docs]"
 	touch $@ .venv/installed
 
 build/newest/installed: pyproject.toml

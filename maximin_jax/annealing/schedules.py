@@ -118,7 +118,7 @@ def schedule_values(schedule: Callable[[Any], Any], steps: int) -> np.ndarray:
 def _check_callable(name: str, schedule: Callable[[Any], Any], steps: int) -> None:
     try:
         values = schedule_values(schedule, steps)
-    except Exception as error:
+    except (TypeError, jax.errors.JAXIndexError) as error:
         raise ValueError(
             f"JAX cannot trace the {name} schedule ({type(error).__name__}); "
             "write it with jax.numpy, as a function of the step number."

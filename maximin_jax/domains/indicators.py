@@ -86,6 +86,8 @@ def _trace_both(function: Callable[[Any], Any], dimension: int) -> dict[np.dtype
                 warnings.filterwarnings("always", _ROUNDED)
                 tests[dtype] = _Test(function, jax.ShapeDtypeStruct((dimension,), dtype))
             wants_float64 |= any(str(each.message).startswith(_ROUNDED) for each in caught)
+        except (MemoryError, Warning):  # Neither says that the function cannot be traced.
+            raise
         except Exception as error:
             causes.append(f"{type(error).__name__}: {str(error).partition(chr(10))[0]}")
             if isinstance(error, jax.errors.JAXTypeError | jax.errors.JAXIndexError):

@@ -1,6 +1,7 @@
 """The container of every binary format: an npz file with a versioned JSON header, no pickle."""
 
 import json
+import tokenize
 import zipfile
 import zlib
 from collections.abc import Mapping
@@ -10,7 +11,19 @@ import numpy as np
 
 from maximin_jax.io.atomic import PathLike, atomic_write
 
-DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, LookupError, TypeError, ValueError, OSError)
+# What reading a damaged binary file raises. Anything else is not the file's fault.
+DAMAGE = (
+    zipfile.BadZipFile,
+    zlib.error,
+    tokenize.TokenError,  # NumPy parses an array's header as Python.
+    SyntaxError,  # That header again, or the XML of a workbook.
+    RuntimeError,  # The zip file claims a password, or an unknown compression.
+    EOFError,
+    LookupError,
+    TypeError,
+    ValueError,
+    OSError,
+)
 
 
 def write_archive(
@@ -32,7 +45,7 @@ def read_archive(
                 arrays = {name: archive[name] for name in archive.files}
             header = json.loads(str(arrays.pop("header")))
             found, version = header["format"], int(header["version"])
-        except (*DAMAGE, RuntimeError):
+        except DAMAGE:
             raise ValueError(
                 f"{path} is damaged or is not a maximin_jax {kind} file; "
                 "restore it from a copy or give another path."
@@ -53,5 +66,5 @@ def archive_kind(path: PathLike) -> str | None:
         try:
             with np.load(stream, allow_pickle=False) as archive:
                 return json.loads(str(archive["header"]))["format"].removeprefix("maximin_jax.")
-        except (*DAMAGE, RuntimeError, AttributeError):
+        except (*DAMAGE, AttributeError):
             return None

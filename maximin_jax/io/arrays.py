@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import io
 import zipfile
-import zlib
 from importlib.util import find_spec
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from maximin_jax.io import limits
+from maximin_jax.io.archive import DAMAGE
 from maximin_jax.io.atomic import PathLike
 from maximin_jax.io.names import unused_name
 from maximin_jax.io.stored import read_stored_npz
@@ -37,7 +37,9 @@ def read_arrow(path: PathLike) -> tuple[list[str], np.ndarray]:
             limits.check_size(path, layout.num_rows, layout.num_columns)
         read = pd.read_feather if is_feather else pd.read_parquet
         frame = read(io.BytesIO(content), dtype_backend="numpy_nullable")
-    except (pyarrow.ArrowException, OSError):
+    except limits.TooLargeError:
+        raise
+    except (pyarrow.ArrowException, *DAMAGE):
         raise ValueError(f"{path} is damaged or not what its name says; save it again.") from None
     named = [name for name in frame.index.names if name is not None and name not in frame]
     return _cells(path, frame.reset_index(named) if named else frame)
@@ -52,7 +54,7 @@ def read_numpy(path: PathLike) -> tuple[list[str], np.ndarray]:
         try:
             with zipfile.ZipFile(content) as package:
                 parts = {part.filename: part.file_size for part in package.infolist()}
-        except zipfile.BadZipFile:
+        except DAMAGE:
             raise _not_arrays(path) from None
         limits.check_unpacked(path, sum(parts.values()))
         if "header.npy" in parts:
@@ -61,7 +63,7 @@ def read_numpy(path: PathLike) -> tuple[list[str], np.ndarray]:
     try:
         loaded = np.load(content, allow_pickle=False)
         arrays = {"arr_0": loaded} if isinstance(loaded, np.ndarray) else dict(loaded)
-    except (zipfile.BadZipFile, zlib.error, EOFError, OSError, ValueError):
+    except DAMAGE:
         raise _not_arrays(path) from None
     columns = _columns(arrays)
     if not columns or all(name.startswith("arr_") for name in columns):

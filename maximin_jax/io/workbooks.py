@@ -6,14 +6,14 @@ import posixpath
 import re
 import warnings
 import zipfile
-import zlib
 from collections.abc import Sequence
 from typing import Any
 from xml.etree import ElementTree
 
-from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
+from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
 from maximin_jax.io import limits
+from maximin_jax.io.archive import DAMAGE
 from maximin_jax.io.atomic import PathLike
 from maximin_jax.io.batches import build_table
 from maximin_jax.io.delimited import no_header, warn_of
@@ -65,17 +65,23 @@ def _visible_sheets(path: PathLike) -> dict[str, list[Row]]:
     content = read_bytes(path)
     formulas = _inspect(path, content) if zipfile.is_zipfile(io.BytesIO(content)) else {}
     try:
-        book = CalamineWorkbook.from_filelike(io.BytesIO(content))
-        sheets = {
-            sheet.name: book.get_sheet_by_name(sheet.name).to_python(skip_empty_area=False)
-            for sheet in book.sheets_metadata
-            if (sheet.visible, sheet.typ) == (SheetVisibleEnum.Visible, SheetTypeEnum.WorkSheet)
-        }
-    except (KeyboardInterrupt, SystemExit):
+        sheets = _read_sheets(content)
+    except BaseException as error:
+        # The engine is written in Rust. Its panics are no Exception, and have no class to import.
+        if isinstance(error, CalamineError) or type(error).__name__ == "PanicException":
+            raise _damaged(path) from None
         raise
-    except BaseException:  # A panic of the engine is no Exception.
-        raise _damaged(path) from None
     return {title: _with_formulas(rows, formulas.get(title, {})) for title, rows in sheets.items()}
+
+
+def _read_sheets(content: bytes) -> dict[str, list[list[Any]]]:
+    book = CalamineWorkbook.from_filelike(io.BytesIO(content))
+    sheets = {}
+    for entry in book.sheets_metadata:
+        if entry.visible == SheetVisibleEnum.Visible and entry.typ == SheetTypeEnum.WorkSheet:
+            sheet = book.get_sheet_by_name(entry.name, load_merged_cells=False)
+            sheets[entry.name] = sheet.to_python(skip_empty_area=False)
+    return sheets
 
 
 def _inspect(path: PathLike, content: bytes) -> Formulas:
@@ -84,22 +90,18 @@ def _inspect(path: PathLike, content: bytes) -> Formulas:
         with zipfile.ZipFile(io.BytesIO(content)) as package:
             limits.check_unpacked(path, sum(part.file_size for part in package.infolist()))
             parts = package.namelist()
-            if "content.xml" in parts and _ODS_FORMULA.search(package.read("content.xml")):
-                raise ValueError(f"{path} has formulas that were never calculated; {RECALCULATE}.")
-            if "xl/workbook.xml" not in parts:
-                return {}
-            stale = b"fullCalcOnLoad" in package.read("xl/workbook.xml")
-            sheets = _sheet_parts(package).items()
-            return {title: _uncalculated(path, package.read(part), stale) for title, part in sheets}
-    except (
-        zipfile.BadZipFile,
-        zlib.error,
-        ElementTree.ParseError,
-        KeyError,
-        RuntimeError,
-        EOFError,
-    ):
+            ods_cells = package.read("content.xml") if "content.xml" in parts else b""
+            is_xlsx = "xl/workbook.xml" in parts
+            stale = is_xlsx and b"fullCalcOnLoad" in package.read("xl/workbook.xml")
+            sheet_parts = _sheet_parts(package) if is_xlsx else {}
+            sheets = {title: package.read(part) for title, part in sheet_parts.items()}
+    except limits.TooLargeError:
+        raise
+    except DAMAGE:
         raise _damaged(path) from None
+    if _ODS_FORMULA.search(ods_cells):
+        raise ValueError(f"{path} has formulas that were never calculated; {RECALCULATE}.")
+    return {title: _uncalculated(path, sheet, stale) for title, sheet in sheets.items()}
 
 
 def _sheet_parts(package: zipfile.ZipFile) -> dict[str, str]:

@@ -3,7 +3,9 @@
 import bz2
 import gzip
 import lzma
+import warnings
 import zipfile
+from unittest.mock import Mock
 
 import numpy as np
 import pandas as pd
@@ -97,6 +99,40 @@ def test_each_format_gives_the_same_table_and_names_its_damage(tmp_path, name):
     path.write_bytes(path.read_bytes()[:40])
     with pytest.raises(ValueError, match=f"{name} is damaged"):
         read_table(path)
+
+
+@pytest.mark.parametrize("name", WRITERS)
+def test_random_damage_is_a_value_error_or_goes_unnoticed(tmp_path, name):
+    path, rng = tmp_path / name, np.random.default_rng(0)
+    WRITERS[name](path)
+    whole, refusals = np.frombuffer(path.read_bytes(), np.uint8), 0
+    for _ in range(60):
+        damaged = whole.copy()
+        damaged[rng.integers(len(whole), size=3)] = rng.integers(256, size=3)
+        path.write_bytes(damaged.tobytes())
+        try:
+            with warnings.catch_warnings(action="ignore"):
+                read_table(path)
+        except ValueError as error:
+            assert name in str(error)
+            refusals += 1
+    assert refusals > 0
+
+
+@pytest.mark.parametrize("fault", [MemoryError, DeprecationWarning, AttributeError])
+@pytest.mark.parametrize(
+    ("name", "engine"),
+    [
+        ("strict.xlsx", "maximin_jax.io.workbooks._read_sheets"),
+        ("runs.parquet", "pandas.read_parquet"),
+        ("columns.npz", "numpy.load"),
+    ],
+)
+def test_a_sound_file_is_not_blamed_for_other_faults(tmp_path, monkeypatch, name, engine, fault):
+    WRITERS[name](tmp_path / name)
+    monkeypatch.setattr(engine, Mock(side_effect=fault))
+    with pytest.raises(fault):
+        read_table(tmp_path / name)
 
 
 def test_a_matrix_gives_numbered_columns_and_odd_arrays_are_refused(tmp_path):

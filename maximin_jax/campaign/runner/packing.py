@@ -19,6 +19,8 @@ def pack(job: Job) -> bytes:
     """Functions of a notebook or a script go by value."""
     try:
         return cloudpickle.dumps(job)
+    except (MemoryError, Warning):  # Neither says that the simulator cannot be pickled.
+        raise
     except Exception as error:
         raise ValueError(
             f"The simulator cannot be sent to another process ({error}); create that object inside "

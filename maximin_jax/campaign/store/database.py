@@ -143,6 +143,8 @@ class Database:
     def _explained(self) -> Iterator[None]:
         try:
             yield
+        except sqlite3.ProgrammingError:  # A misuse of the connection is not the file's fault.
+            raise
         except sqlite3.DatabaseError as error:
             if _kind(error) in ("NOTADB", "CORRUPT", "ERROR", None):
                 raise ValueError(

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import jax
@@ -28,6 +28,8 @@ _VARIANCE: dict[str, Callable[[Array, Any], Array]] = {
 }
 # T0 as a fraction of the median δ of uniform designs.
 _T0_FRACTIONS = {"sqrt": 0.003, "log": 0.001}
+# The share of the steps for which the "hold" variance stays at τ0, as in section 6.
+_HELD_SHARE = 0.25
 
 
 @jax.tree_util.register_dataclass
@@ -55,6 +57,10 @@ class Schedules:
         else:
             tau = self._real(self.variance(step))
         return jnp.fmax(tau, self.tau_min)
+
+    def for_length(self, steps: int) -> "Schedules":
+        """The schedules of a chain of this many steps."""
+        return replace(self, hold=np.array(_HELD_SHARE * steps, self.t0.dtype))
 
     def _real(self, value: Any) -> Array:
         return jnp.asarray(value).astype(self.t0.dtype)
@@ -87,7 +93,8 @@ def build_schedules(
     tau0 = volume / n ** (1 / space.dimension) if tau0 is None else check_positive("tau0", tau0)
     floor = 1e-12 if callable(variance) else 1e-4 * tau0
     tau_min = floor if tau_min is None else check_positive("tau_min", tau_min)
-    numbers = {"t0": t0, "tau0": tau0, "tau_min": tau_min, "hold": steps / 4, "unit": space.unit}
+    hold = _HELD_SHARE * steps
+    numbers = {"t0": t0, "tau0": tau0, "tau_min": tau_min, "hold": hold, "unit": space.unit}
     leaves = {name: np.array(number, dtype) for name, number in numbers.items()}
     return Schedules(cooling=cooling, variance=variance, **leaves)
 

@@ -21,7 +21,7 @@ from jaxtyping import Array, Bool, Float, PRNGKeyArray
 
 from maximin_jax.geometry.chart import Chart
 from maximin_jax.geometry.indicators import TracedIndicator
-from maximin_jax.runtime.chains import cores
+from maximin_jax.runtime.devices import cores
 
 
 @dataclass(frozen=True)

@@ -67,34 +67,51 @@ class CandidateSpace(SearchSpace):
         return self._index
 
     @cached_property
+    def table_row(self) -> Partial:
+        """For compiled code: the row of the table, in the user's units, for a member."""
+        levels, leaves = self._cells
+        return Partial(_descend, levels, self._members[leaves], self.table[self._rows[leaves]])
+
+    @cached_property
     def _index(self) -> Partial:
-        """A balanced k-d tree in arrays, which a compiled loop descends in O(log m) steps."""
+        levels, leaves = self._cells
+        return Partial(_descend, levels, self._members[leaves], None)
+
+    @cached_property
+    def _cells(self) -> tuple[list[tuple[np.ndarray, np.ndarray]], np.ndarray]:
+        """The cuts of a balanced k-d tree, and the numbers of the members in each leaf.
+
+        A compiled loop descends it in O(log m) steps.
+        """
         depth = int(np.ceil(np.log2(max(len(self._members) / _LEAF_SIZE, 1))))
         size = -(-len(self._members) // 2**depth)
-        cells = np.resize(self._members, (1, size * 2**depth, self.dimension))
+        numbers = np.resize(np.arange(len(self._members)), (1, size * 2**depth))
         # Tilted cuts, because the rows of a grid would tie on a cut along an axis.
         tilt = np.random.default_rng(0).uniform(-0.01, 0.01, self.dimension)
         levels = []
         for _ in range(depth):
+            cells = self._members[numbers]
             normals = np.eye(self.dimension)[np.ptp(cells, axis=1).argmax(axis=1)] + tilt
             heights = np.einsum("cpm,cm->cp", cells, normals)
             half = heights.shape[1] // 2
             order = np.argpartition(heights, (half - 1, half), axis=1)
             middle = np.take_along_axis(heights, order[:, half - 1 : half + 1], axis=1)
             levels.append((normals, middle.mean(axis=1)))
-            cells = np.take_along_axis(cells, order[..., None], axis=1)
-            cells = cells.reshape(-1, half, self.dimension)
-        return Partial(_descend, levels, cells)
+            numbers = np.take_along_axis(numbers, order, axis=1).reshape(-1, half)
+        return levels, numbers
 
 
 def _descend(
     levels: Sequence[tuple[Array, Array]],
     leaves: Float[Array, "leaf member m"],
+    rows: Float[Array, "leaf member m"] | None,
     point: Float[Array, " m"],
 ) -> Float[Array, " m"]:
+    """The nearest member in the point's leaf, or its entry in `rows` if those are given."""
     cell = jnp.int32(0)
     for normals, cuts in levels:
         height = (jnp.asarray(normals)[cell] * point).sum()
         cell = 2 * cell + (height > jnp.asarray(cuts)[cell])
     members = jnp.asarray(leaves)[cell]
-    return members[((members - point) ** 2).sum(-1).argmin()]
+    nearest = ((members - point) ** 2).sum(-1).argmin()
+    return members[nearest] if rows is None else jnp.asarray(rows)[cell, nearest]

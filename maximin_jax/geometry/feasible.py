@@ -66,7 +66,7 @@ class FeasibleSet:
         inside = ((scaled >= -1e-14) & (scaled <= self.chart.extent + 1e-14)).all(axis=1)
         values = self.chart.decode(points)
         inside = self._passes_indicators(values, inside & all_hold(self.conditions, values))
-        for shift in self._safety_shifts:
+        for shift in self.safety_shifts:
             shifted = np.clip(values + shift, self.chart.low, self.chart.high)
             inside = self._passes_indicators(shifted, inside)
         return inside
@@ -102,7 +102,7 @@ class FeasibleSet:
         return values
 
     @cached_property
-    def _safety_shifts(self) -> np.ndarray:
+    def safety_shifts(self) -> np.ndarray:
         """A test in float32 answers differently from one call to another, close to its boundary.
 
         A feasible point must then stay feasible a few roundings away, along each continuous axis.

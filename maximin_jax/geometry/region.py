@@ -13,6 +13,7 @@ from jaxtyping import Array, Bool, Float
 from maximin_jax.geometry.chart import Chart
 from maximin_jax.geometry.polytope import Polytope
 from maximin_jax.geometry.protocols import Condition
+from maximin_jax.runtime.reductions import columns, fold
 from maximin_jax.runtime.tracing import default_float
 
 
@@ -42,16 +43,21 @@ class Region:
         lower, upper, normals, offsets = self.polytope
         # A level on the boundary must not be lost to rounding; `conditions` decide for it.
         slack = 4 * jnp.finfo(points.dtype).eps if self.chart.discrete else 0
-        inside = ((lower - slack <= points) & (points <= upper + slack)).all(-1)
+        # Axis by axis, because a GPU would launch a kernel for each reduction across them.
+        axes = columns(points)
+        inside = jnp.ones(len(points), bool)
+        for axis, low, high in zip(axes, lower, upper, strict=True):
+            inside &= (low - slack <= axis) & (axis <= high + slack)
         if len(offsets):
-            inside &= ((points[:, None] * normals).sum(-1) <= offsets + slack).all(-1)
+            heights = sum(axis[:, None] * each for axis, each in zip(axes, normals.T, strict=True))
+            inside &= fold(jnp.logical_and, heights <= offsets + slack)
         if self.conditions or self.indicators:
             values = self.chart.decode(self._widen(points), jnp)
             for condition in self.conditions:
                 inside &= condition.holds(values, jnp)
             for indicator in self.indicators:
                 inside &= jax.vmap(indicator)(values)
-        return inside if self.host_test is None else _ask_host(self.host_test, points, inside)
+        return inside if self.host_test is None else ask_host(self.host_test, points, inside)
 
     def _widen(self, points: Array) -> Array:
         if not self.needs_float64:
@@ -64,13 +70,15 @@ class Region:
         return points.astype(np.float64)
 
 
-def _ask_host(test: Callable[[np.ndarray], np.ndarray], points: Array, wanted: Array) -> Array:
+def ask_host(test: Callable[[np.ndarray], np.ndarray], points: Array, wanted: Array) -> Array:
+    """Whether each point is `wanted` and passes a test that runs on the host."""
     dtype, dimension = points.dtype, points.shape[-1]
 
     def callback(raw: Array, wanted: Array) -> np.ndarray:
         answers = np.array(wanted)
         rows = np.ascontiguousarray(np.asarray(raw)[answers]).view(dtype)
-        answers[answers.copy()] = test(rows.reshape(-1, dimension).astype(float))
+        if answers.any():
+            answers[answers.copy()] = test(rows.reshape(-1, dimension).astype(float))
         return answers
 
     # Raw words, because the callback's thread would round float64 arguments to float32.

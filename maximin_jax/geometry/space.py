@@ -259,4 +259,4 @@ class SearchSpace:
         )
 
     def _ask_host(self, points: np.ndarray) -> np.ndarray:
-        return self.host(self.to_user(points)) if self.host and len(points) else np.zeros(0, bool)
+        return self.host(self.to_user(points)) if self.host else np.ones(len(points), bool)

@@ -14,7 +14,7 @@ from jax import lax
 from jaxtyping import Array, Float
 
 from maximin_jax.gp.kernels import Point, Scalar
-from maximin_jax.runtime.chains import on_cpu
+from maximin_jax.runtime.devices import on_cpu
 
 # With more tiles in a row, or narrower ones, the loop would cost more than it saves.
 _MOST_ACROSS, _NARROWEST = 8, 16

@@ -21,4 +21,6 @@ def check_size(path: PathLike, rows: int, columns: int) -> None:
 
 def check_unpacked(path: PathLike, size: int) -> None:
     if size > MAX_BYTES:
-        raise TooLargeError(f"{path} unpacks to more than {MAX_BYTES / 1e6:g} MB; give a part of it.")
+        raise TooLargeError(
+            f"{path} unpacks to more than {MAX_BYTES / 1e6:g} MB; give a part of it."
+        )

@@ -1,12 +1,12 @@
 """Running `gp`'s fit on tables: padded to shared shapes, on every core, with a progress bar."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
-from functools import cache
+from functools import cache, partial
 from operator import itemgetter
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import numpy as np
@@ -16,14 +16,21 @@ from maximin_jax.gp.kernels import Kernel
 from maximin_jax.gp.options import Options
 from maximin_jax.gp.posterior import Fit, used_terms
 from maximin_jax.gp.runs import padded_size
-from maximin_jax.runtime.chains import cores, on_cpu
+from maximin_jax.runtime.devices import (
+    batch_width,
+    chosen_device,
+    cores,
+    memory_room,
+    on_cpu,
+    on_device,
+    planned_bytes,
+)
 from maximin_jax.runtime.fusion import FOR_MANY_THREADS, FOR_ONE_KERNEL, FOR_QUICK_COMPILATION
 from maximin_jax.runtime.progress import progress_bar
 from maximin_jax.runtime.threads import blas_threads
 
-# The temporaries of the fits that are under way, unless a single one needs more. Each holds so
-# many n × n matrices, and on an accelerator so many layers of them for each input.
-_BUDGET_BYTES, _MATRICES, _LAYERS_PER_INPUT = 2**30, 8, 4
+# The n × n matrices that any fit holds at once: the kernel's, its factor, its inverse and the result.
+_FEWEST_MATRICES = 4
 # XLA gains nothing by dividing the steps of a smaller fit among the cores.
 _LARGEST_FOR_ONE_CORE = 512
 
@@ -39,15 +46,15 @@ class Problem(NamedTuple):
 def fit_all(problems: Sequence[Problem], batched: bool, progress: bool | None) -> list[Fit]:
     """A padded `Fit` of each problem, as NumPy arrays. All have the same static options."""
     problems = [_padded(*problem) for problem in problems]
-    size, dimension = np.max([problem.points.shape for problem in problems], axis=0)
-    lanes = max(1, _BUDGET_BYTES // (8 * size**2 * (_MATRICES + _LAYERS_PER_INPUT * dimension)))
-    groups = list(_groups(problems, lanes if batched else 1))
+    size = max(len(problem.points) for problem in problems)
+    groups = list(_groups(problems)) if batched else [[index] for index in range(len(problems))]
     fits: dict[int, Fit] = {}
     # Each core takes fits of its own. Waiting for threads also lets Ctrl-C in.
-    pool = ThreadPoolExecutor(1 if batched else min(cores(), lanes))
+    pool = ThreadPoolExecutor(1 if batched else _thread_count(problems))
+    fit_group = partial(_fit_group, chosen_device())
     with blas_threads(size), progress_bar(len(problems), "Kriging", progress) as bar:
         try:
-            results = pool.map(_fit_group, ([problems[i] for i in group] for group in groups))
+            results = pool.map(fit_group, ([problems[i] for i in group] for group in groups))
             for group, found in zip(groups, results, strict=True):
                 fits.update(zip(group, found, strict=True))
                 bar.update(len(fits) - bar.n)
@@ -101,28 +108,52 @@ def _padded(options: Options, points: np.ndarray, values: np.ndarray) -> Problem
     return Problem(options, np.pad(points, (extra, (0, 0))), values)
 
 
-def _groups(problems: Sequence[Problem], lanes: int) -> Iterator[list[int]]:
+def _groups(problems: Sequence[Problem]) -> Iterator[list[int]]:
     """Problems of one shape go in groups of one size, the last filled up with repeats."""
     by_shape = defaultdict(list)
     for index, problem in enumerate(problems):
         by_shape[problem.points.shape].append(index)
     for members in by_shape.values():
-        count = -(-len(members) // lanes)
-        yield from np.resize(members, (count, -(-len(members) // count))).tolist()
+        first = problems[members[0]]
+        least_bytes = _FEWEST_MATRICES * 8 * len(first.points) ** 2
+        width = batch_width(len(members), least_bytes, partial(_plan, first), memory_room())
+        yield from np.resize(members, (-(-len(members) // width), width)).tolist()
+
+
+def _thread_count(problems: Sequence[Problem]) -> int:
+    """A thread for each core, as far as the memory holds their fits."""
+    wanted = min(cores(), len(problems))
+    if wanted == 1:
+        return 1
+    largest = max(problems, key=lambda problem: problem.points.shape)
+    return max(1, min(wanted, memory_room() // _plan(largest, 1)))
+
+
+def _plan(problem: Problem, width: int) -> int:
+    """The bytes that XLA plans for `width` such fits. What it compiles is found again to fit them."""
+    with jax.enable_x64(True):
+        program, arguments = _call([problem] * width)
+        return planned_bytes(program.lower(*arguments).compile())
 
 
 @cache
-def _program(is_batched: bool, is_large: bool) -> Callable[..., Fit]:
+def _program(is_batched: bool, is_large: bool, is_on_cpu: bool) -> Any:
     options = FOR_QUICK_COMPILATION | (FOR_MANY_THREADS if is_large else FOR_ONE_KERNEL)
     function = jax.vmap(fit_with) if is_batched else fit_with
-    return jax.jit(function, compiler_options=options if on_cpu() else None)
+    return jax.jit(function, compiler_options=options if is_on_cpu else None)
 
 
-def _fit_group(problems: Sequence[Problem]) -> list[Fit]:
+def _call(problems: Sequence[Problem]) -> tuple[Any, Problem]:
+    """The program that fits these problems of one shape, and its arguments."""
     first, *others = problems
-    program = _program(bool(others), len(first.points) > _LARGEST_FOR_ONE_CORE)
-    with jax.enable_x64(True):  # A thread does not inherit it.
-        if not others:
-            return [jax.device_get(program(*first))]
-        fits = jax.device_get(program(*jax.tree.map(lambda *leaves: np.stack(leaves), *problems)))
+    program = _program(bool(others), len(first.points) > _LARGEST_FOR_ONE_CORE, on_cpu())
+    return program, jax.tree.map(lambda *leaves: np.stack(leaves), *problems) if others else first
+
+
+def _fit_group(device: Any, problems: Sequence[Problem]) -> list[Fit]:
+    with jax.enable_x64(True), on_device(device):  # A thread inherits neither.
+        program, arguments = _call(problems)
+        fits = jax.device_get(program(*arguments))
+    if len(problems) == 1:
+        return [fits]
     return [jax.tree.map(itemgetter(lane), fits) for lane in range(len(problems))]

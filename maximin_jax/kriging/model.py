@@ -28,7 +28,7 @@ from maximin_jax.kriging.evaluation import in_blocks, jax_predictor
 from maximin_jax.kriging.fitting import Problem, fit_all, with_padding, without_padding
 from maximin_jax.plots.errors import plot_errors
 from maximin_jax.plots.predictions import plot_predictions
-from maximin_jax.runtime.chains import is_batched
+from maximin_jax.runtime.devices import is_batched
 
 
 class Kriging(MultiOutputMixin, RegressorMixin, BaseEstimator):

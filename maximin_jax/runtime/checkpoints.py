@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import math
 import time
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
@@ -12,8 +13,9 @@ import numpy as np
 
 from maximin_jax.io.archive import read_archive, write_archive
 from maximin_jax.io.atomic import PathLike, check_writable
+from maximin_jax.runtime.devices import largest_on_any_host
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 _SHORTEST_INTERVAL = 1.0
 
 
@@ -64,12 +66,16 @@ class Checkpoint:
             raise ForeignCheckpointError(self._path, different)
         return arrays
 
-    def save(self, arrays: Mapping[str, Any], *, now: bool = False) -> None:
+    def save(self, fetch: Callable[[], Mapping[str, Any]], *, now: bool = False) -> None:
+        """Write the arrays that `fetch` gives, if it is time to. Every host must call this."""
         began = time.monotonic()
-        if self._path is None or jax.process_index() or not (now or began >= self._due):
+        if self._path is None or not (now or largest_on_any_host(began >= self._due)):
             return
-        header = {"problem": self._problem}
-        write_archive(self._path, "checkpoint", FORMAT_VERSION, header, {**arrays, **self._probes})
+        arrays = {**fetch(), **self._probes}
+        if jax.process_index() != 0:
+            self._due = math.inf  # The host that writes keeps the time.
+            return
+        write_archive(self._path, "checkpoint", FORMAT_VERSION, {"problem": self._problem}, arrays)
         # Saving takes at most a fiftieth of the run.
         self._due = time.monotonic() + max(_SHORTEST_INTERVAL, 50 * (time.monotonic() - began))
 

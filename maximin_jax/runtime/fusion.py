@@ -15,6 +15,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Int
 
+from maximin_jax.runtime.devices import on_cpu
 from maximin_jax.runtime.loops import Carry, when
 from maximin_jax.runtime.tracing import constants, equations
 
@@ -56,8 +57,7 @@ def for_one_core(function: Callable[..., Any]) -> Callable[..., Any]:
     @wraps(function)
     def call(*arguments: Any, **named: Any) -> Any:
         if function not in _PROGRAMS:  # Not sooner, or an import would start JAX's backend.
-            is_cpu = jax.default_backend() == "cpu"
-            options = FOR_QUICK_COMPILATION | FOR_ONE_KERNEL if is_cpu else None
+            options = FOR_QUICK_COMPILATION | FOR_ONE_KERNEL if on_cpu() else None
             _PROGRAMS.setdefault(function, jax.jit(function, compiler_options=options))
         return _PROGRAMS[function](*arguments, **named)
 
@@ -85,6 +85,8 @@ def as_one_kernel(function: Callable[..., Any]) -> Callable[..., Any]:
 
         if _can_be_inlined(closed):
             marks = {"xla_cpu_small_call": "true", "inlineable": "false"}
+            # XLA would move a constant argument into the kernel, and so leave it unread.
+            inputs = jax.lax.optimization_barrier(inputs)
             outputs = set_xla_metadata(jax.jit(call)(*inputs), **marks)
             results, _ = jax.lax.optimization_barrier(outputs)
         else:
@@ -98,7 +100,10 @@ def computed_once(compute: Callable[[], Carry], counter: Int[Array, ""]) -> Carr
     """`compute()`, kept apart from its users, into each of which XLA would fuse a copy of it.
 
     A loop is the one barrier that lasts until fusion. XLA cannot tell that `counter` is positive.
+    An accelerator goes without, since it would wait for the host at that loop.
     """
+    if not on_cpu():
+        return compute()
     blank = jax.tree.map(lambda leaf: jnp.zeros(leaf.shape, leaf.dtype), jax.eval_shape(compute))
     return when(counter > 0, lambda _: compute(), blank)
 
@@ -109,7 +114,7 @@ def stored(value: Array) -> Array:
     Before JAX 0.12 the barrier is dropped too early. But XLA never copies a division, and learns
     only afterwards that this one is by 1.
     """
-    if jax.default_backend() != "cpu":  # There each further kernel costs more than a copy would.
+    if not on_cpu():  # There each further kernel costs more than a copy would.
         return value
     if not _NEEDS_HELP:
         return jax.lax.optimization_barrier(value)
@@ -122,8 +127,9 @@ def stored(value: Array) -> Array:
 def never_unrolled(
     count: int, body: Callable[[Array, Carry], Carry], value: Carry, counter: Int[Array, ""]
 ) -> Carry:
-    """`lax.fori_loop` from 0 to `count`. A positive `counter` keeps even one pass in a loop."""
-    return jax.lax.fori_loop(0, jnp.minimum(counter, 1) * count, body, value)
+    """`lax.fori_loop` from 0 to `count`. A positive `counter` keeps a CPU's passes apart."""
+    stop = jnp.minimum(counter, 1) * count if on_cpu() else count
+    return jax.lax.fori_loop(0, stop, body, value)
 
 
 def _can_be_inlined(program: Any) -> bool:

@@ -10,7 +10,7 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, Float
 
-from maximin_jax.runtime.chains import on_cpu
+from maximin_jax.runtime.devices import on_cpu
 
 _FRACTION_BITS = 52
 _BIAS = 1024

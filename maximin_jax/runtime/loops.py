@@ -1,16 +1,22 @@
 """Parts of compiled loops over a design stored one axis a row, written so XLA vectorises them."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from functools import reduce
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Int
 
+from maximin_jax.runtime.devices import on_cpu
+
 Carry = TypeVar("Carry")
 
 FAR = 1e30
+# How many rows an accelerator takes side by side, in case XLA stores all their results.
+_ROWS_AT_ONCE = 512
+# How many passes of a loop an accelerator makes before it asks the host whether to go on.
+_PASSES_BETWEEN_WAITS = 32
 
 
 def element(array: Array, index: Int[Array, ""]) -> Array:
@@ -39,11 +45,11 @@ def sum_of_squares(terms: Iterable[Array]) -> Array:
 
 
 def squared_distances(
-    coordinates: Float[Array, "m n"], point: Float[Array, " m"], skip: Int[Array, ""]
+    coordinates: Sequence[Array] | Array, point: Sequence[Array] | Array, skip: Int[Array, ""]
 ) -> Float[Array, " n"]:
     """From `point` to each point of the design, and FAR to number `skip`."""
     total = sum_of_squares(row - value for row, value in zip(coordinates, point, strict=True))
-    return jnp.where(positions(coordinates) == skip, FAR, total)
+    return jnp.where(positions(total) == skip, FAR, total)
 
 
 def smallest(values: Float[Array, " n"]) -> Float[Array, ""]:
@@ -66,13 +72,57 @@ def closeness(squared: Float[Array, " n"], gamma: Float[Array, ""]) -> Float[Arr
     return (1 / (jnp.sqrt(squared) + gamma)).sum()
 
 
+def map_rows(function: Callable[..., Any], *arrays: Array) -> Any:
+    """`function` of each row of the arrays: in turn on a CPU, and many at once elsewhere."""
+    batch_size = None if on_cpu() else _ROWS_AT_ONCE
+    return jax.lax.map(lambda rows: function(*rows), arrays, batch_size=batch_size)
+
+
+def either(condition: Bool[Array, ""], if_so: Carry, if_not: Carry) -> Carry:
+    """`jnp.where` for two pytrees."""
+    return jax.tree.map(lambda one, other: jnp.where(condition, one, other), if_so, if_not)
+
+
 def when(condition: Bool[Array, ""], update: Callable[[Carry], Carry], value: Carry) -> Carry:
-    """`update(value)` if `condition`. Under vmap `lax.cond` would run even if no chain needs it."""
+    """`update(value)` if `condition`. Under vmap `lax.cond` would run even if no chain needs it.
+
+    A GPU waits here for the host, so this is for work that is both rare and dear.
+    """
     return jax.lax.while_loop(
         lambda carry: carry[0],
         lambda carry: (jnp.bool_(False), update(carry[1])),
         (condition, value),
     )[1]
+
+
+def branch(
+    condition: Bool[Array, ""], if_so: Callable[[], Carry], if_not: Callable[[], Carry]
+) -> Carry:
+    """`lax.cond` for cheap sides. An accelerator computes both, to spare a wait for the host."""
+    if on_cpu():
+        return jax.lax.cond(condition, if_so, if_not)
+    return either(condition, if_so(), if_not())
+
+
+def counted_loop(
+    start: Int[Array, ""], stop: Int[Array, ""], body: Callable[[Array, Carry], Carry], value: Carry
+) -> Carry:
+    """`lax.fori_loop` with traced bounds, at each pass of which a GPU would wait for the host.
+
+    So an accelerator runs blocks of a static length, and discards the passes after `stop`.
+    """
+    if on_cpu():
+        return jax.lax.fori_loop(start, stop, body, value)
+
+    def one_pass(value: Carry, number: Array) -> tuple[Carry, None]:
+        return either(number < stop, body(number, value), value), None
+
+    def block(carry: tuple[Array, Carry]) -> tuple[Array, Carry]:
+        first, value = carry
+        numbers = first + jnp.arange(_PASSES_BETWEEN_WAITS, dtype=first.dtype)
+        return first + _PASSES_BETWEEN_WAITS, jax.lax.scan(one_pass, value, numbers)[0]
+
+    return jax.lax.while_loop(lambda carry: carry[0] < stop, block, (start, value))[1]
 
 
 def first_kept(

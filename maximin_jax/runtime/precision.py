@@ -10,6 +10,7 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax.custom_batching import custom_vmap
 from jax.custom_derivatives import SymbolicZero
 from jaxtyping import Array
@@ -44,6 +45,24 @@ def differentiable_in_float64(function: Callable[..., Array]) -> Callable[..., A
         )
 
     return call
+
+
+def packed(tree: Any) -> Any:
+    """`tree` with each float64 as two 32-bit words, which pass through any `jit` unrounded."""
+
+    def pack(leaf: Any) -> Any:
+        if leaf.dtype != np.float64:
+            return leaf
+        return np.ascontiguousarray(np.asarray(leaf)[..., None]).view(np.uint32)
+
+    return jax.tree.map(pack, tree)
+
+
+def unpacked(tree: Any) -> Any:
+    """The inverse of `packed`, for NumPy arrays or within a scope of float64."""
+    return jax.tree.map(
+        lambda leaf: leaf.view(np.float64)[..., 0] if leaf.dtype == np.uint32 else leaf, tree
+    )
 
 
 def _with_batching(function: Callable[..., Any]) -> Callable[..., Any]:

@@ -10,7 +10,7 @@ from contextlib import contextmanager, suppress
 from dataclasses import replace
 from typing import Any, TypeVar
 
-from maximin_jax.runtime.chains import largest_on_any_host
+from maximin_jax.runtime.devices import largest_on_any_host
 
 Result = TypeVar("Result", bound=Any)
 

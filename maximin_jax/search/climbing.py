@@ -10,9 +10,6 @@ from maximin_jax.geometry.problem import SAME_PLACE, Problem
 from maximin_jax.runtime.chains import map_chains
 from maximin_jax.runtime.noise import as_key
 
-# Room for the n × n arrays of a loss and its gradient.
-CHAIN_BYTES = 2**26
-
 
 def climb(
     problem: Problem,
@@ -30,9 +27,7 @@ def climb(
     usable = usable & (room > SAME_PLACE).all(axis=2)
     keys = rng.integers(2**32, size=(len(designs), 2), dtype=np.uint32)
     chains = designs, rows, places, np.argsort(~usable, kind="stable"), usable.sum(axis=1), keys
-    return map_chains(
-        _climb, loss, chains, batched=problem.batched, float64=True, chain_bytes=CHAIN_BYTES
-    )
+    return map_chains(_climb, loss, chains, batched=problem.batched, float64=True)
 
 
 def _climb(loss: Partial, chain: tuple[Array, ...]) -> Float[Array, "n m"]:

@@ -17,7 +17,7 @@ from maximin_jax.geometry.repair import nearest_feasible
 from maximin_jax.runtime.chains import map_chains
 from maximin_jax.runtime.noise import step_key
 from maximin_jax.search import moves
-from maximin_jax.search.climbing import CHAIN_BYTES, climb
+from maximin_jax.search.climbing import climb
 from maximin_jax.search.exchange import draw_menus
 from maximin_jax.search.rounds import Round, Search
 
@@ -123,7 +123,6 @@ class DescentSearch(Search):
             *(_run_leg, leg, (chains, boxes)),
             batched=self.problem.batched,
             float64=True,
-            chain_bytes=CHAIN_BYTES,
         )
         walls = Walls(chains.normals, chains.offsets)
         points, walls = self._boundary.settle(

@@ -26,8 +26,8 @@ from maximin_jax.domains.solids import solid_part
 from maximin_jax.geometry.problem import Problem, pose
 from maximin_jax.io.atomic import PathLike
 from maximin_jax.results import Design
-from maximin_jax.runtime.chains import is_batched
 from maximin_jax.runtime.checkpoints import Checkpoint, digest
+from maximin_jax.runtime.devices import is_batched
 from maximin_jax.runtime.progress import progress_bar
 from maximin_jax.runtime.stopping import Stopped, Stopper, keep_partial_result
 from maximin_jax.search import covering
@@ -167,7 +167,7 @@ def _run(search: Search, saved: Checkpoint, domain: Domain, progress: bool | Non
                 search.state["round"] = np.array(number + 1)
                 # Only whole rounds are saved, so that a resumed search takes the same path.
                 snapshot = dict(search.state)
-                saved.save(snapshot)
+                saved.save(snapshot.copy)
                 bar.update(number + 1 - bar.n)
     except Stopped:
         search.salvage()
@@ -177,7 +177,7 @@ def _run(search: Search, saved: Checkpoint, domain: Domain, progress: bool | Non
             search.salvage()
         raise
     finally:
-        saved.save(snapshot, now=True)
+        saved.save(snapshot.copy, now=True)
     return True
 
 

@@ -93,7 +93,6 @@ def exchange(
         menus,
         batched=problem.batched,
         scalar_loop=True,
-        chain_bytes=4 * places[0].nbytes,
     )
     return np.take_along_axis(places, choice[..., None, None], axis=2)[:, :, 0]
 

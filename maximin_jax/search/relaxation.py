@@ -88,7 +88,6 @@ class Relaxer:
                 batched=problem.batched,
                 float64=dtype == np.float64,
                 scalar_loop=bool(self._length),
-                chain_bytes=32 * problem.n * (self._length if self._uses_tree else self._total),
             )
             moved = self._expand(motion.points, limits)
             points, walls = self.boundary.settle(moved, walls, limits, _tolerance(pressure), points)

@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 
 import jax
 
-from maximin_jax.runtime.chains import cores
+from maximin_jax.runtime.devices import cores
 from maximin_jax.runtime.progress import progress_bar
 from maximin_jax.runtime.threads import blas_threads
 

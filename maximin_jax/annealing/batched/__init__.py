@@ -1,1 +1,1 @@
-"""The same three algorithms with fixed buffers and masks only, for vmap and accelerators."""
+"""The step for an accelerator: fixed buffers and masks, with no loop or branch."""

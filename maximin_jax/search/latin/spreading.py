@@ -114,7 +114,6 @@ class Swapper:
             *(swaps.run_leg, leg, chains),
             batched=problem.batched,
             scalar_loop=True,
-            chain_bytes=points[0].nbytes,
         )
         return {"order": chains.order, "best_order": chains.best_order, "squared": chains.best}
 

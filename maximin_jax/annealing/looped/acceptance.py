@@ -3,26 +3,20 @@
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Int
 
-from maximin_jax.annealing.proposals import Proposal
-from maximin_jax.annealing.state import State, delta_without, move, squared_row, with_mass
+from maximin_jax.annealing.looped.state import State, delta_without, move, squared_row, with_mass
+from maximin_jax.annealing.proposals import Proposal, proposal_ratio
 from maximin_jax.runtime.loops import closeness, smallest, squared_distances
 
 Scalar = Float[Array, ""]
 
 
 def metropolis(
-    state: State,
-    index: Int[Array, ""],
-    proposal: Proposal,
-    beta: Scalar,
-    chance: Scalar,
-    gamma: Scalar,
+    state: State, index: Int[Array, ""], proposal: Proposal, beta: Scalar, chance: Scalar
 ) -> tuple[State, Bool[Array, ""]]:
     """Move if chance ≤ exp(β (δ' − δ)), and say whether that held.
 
     δ' is the smaller of the moved point's distance to the others and the δ among those. The latter
-    is at least δ, so it can never be the reason to refuse. This form keeps no weights, and so
-    has no use for γ.
+    is at least δ, so it can never be the reason to refuse.
     """
     closest = smallest(squared_distances(state.coordinates, proposal.point, index))
     accepted = proposal.inside & (beta * (jnp.sqrt(closest) - state.delta) >= jnp.log(chance))
@@ -53,14 +47,3 @@ def hastings(
     accepted = proposal.inside & far_enough & (beta * (others - state.delta) >= needed)
     state = move(state, index, proposal.point, closest, accepted)
     return with_mass(state, jnp.where(accepted, new_mass, state.mass), gamma), accepted
-
-
-def proposal_ratio(
-    proposal: Proposal, mass: Scalar, weight: Scalar, new_weight: Scalar
-) -> tuple[Scalar, Scalar]:
-    """log q(X', X) − log q(X, X'), and the D of X'.
-
-    A point is selected with probability w / 2D, where w sums the weights of its pairs.
-    """
-    new_mass = jnp.maximum(mass - weight, 0) + new_weight
-    return jnp.log(new_weight / new_mass * mass / weight) + proposal.log_ratio, new_mass

@@ -3,7 +3,7 @@
 import jax.numpy as jnp
 from jaxtyping import Array, Float, Int
 
-from maximin_jax.annealing.state import State
+from maximin_jax.annealing.looped.state import State
 from maximin_jax.runtime.loops import first_kept, gather, sum_of_squares
 from maximin_jax.runtime.noise import Noise, Stream
 

@@ -6,6 +6,8 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Int
 
+from maximin_jax.annealing.plain import PlainState
+from maximin_jax.annealing.ties import is_better, rounding, tie_distance
 from maximin_jax.runtime.fusion import computed_once
 from maximin_jax.runtime.loops import (
     closeness,
@@ -68,6 +70,21 @@ def start(points: Float[Array, "n m"]) -> State:
     nearest, delta, pair = _find_closest(coordinates, (nearest, zero, jnp.int32([0, 0])), True)
     ties = _count_ties(coordinates, nearest, delta)
     return State(coordinates, nearest, delta, pair, zero, coordinates, delta, ties, jnp.int32(0))
+
+
+def resume(saved: PlainState) -> State:
+    """The state of a chain that goes on from `saved`.
+
+    δ and D are taken over, and not measured again, so that the chain goes on bit for bit.
+    """
+    return start(saved.points)._replace(
+        delta=saved.delta,
+        mass=saved.mass,
+        best_coordinates=saved.best_points.T,
+        best_delta=saved.best_delta,
+        best_ties=saved.best_ties,
+        steps=saved.steps,
+    )
 
 
 def total_mass(coordinates: Float[Array, "m n"], gamma: Float[Array, ""]) -> Float[Array, ""]:
@@ -145,7 +162,7 @@ def _keep_best(state: State, changed: Bool[Array, ""]) -> State:
 
     def compare(best: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
         ties = _count_ties(state.coordinates, state.nearest, state.delta)
-        wins = (state.delta > best[1] + slack) | (ties < best[2])
+        wins = is_better(state.delta, ties, best[1], best[2])
         current = state.coordinates, state.delta, ties
         return jax.tree.map(lambda new, old: jnp.where(wins, new, old), current, best)
 
@@ -171,15 +188,6 @@ def _count_ties(coordinates: Array, nearest: Array, delta: Array) -> Int[Array, 
 def squared_row(coordinates: Array, index: Array) -> Array:
     """The squared distances from one point of the design to the others."""
     return squared_distances(coordinates, element(coordinates, index), index)
-
-
-def rounding(delta: Array) -> Array:
-    """How far apart two distances can be that are equal but for rounding."""
-    return 2 * jnp.finfo(delta.dtype).eps * (1 + delta)
-
-
-def tie_distance(delta: Array) -> Array:
-    return delta + rounding(delta)
 
 
 def _tie_limit(delta: Array) -> Array:

@@ -8,6 +8,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 import maximin_jax as mx
+from experiments.benchmarks import h100
 from maximin_jax.runtime import chains
 
 pytest.register_assert_rewrite("tests.asking")
@@ -23,6 +24,8 @@ settings.load_profile("seeded")
 # Tracing makes many small objects, and each full collection walks all that JAX has cached.
 gc.set_threshold(200_000)
 WORTH_CACHING = 0.2  # seconds of compilation
+# On a GPU the workers share its memory.
+os.environ.setdefault("XLA_PYTHON_CLIENT_PREALLOCATE", "false")
 
 
 def pytest_configure(config):
@@ -73,25 +76,49 @@ def sphere():
 
 
 @pytest.fixture
-def for_cuda(monkeypatch):
-    """Make a public call, and stop it to lower the first program that maps the named function."""
+def program_of(monkeypatch):
+    """Make a public call, and stop it at the first program that maps the named function.
 
-    class Lowered(Exception):
+    It gives that program's task, its shared arguments and its first batch of chains.
+    """
+
+    class Found(Exception):
         pass
 
-    def lower(name, call, *arguments, **options):
-        compiled = chains._compiled
+    def find(name, call, *arguments, **options):
+        run = chains.Layout.map
 
-        def intercept(body, mesh):
-            def stop(*inputs):
-                traced = compiled(body, mesh).trace(*inputs)
-                raise Lowered(traced.lower(lowering_platforms=("cuda",)).as_text())
+        def intercept(layout, task, shared, batches):
+            if task.function.__name__ == name:
+                raise Found(task, shared[0], batches[0])
+            return run(layout, task, shared, batches)
 
-            return stop if body.function.__name__ == name else compiled(body, mesh)
-
-        with monkeypatch.context() as patch, pytest.raises(Lowered) as caught:
-            patch.setattr(chains, "_compiled", intercept)
+        with monkeypatch.context() as patch, pytest.raises(Found) as caught:
+            patch.setattr(chains.Layout, "map", intercept)
             call(*arguments, **options)
-        return str(caught.value)
+        return caught.value.args
+
+    return find
+
+
+@pytest.fixture
+def for_cuda(program_of):
+    """The text of such a program, lowered for CUDA."""
+
+    def lower(name, call, *arguments, **options):
+        task, shared, batch = program_of(name, call, *arguments, **options)
+        is_wide = any(leaf.dtype == "float64" for leaf in jax.tree.leaves((shared, batch)))
+        with jax.enable_x64(is_wide):
+            traced = jax.jit(task.on_batch).trace(shared, batch)
+            return traced.lower(lowering_platforms=("cuda",)).as_text()
 
     return lower
+
+
+@pytest.fixture
+def gpu_path():
+    """The package builds and traces what it would on a GPU, and the CPU runs that."""
+    jax.clear_caches()
+    with h100.as_on_gpu():
+        yield
+    jax.clear_caches()

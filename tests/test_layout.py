@@ -12,7 +12,6 @@ import maximin_jax as mx
 
 RELEASED_PATHS = {
     "annealing.kernel": "Info Kernel build_kernel",
-    "annealing.state": "State",
     "annealing.study": "anneal",
     "baselines": "TooThinError sobol truncated_lhs uniform",
     "campaign.loop": "Campaign",
@@ -32,12 +31,14 @@ RELEASED_PATHS = {
     "surrogate.model": "Surrogate load_model",
 }
 HEAVY = {
+    "contourpy",
     "jax",
     "matplotlib",
     "openmdao",
     "openpyxl",
     "optax",
     "pandas",
+    "python_calamine",
     "scipy",
     "shapely",
     "sklearn",

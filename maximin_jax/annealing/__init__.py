@@ -1,4 +1,4 @@
-"""The paper's three simulated annealing algorithms, as pure functions: a step, and a whole chain."""
+"""The paper's three annealing algorithms, whose steps and chains are pure functions."""
 
 from maximin_jax.annealing.batched.state import BatchedState
 from maximin_jax.annealing.draws import Info

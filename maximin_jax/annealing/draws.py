@@ -1,6 +1,6 @@
 """All that one iteration draws at random, in fixed buffers, before it has seen the design.
 
-So a GPU can draw for many iterations at once, and two forms of the step can be given the same draws.
+So a GPU can draw for many iterations at once, and two forms of the step can get the same draws.
 """
 
 from typing import Any, NamedTuple

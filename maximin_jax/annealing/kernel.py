@@ -108,7 +108,7 @@ class Kernel:
         steps = check_count("steps", steps, 0, MAX_STEPS)
         self._check_precision()
         kernel = replace(self, schedules=self.schedules.for_length(steps))
-        return _run(kernel, _chain_words(key), steps)
+        return _run(kernel, _chain_words(key), steps, on_cpu())
 
     def init(self, key: PRNGKeyArray | int, points: Float[Array, "n m"] | None = None) -> Any:
         """Start a chain.
@@ -244,8 +244,9 @@ def advance(kernel: Kernel, span: Span, progress: Progress) -> Progress:
     return advancing.advance_block(kernel._draw, kernel._step_with, stride(kernel), span, progress)
 
 
-@partial(jax.jit, static_argnames="steps")
-def _run(kernel: Kernel, words: UInt32[Array, " 2"], steps: int) -> Chain:
+@partial(jax.jit, static_argnames=("steps", "_is_on_cpu"))
+def _run(kernel: Kernel, words: UInt32[Array, " 2"], steps: int, _is_on_cpu: bool) -> Chain:
+    """The last argument keeps a trace for one kind of device from being used for the other."""
     marks = advancing.trace_marks(steps)
 
     def whole_chain(kernel: Kernel, words: Array) -> Chain:
@@ -370,8 +371,10 @@ def build_kernel(
 
 def _chain_words(key: Any) -> UInt32[Array, " 2"]:
     """The two words of a key. An rbg key has four, of which the outer two differ between keys."""
-    if not isinstance(key, jax.core.Tracer):
+    if not isinstance(key, jax.Array):
         return jnp.asarray(key_words(key))
+    if key.ndim == 0 and jnp.issubdtype(key.dtype, jnp.integer):
+        key = jax.random.key(key)
     words = jax.random.key_data(key)
     if words.ndim != 1:
         raise ValueError("key must be one key; for several chains, use jax.vmap.")

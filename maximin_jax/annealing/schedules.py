@@ -30,6 +30,8 @@ _VARIANCE: dict[str, Callable[[Array, Any], Array]] = {
 _T0_FRACTIONS = {"sqrt": 0.003, "log": 0.001}
 # The share of the steps for which the "hold" variance stays at τ0, as in section 6.
 _HELD_SHARE = 0.25
+# Up to this size, measuring all the pairs of a design is quicker than searching a tree.
+_FEW_POINTS = 500
 
 
 @jax.tree_util.register_dataclass
@@ -101,9 +103,12 @@ def build_schedules(
 
 def uniform_delta(space: SearchSpace, n: int) -> float:
     """The median δ of uniform designs, in reported distances."""
+    from scipy.spatial.distance import pdist
+
     rng = np.random.default_rng(0)
     pool = space.distinct_sample(max(4096, 4 * n), n, rng)
-    deltas = [separation(rng.choice(pool, n, replace=False)) for _ in range(31 if n < 2000 else 5)]
+    designs = [rng.choice(pool, n, replace=False) for _ in range(31 if n < 2000 else 5)]
+    deltas = [pdist(each).min() if n <= _FEW_POINTS else separation(each) for each in designs]
     return float(np.median(deltas)) * space.unit
 
 

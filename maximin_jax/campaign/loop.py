@@ -30,6 +30,7 @@ from maximin_jax.export.description import Description
 from maximin_jax.export.page import Profiler
 from maximin_jax.export.writing import export
 from maximin_jax.io.atomic import PathLike, check_writable
+from maximin_jax.runtime.devices import hoards_gpu_memory
 from maximin_jax.surrogate.model import Surrogate
 
 MOST_WORKERS = 1024
@@ -208,6 +209,12 @@ class Campaign:
             raise ValueError(
                 f"tolerance is for a surrogate or a chance, and the goal is to {aim}; leave it "
                 "out, or give goal='accuracy'."
+            )
+        if hoards_gpu_memory():
+            warnings.warn(
+                "JAX takes 75% of the GPU's memory, which the simulator then lacks. If it needs "
+                "the GPU, set XLA_PYTHON_CLIENT_PREALLOCATE=false before Python starts.",
+                stacklevel=2,
             )
         self._aim(aim)
         Session(self._book, self._models, job, order).run()

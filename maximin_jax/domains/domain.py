@@ -6,7 +6,6 @@ from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 from maximin_jax.arguments import Key, check_count, generator, key_number
 from maximin_jax.domains import building
@@ -396,13 +395,12 @@ class Domain:
             raise ValueError(
                 f"Row {row} of known_points is outside the domain; correct or drop it."
             )
-        with threadpool_limits(1, "blas"):  # walks make thousands of tiny products
-            if isinstance(feasible, Pieces):
-                self.space = PiecewiseSpace(feasible, known[inside], self.names, self._unit)
-            else:
-                sampler = build_sampler(feasible, known[inside], cover)
-                self.space = SearchSpace(feasible, sampler, self.names, self._unit)
-            pool = self.space.pool
+        if isinstance(feasible, Pieces):
+            self.space = PiecewiseSpace(feasible, known[inside], self.names, self._unit)
+        else:
+            sampler = build_sampler(feasible, known[inside], cover)
+            self.space = SearchSpace(feasible, sampler, self.names, self._unit)
+        pool = self.space.pool
         shares = np.ptp(self._chart.embed(pool), axis=0) / self._chart.extent
         narrow = [name for name, share in zip(self.names, shares, strict=True) if share < 0.05]
         narrow = [name for name in narrow if name not in self.categories]

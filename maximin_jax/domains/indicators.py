@@ -68,7 +68,9 @@ class _Test:
 
     def __init__(self, function: Callable[[Any], Any], point: jax.ShapeDtypeStruct) -> None:
         self._arguments = function, point
-        self.program, self.answer = trace_apart(function, point)
+        # A GPU would round a float32 matmul to 10 bits, far beyond the margin that points keep.
+        with jax.default_matmul_precision("highest"):
+            self.program, self.answer = trace_apart(function, point)
 
     def __call__(self, point: jax.Array) -> jax.Array:
         return jaxpr_as_fun(self.program)(point.astype(self._arguments[1].dtype))[0]

@@ -184,7 +184,9 @@ class Steps:
     def level(self, index: Any, xp: Any = np) -> Any:
         # One division of two whole numbers rounds correctly, where a sum of steps would not.
         first, stride, divisor = _whole_numbers(self.low, self.high, self.count - 1)
-        inner = xp.where(index <= 0, self.low, (first + stride * index) / divisor)
+        # XLA would multiply by the rounded inverse of a divisor that is the same for all.
+        divisors = xp.where(index <= 0, 1, divisor)
+        inner = xp.where(index <= 0, self.low, (first + stride * index) / divisors)
         return xp.where(index >= self.count - 1, self.high, inner)
 
     def index(self, level: Any, xp: Any = np) -> Any:

@@ -13,6 +13,7 @@ from maximin_jax.geometry.distances import kd_tree
 from maximin_jax.geometry.feasible import FeasibleSet
 from maximin_jax.geometry.sampling import Listed
 from maximin_jax.geometry.space import SearchSpace
+from maximin_jax.runtime.reductions import Least, columns, find_least
 
 _LEAF_SIZE = 16
 
@@ -113,5 +114,5 @@ def _descend(
         height = (jnp.asarray(normals)[cell] * point).sum()
         cell = 2 * cell + (height > jnp.asarray(cuts)[cell])
     members = jnp.asarray(leaves)[cell]
-    nearest = ((members - point) ** 2).sum(-1).argmin()
-    return members[nearest] if rows is None else jnp.asarray(rows)[cell, nearest]
+    ((nearest,),) = find_least(columns(members), Least(((members - point) ** 2).sum(-1)))
+    return members[nearest.index] if rows is None else jnp.asarray(rows)[cell, nearest.index]

@@ -15,13 +15,13 @@ from jaxtyping import Array, Bool, Float
 
 from maximin_jax.geometry.candidates import CandidateSpace
 from maximin_jax.geometry.chart import Chart
-from maximin_jax.geometry.indicators import HostIndicator, TracedIndicator
+from maximin_jax.geometry.indicators import Indicator, TracedIndicator
 from maximin_jax.geometry.protocols import Condition
 from maximin_jax.geometry.region import ask_host
 from maximin_jax.geometry.space import SearchSpace
 from maximin_jax.runtime.loops import map_rows, positions, squared_distances
 from maximin_jax.runtime.precision import in_float64, packed, unpacked
-from maximin_jax.runtime.tracing import default_float
+from maximin_jax.runtime.tracing import default_float, equations
 
 # A point goes these shares of the way to one feasible point after another, until it is feasible.
 # The first share is too small to see. It breaks exact ties, which rounding could decide either way.
@@ -39,6 +39,7 @@ class Decoder:
         anchors: A feasible point for each of the shares.
         shifts: The moves that a point must survive if a test computes in float32.
         table_row: For a table of candidates, the function that finds a point's row.
+        host_tests: The indicators that cannot be asked inside the program.
         fits_float32: Whether float32 can hold the domain's points in the user's units.
     """
 
@@ -49,7 +50,7 @@ class Decoder:
     shifts: np.ndarray
     table_row: Partial | None
     conditions: tuple[Condition, ...] = field(metadata={"static": True})
-    host: HostIndicator | None = field(metadata={"static": True})
+    host_tests: tuple[Indicator, ...] = field(metadata={"static": True})
     fits_float32: bool = field(metadata={"static": True})
 
     def design(self, points: Float[Array, "n m"]) -> tuple[Float[Array, "n d"], Float[Array, ""]]:
@@ -71,7 +72,7 @@ class Decoder:
         if self.table_row is not None:
             return jax.vmap(self.table_row)(points).astype(dtype)
         values = self._rounded(points, dtype)
-        has_tests = self.conditions or self.indicators or self.host
+        has_tests = self.conditions or self.indicators or self.host_tests
         if not has_tests and self.chart.basis is None:
             return values
 
@@ -108,11 +109,13 @@ class Decoder:
             shifted = jnp.clip(values + shift, self.chart.low, self.chart.high)
             for indicator in self.indicators:
                 inside &= jax.vmap(indicator)(shifted)
+            for test in self.host_tests:
+                inside = ask_host(test, shifted, inside)
             return inside, None
 
-        if self.indicators:
+        if self.indicators or self.host_tests:
             inside, _ = jax.lax.scan(ask_indicators, inside, self.shifts)
-        return inside if self.host is None else ask_host(self.host, values, inside)
+        return inside
 
     def _separation(self, values: Array) -> Float[Array, ""]:
         points = self.chart.encode(values.astype(float), jnp)
@@ -126,20 +129,31 @@ class Decoder:
 def build_decoder(space: SearchSpace) -> Decoder:
     """The decoder of a solid space, or of a table of candidates."""
     feasible = space.feasible
-    traced = [each for each in feasible.indicators if isinstance(each, TracedIndicator)]
+    inner_tests = {each: _in_float64(each, len(space.names)) for each in feasible.indicators}
     no_shift = np.zeros((1, len(space.names)))
     decoder = Decoder(
         chart=space.chart,
         unit=np.array(space.unit, float),
-        indicators=tuple(each.in_precision(np.dtype(float)) for each in traced),
+        indicators=tuple(test for test in inner_tests.values() if test is not None),
         anchors=space.pool[: len(_SHARES)],
         shifts=np.vstack([no_shift, feasible.safety_shifts]),
         table_row=space.table_row if isinstance(space, CandidateSpace) else None,
         conditions=feasible.conditions,
-        host=space.host,
+        host_tests=tuple(each for each, test in inner_tests.items() if test is None),
         fits_float32=_fits_float32(space),
     )
     return packed(decoder)
+
+
+def _in_float64(indicator: Indicator, dimension: int) -> Partial | None:
+    """The test of one float64 point, if a float32 program can hold it."""
+    if not isinstance(indicator, TracedIndicator):
+        return None
+    with jax.enable_x64(True):
+        program = jax.make_jaxpr(lambda test, x: test(x))(indicator.traced, np.zeros(dimension))
+    # JAX lowers these two in the precision of the whole program, and then fails on their types.
+    has_search = any(each.primitive.name in ("argmin", "argmax") for each in equations(program))
+    return None if has_search else indicator.in_precision(np.dtype(float))
 
 
 def _fits_float32(space: SearchSpace) -> bool:

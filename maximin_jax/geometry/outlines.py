@@ -9,7 +9,6 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from contourpy import contour_generator
 
 from maximin_jax.geometry.distances import kd_tree, unit
 from maximin_jax.geometry.feasible import FeasibleSet
@@ -174,6 +173,8 @@ def _intervals(inside: Test, lower: np.ndarray, upper: np.ndarray, length: float
 
 
 def _traced(inside: Test, lower: np.ndarray, upper: np.ndarray) -> Outline | None:
+    from contourpy import contour_generator
+
     def place(nodes: np.ndarray) -> np.ndarray:
         """The grid has a frame outside the box, which closes every ring."""
         return lower + (upper - lower) * (nodes - 1) / (TUNING.grid - 1)

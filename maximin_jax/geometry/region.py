@@ -13,7 +13,7 @@ from jaxtyping import Array, Bool, Float
 from maximin_jax.geometry.chart import Chart
 from maximin_jax.geometry.polytope import Polytope
 from maximin_jax.geometry.protocols import Condition
-from maximin_jax.runtime.reductions import columns, fold
+from maximin_jax.runtime.reductions import columns, reduce_last_axis
 from maximin_jax.runtime.tracing import default_float
 
 
@@ -50,7 +50,7 @@ class Region:
             inside &= (low - slack <= axis) & (axis <= high + slack)
         if len(offsets):
             heights = sum(axis[:, None] * each for axis, each in zip(axes, normals.T, strict=True))
-            inside &= fold(jnp.logical_and, heights <= offsets + slack)
+            inside &= reduce_last_axis(jnp.logical_and, heights <= offsets + slack)
         if self.conditions or self.indicators:
             values = self.chart.decode(self._widen(points), jnp)
             for condition in self.conditions:

@@ -17,6 +17,7 @@ from jaxtyping import Array, Float
 
 from maximin_jax.runtime.fusion import stored
 from maximin_jax.runtime.logarithm import logarithm
+from maximin_jax.runtime.loops import branch
 
 # The gaps between two sets of points are taken a few rows at a time, which bounds their memory.
 _LOG2_GAPS_AT_ONCE = 17
@@ -131,7 +132,7 @@ class Correlation:
 @jax.custom_jvp
 def _power(gaps: Point, nu: Scalar) -> Point:
     """`power`, but quick at ν = 2, where smooth data lead. The shortcut has no slope in ν."""
-    return lax.cond(nu == 2, lambda: gaps**2, lambda: power(gaps, nu))
+    return branch(nu == 2, lambda: gaps**2, lambda: power(gaps, nu))
 
 
 def _power_slopes(primals: tuple[Point, Scalar], tangents: tuple[Any, Any]) -> tuple[Point, Point]:

@@ -13,6 +13,8 @@ from jax import lax
 from jax.scipy.linalg import cho_solve
 from jaxtyping import Array, Bool, Float, Int
 
+from maximin_jax.runtime.loops import branch
+
 Scalar = Float[Array, ""]
 Vector = Float[Array, " size"]
 Matrix = Float[Array, "size size"]
@@ -78,7 +80,7 @@ def minimise(
         trial = jnp.where(is_starting, starts[start], descent.vector + descent.step)
         trial = jnp.clip(trial, *bounds)
         found = evaluate(trial, descent.at.cost)
-        descent = lax.cond(
+        descent = branch(
             found.cost < descent.at.cost,
             lambda: _move(descent, trial, found, bounds, is_starting),
             lambda: _backtrack(descent, jnp.where(is_starting, 1, _BACKTRACK)),

@@ -10,8 +10,6 @@ from collections.abc import Sequence
 from typing import Any
 from xml.etree import ElementTree
 
-from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
-
 from maximin_jax.io import limits
 from maximin_jax.io.archive import DAMAGE
 from maximin_jax.io.atomic import PathLike
@@ -62,6 +60,8 @@ def read_workbook(path: PathLike, expected: Sequence[str], categories: Named) ->
 
 
 def _visible_sheets(path: PathLike) -> dict[str, list[Row]]:
+    from python_calamine import CalamineError
+
     content = read_bytes(path)
     formulas = _inspect(path, content) if zipfile.is_zipfile(io.BytesIO(content)) else {}
     try:
@@ -75,6 +75,8 @@ def _visible_sheets(path: PathLike) -> dict[str, list[Row]]:
 
 
 def _read_sheets(content: bytes) -> dict[str, list[list[Any]]]:
+    from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
+
     book = CalamineWorkbook.from_filelike(io.BytesIO(content))
     sheets = {}
     for entry in book.sheets_metadata:

@@ -29,7 +29,7 @@ from maximin_jax.runtime.fusion import FOR_MANY_THREADS, FOR_ONE_KERNEL, FOR_QUI
 from maximin_jax.runtime.progress import progress_bar
 from maximin_jax.runtime.threads import blas_threads
 
-# The n × n matrices that any fit holds at once: the kernel's, its factor, its inverse and the result.
+# Any fit holds these n × n matrices at once: the kernel's, its factor, its inverse and the result.
 _FEWEST_MATRICES = 4
 # XLA gains nothing by dividing the steps of a smaller fit among the cores.
 _LARGEST_FOR_ONE_CORE = 512
@@ -130,7 +130,7 @@ def _thread_count(problems: Sequence[Problem]) -> int:
 
 
 def _plan(problem: Problem, width: int) -> int:
-    """The bytes that XLA plans for `width` such fits. What it compiles is found again to fit them."""
+    """The bytes that XLA plans for `width` such fits. The fit reuses the compiled program."""
     with jax.enable_x64(True):
         program, arguments = _call([problem] * width)
         return planned_bytes(program.lower(*arguments).compile())

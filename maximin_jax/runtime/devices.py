@@ -66,6 +66,18 @@ def memory_room() -> int:
     return int(_SHARE_OF_FREE_MEMORY * (stats["bytes_limit"] - stats["bytes_in_use"]))
 
 
+def hoards_gpu_memory() -> bool:
+    """Whether JAX takes most of a GPU's memory for itself, as it does by default."""
+    settings = os.environ
+    is_told = (
+        settings.get("XLA_PYTHON_CLIENT_PREALLOCATE") in ("false", "False", "0")
+        or settings.get("XLA_PYTHON_CLIENT_ALLOCATOR", "").lower() == "platform"
+        or "XLA_PYTHON_CLIENT_MEM_FRACTION" in settings
+        or "XLA_CLIENT_MEM_FRACTION" in settings
+    )
+    return not is_told and jax.default_backend() == "gpu"
+
+
 def planned_bytes(compiled: Any) -> int:
     """What XLA plans for one call of a compiled program on one device."""
     plan = compiled.memory_analysis()

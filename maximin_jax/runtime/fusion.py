@@ -25,9 +25,9 @@ _INLINE_PRIMITIVES = """
     concatenate cond convert_element_type copy cos cosh custom_jvp_call div dynamic_slice
     dynamic_update_slice eq erf erf_inv exp exp2 expm1 floor gather ge gt integer_pow iota is_finite
     jit le log log1p logistic lt max min mul ne neg not or pad pow random_fold_in random_unwrap
-    random_wrap reduce_and reduce_max reduce_min reduce_or reduce_prod reduce_sum rem reshape rev
-    round rsqrt scan select_n shift_left shift_right_logical sign sin sinh slice split sqrt square
-    squeeze stack stop_gradient sub tan tanh tile transpose unstack while xor
+    random_wrap reduce reduce_and reduce_max reduce_min reduce_or reduce_prod reduce_sum rem
+    reshape rev round rsqrt scan select_n shift_left shift_right_logical sign sin sinh slice split
+    sqrt square squeeze stack stop_gradient sub tan tanh tile transpose unstack while xor
 """
 
 _NEEDS_HELP = jax.version.__version_info__ < (0, 12)

@@ -1,11 +1,12 @@
 """Parts of compiled loops over a design stored one axis a row, written so XLA vectorises them."""
 
 from collections.abc import Callable, Iterable, Sequence
-from functools import reduce
+from functools import partial, reduce
 from typing import Any, TypeVar
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array, Bool, Float, Int
 
 from maximin_jax.runtime.devices import on_cpu
@@ -54,7 +55,7 @@ def squared_distances(
 
 def smallest(values: Float[Array, " n"]) -> Float[Array, ""]:
     """The minimum of non-negative numbers, which are ordered as their bits are."""
-    return jax.lax.bitcast_convert_type(bits(values).min(), values.dtype)
+    return jax.lax.bitcast_convert_type(_least(bits(values)), values.dtype)
 
 
 def bits(values: Float[Array, "..."]) -> Int[Array, "..."]:
@@ -64,7 +65,7 @@ def bits(values: Float[Array, "..."]) -> Int[Array, "..."]:
 
 def first(mask: Bool[Array, " n"]) -> Int[Array, ""]:
     """The first position that is set, or the length."""
-    return jnp.where(mask, positions(mask), len(mask)).min()
+    return _least(jnp.where(mask, positions(mask), len(mask)))
 
 
 def closeness(squared: Float[Array, " n"], gamma: Float[Array, ""]) -> Float[Array, ""]:
@@ -104,25 +105,39 @@ def branch(
     return either(condition, if_so(), if_not())
 
 
+def update_if(condition: Bool[Array, ""], update: Callable[[Carry], Carry], value: Carry) -> Carry:
+    """`when` for a cheap update. An accelerator always computes it, and so need not wait."""
+    if on_cpu():
+        return when(condition, update, value)
+    return either(condition, update(value), value)
+
+
 def counted_loop(
-    start: Int[Array, ""], stop: Int[Array, ""], body: Callable[[Array, Carry], Carry], value: Carry
+    start: Int[Array, ""],
+    stop: Int[Array, ""],
+    body: Callable[[Array, Carry], Carry],
+    value: Carry,
+    *,
+    block: int = _PASSES_BETWEEN_WAITS,
+    after_block: Callable[[Carry], Carry] = lambda value: value,
 ) -> Carry:
     """`lax.fori_loop` with traced bounds, at each pass of which a GPU would wait for the host.
 
-    So an accelerator runs blocks of a static length, and discards the passes after `stop`.
+    So an accelerator makes `block` passes at a time, and discards those after `stop`. On a CPU a
+    block is one pass. Work that must wait for the host belongs in `after_block`.
     """
     if on_cpu():
-        return jax.lax.fori_loop(start, stop, body, value)
+        return jax.lax.fori_loop(start, stop, lambda *each: after_block(body(*each)), value)
 
     def one_pass(value: Carry, number: Array) -> tuple[Carry, None]:
         return either(number < stop, body(number, value), value), None
 
-    def block(carry: tuple[Array, Carry]) -> tuple[Array, Carry]:
+    def one_block(carry: tuple[Array, Carry]) -> tuple[Array, Carry]:
         first, value = carry
-        numbers = first + jnp.arange(_PASSES_BETWEEN_WAITS, dtype=first.dtype)
-        return first + _PASSES_BETWEEN_WAITS, jax.lax.scan(one_pass, value, numbers)[0]
+        value, _ = jax.lax.scan(one_pass, value, first + jnp.arange(block, dtype=first.dtype))
+        return first + block, after_block(value)
 
-    return jax.lax.while_loop(lambda carry: carry[0] < stop, block, (start, value))[1]
+    return jax.lax.while_loop(lambda carry: carry[0] < stop, one_block, (start, value))[1]
 
 
 def first_kept(
@@ -165,3 +180,16 @@ def first_point_kept(
     return jax.lax.while_loop(
         lambda carry: ~carry[2] & (carry[0] < most), batch, (jnp.int32(0), like, jnp.bool_(False))
     )[1:]
+
+
+def _least(integers: Int[Array, " n"]) -> Int[Array, ""]:
+    """`integers.min()`, which a CPU finds in one vectorised pass.
+
+    XLA would rewrite that as a tree, at twice the cost, unless a compiler option forbids it. A
+    user's own `jit` has no such option, but XLA leaves a reduction of two rows alone.
+    """
+    if not on_cpu():
+        return integers.min()
+    top = np.array(np.iinfo(integers.dtype).max, integers.dtype)
+    both = partial(jax.tree.map, jnp.minimum)
+    return jnp.minimum(*jax.lax.reduce((integers, integers), (top, top), both, (0,)))

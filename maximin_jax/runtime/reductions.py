@@ -67,7 +67,7 @@ def columns(array: Array) -> list[Array]:
     return [array[..., column] for column in range(array.shape[-1])]
 
 
-def fold(operation: Callable[[Array, Array], Array], array: Array) -> Array:
+def reduce_last_axis(operation: Callable[[Array, Array], Array], array: Array) -> Array:
     """`operation.reduce` along the last axis. If that is short, a GPU joins slices instead."""
     length = array.shape[-1]
     if on_cpu() or not 0 < length <= _MOST_ROWS:

@@ -1,6 +1,5 @@
 """Lowering a criterion's loss by jumps, where points cannot slide."""
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax.tree_util import Partial
@@ -8,6 +7,7 @@ from jaxtyping import Array, Float
 
 from maximin_jax.geometry.problem import SAME_PLACE, Problem
 from maximin_jax.runtime.chains import map_chains
+from maximin_jax.runtime.loops import counted_loop
 from maximin_jax.runtime.noise import as_key
 
 
@@ -44,4 +44,4 @@ def _climb(loss: Partial, chain: tuple[Array, ...]) -> Float[Array, "n m"]:
         better = (value < lowest) & (twins == 1).all()
         return jnp.where(better, moved, points), jnp.where(better, value, lowest)
 
-    return jax.lax.fori_loop(0, count, attempt, (points, judge(points)))[0]
+    return counted_loop(jnp.zeros_like(count), count, attempt, (points, judge(points)))[0]

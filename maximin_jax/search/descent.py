@@ -1,6 +1,6 @@
 """The search for the other criteria: descent along the same walls, then moves on the levels."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -15,6 +15,7 @@ from maximin_jax.geometry.boundary import Boundary, Walls, slide
 from maximin_jax.geometry.problem import SAME_PLACE, Problem
 from maximin_jax.geometry.repair import nearest_feasible
 from maximin_jax.runtime.chains import map_chains
+from maximin_jax.runtime.loops import counted_loop
 from maximin_jax.runtime.noise import step_key
 from maximin_jax.search import moves
 from maximin_jax.search.climbing import climb
@@ -53,12 +54,17 @@ class Tuning:
 TUNING = Tuning()
 
 
-class _Leg(NamedTuple):
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True, eq=False)
+class _Leg:
+    """Steps `first` to `last` of `steps`, of which an accelerator takes `block` without a wait."""
+
     loss: Partial
     reach: Float[Any, ""]
     first: Int[Any, ""]
     last: Int[Any, ""]
     steps: Int[Any, ""]
+    block: int = field(metadata={"static": True})
 
 
 class _Chain(NamedTuple):
@@ -114,7 +120,8 @@ class DescentSearch(Search):
         limits = space.limits(chains.points, rng)
         boxes = tuple(np.broadcast_to(side, chains.points.shape) for side in limits)
         loss = self._objective.loss(chains.points, rng)
-        leg = _Leg(loss, reach, *np.array([first, last, self._steps], np.int32))
+        block = self._stride if self.problem.batched else 1
+        leg = _Leg(loss, reach, np.int32(first), np.int32(last), np.int32(self._steps), block)
         if space.surface:  # Its walls depend on the pieces that the limits have just chosen.
             walls = self._boundary.around(chains.points, limits, rng)
             chains = chains._replace(**walls._asdict())
@@ -172,4 +179,4 @@ def _run_leg(leg: _Leg, start: tuple[_Chain, tuple[Array, Array]]) -> _Chain:
         moved, _ = jax.lax.scan(lambda x, wall: (slide(x, *wall, box, 1, jnp), None), moved, walls)
         return chain._replace(points=moved.T, direction=direction, size=size)
 
-    return jax.lax.fori_loop(leg.first, leg.last, step, chain)
+    return counted_loop(leg.first, leg.last, step, chain, block=leg.block)

@@ -19,11 +19,12 @@ from maximin_jax.runtime.chains import map_chains
 from maximin_jax.runtime.fusion import computed_once
 from maximin_jax.runtime.loops import (
     FAR,
+    counted_loop,
     element,
     first,
     positions,
     smallest,
-    when,
+    update_if,
     with_element,
 )
 from maximin_jax.runtime.noise import Noise, Stream
@@ -130,7 +131,7 @@ def _resolve_conflicts(shared: tuple[Int[Array, ""], Metric], menus: Menus) -> I
         )
 
     def step(count: Array, walk: _Walk) -> _Walk:
-        walk = when(smallest(walk.nearest) >= walk.target, record, walk)
+        walk = update_if(smallest(walk.nearest) >= walk.target, record, walk)
         # The first suspect after a random position, going round.
         offset = noise.integer(Stream.FIRST_POINT, count, len(numbers))
         turns = jnp.where(numbers < offset, numbers + len(numbers), numbers)
@@ -151,7 +152,7 @@ def _resolve_conflicts(shared: tuple[Int[Array, ""], Metric], menus: Menus) -> I
 
     nearest, stay = jnp.minimum(nearest, menus.room[:, 0]), jnp.zeros_like(numbers)
     walk = _Walk(start, stay, nearest, jnp.zeros((), start.dtype), stay)
-    return jax.lax.fori_loop(jnp.int32(0), steps, step, walk).best_choice
+    return counted_loop(jnp.int32(0), steps, step, walk).best_choice
 
 
 def _choose(

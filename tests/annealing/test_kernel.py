@@ -9,11 +9,12 @@ from scipy import stats
 from scipy.spatial.distance import pdist, squareform
 
 import maximin_jax as mx
-from maximin_jax.annealing.selection import select
+from maximin_jax.annealing.looped.selection import select
 from maximin_jax.runtime.chains import map_chains
 from maximin_jax.runtime.noise import Noise, Stream, step_key
 
 BETA = 4.0
+FORMS = {"looped": {"batched": False}, "batched": {"batched": True}, "plain": {"plain": True}}
 
 
 def run(kernel, key, steps):
@@ -48,10 +49,10 @@ def gibbs_draws(shape):
     return exact[:80_000], deltas(exact[80_000:])
 
 
-@pytest.mark.parametrize("batched", [False, True])
+@pytest.mark.parametrize("form", FORMS)
 @pytest.mark.parametrize("shape", ["square", "triangle"])
 @pytest.mark.parametrize("algorithm", [1, 2, 3])
-def test_only_algorithms_1_and_2_keep_the_gibbs_measure(shape, algorithm, batched, request):
+def test_only_algorithms_1_and_2_keep_the_gibbs_measure(shape, algorithm, form, request):
     """Chains start from exact draws of three points, so any drift of the mean δ is bias."""
     starts, reference = gibbs_draws(shape)
     kernel = mx.annealing.build_kernel(
@@ -60,11 +61,11 @@ def test_only_algorithms_1_and_2_keep_the_gibbs_measure(shape, algorithm, batche
         cooling=lambda _: BETA,
         variance=lambda _: 2.0,
         retries=4,
-        batched=batched,
+        **FORMS[form],
     )
     keys = np.random.default_rng(1).integers(2**32, size=(len(starts), 2), dtype=np.uint32)
     chains = keys, np.float32(starts)
-    final = map_chains(forty_steps, kernel, chains, batched=batched, scalar_loop=True)
+    final = map_chains(forty_steps, kernel, chains, batched=form != "looped", scalar_loop=True)
     drift = abs(stats.ttest_ind(deltas(final), reference).statistic)
     assert np.mean(final != np.float32(starts)) > 0.9
     assert drift > 5 if algorithm == 3 else drift < 4
@@ -90,11 +91,18 @@ def test_incremental_state_equals_a_recomputation(algorithm, variable, batched):
             assert state.mass == pytest.approx((1 / (now + 1e-6)).sum(), rel=1e-4)
 
 
-@pytest.mark.parametrize("batched", [False, True])
-def test_ties_go_to_the_design_with_fewest_closest_pairs(batched):
+@pytest.mark.parametrize("form", FORMS)
+def test_a_grid_starts_with_all_its_ties(square, form):
+    grid = np.mgrid[:3, :3].reshape(2, -1).T / 2
+    state = mx.annealing.build_kernel(square, 9, **FORMS[form]).init(0, grid)
+    assert (state.best_delta, state.best_ties) == (0.5, 12)
+
+
+@pytest.mark.parametrize("form", FORMS)
+def test_ties_go_to_the_design_with_fewest_closest_pairs(form):
     # Four of the levels 0 to 7 are at best 2 apart, and 0, 2, 4, 7 has only two such pairs.
     study = mx.anneal(
-        mx.Domain([mx.Integer(0, 7)]), 4, steps=3000, chains=8, t0=20.0, batched=batched
+        mx.Domain([mx.Integer(0, 7)]), 4, steps=3000, chains=8, t0=20.0, **FORMS[form]
     )
     assert all((pdist(points) == 2).sum() == 2 for points in study.points)
 

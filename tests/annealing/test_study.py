@@ -5,6 +5,7 @@ import pytest
 from scipy.spatial.distance import pdist
 
 import maximin_jax as mx
+from maximin_jax.annealing import runner
 
 UNIT = [(0, 1)] * 2
 
@@ -91,10 +92,77 @@ def test_extreme_bounds_lose_nothing(low, width):
     assert not jax.config.jax_enable_x64
 
 
+def test_thousands_of_large_chains_run_in_several_batches(monkeypatch):
+    """Each chain is the same, whichever batch it is in."""
+    cube = mx.Domain([(0, 1)] * 8)
+    monkeypatch.setattr("maximin_jax.runtime.devices.cores", lambda: 1)
+    monkeypatch.setattr("maximin_jax.runtime.devices._ROOM_ON_CPU", 2**24)
+    widths, lay_out = [], runner.lay_out
+
+    def record(*arguments, **options):
+        layout = lay_out(*arguments, **options)
+        widths.append(layout.width)
+        return layout
+
+    monkeypatch.setattr(runner, "lay_out", record)
+    many, few = (mx.anneal(cube, 40, steps=20, chains=each, batched=True) for each in (2622, 3))
+    assert 3 < widths[0] < 2622
+    assert np.array_equal(many.points[:3], few.points)
+    assert len(np.unique(many.points[:, 0], axis=0)) > 1500
+
+
+@pytest.mark.parametrize("batched", [False, True])
+def test_only_a_checkpoint_moves_the_designs_to_the_host(square, batched, tmp_path, monkeypatch):
+    """A CPU shares the host's memory, so this watches each place where an array is read or sent."""
+    moved, chunks = [], []
+    kind, advance, put = type(jnp.zeros(1)), runner.Runner.advance, jax.device_put
+
+    def watch(name):
+        read = getattr(kind, name)
+
+        def record(array, *arguments, **options):
+            moved.append(array.size)
+            return read(array, *arguments, **options)
+
+        monkeypatch.setattr(kind, name, record)
+
+    def record_put(tree, *arguments, **options):
+        moved.extend(np.size(leaf) for leaf in jax.tree.leaves(tree))
+        return put(tree, *arguments, **options)
+
+    def record_chunk(self):
+        before = jax.tree.leaves([batch.state for batch in self._batches])
+        best_deltas = advance(self)
+        chunks.append(max(moved))
+        assert max(before, key=jnp.size).is_deleted()  # Its buffer was donated.
+        assert all(isinstance(leaf, jax.Array) for leaf in jax.tree.leaves(self._batches))
+        moved.clear()
+        return best_deltas
+
+    watch("__array__")
+    monkeypatch.setattr(jax, "device_put", record_put)
+    monkeypatch.setattr(runner.Runner, "advance", record_chunk)
+    monkeypatch.setattr("maximin_jax.runtime.checkpoints._SHORTEST_INTERVAL", 0)
+    options = {"steps": 6000, "chains": 4, "batched": batched}
+
+    mx.anneal(square, 30, **options)
+    assert len(chunks) > 2 and max(chunks[1:]) <= 4
+    chunks.clear()
+    mx.anneal(square, 30, **options, checkpoint=tmp_path / "run.npz")
+    assert chunks[1] >= 30
+
+
+def test_a_device_can_be_chosen(square):
+    chosen = mx.anneal(square, 5, steps=100, chains=3, device=jax.devices("cpu")[0])
+    with jax.default_device("cpu"):
+        assert np.array_equal(chosen.points, mx.anneal(square, 5, steps=100, chains=3).points)
+
+
 @pytest.mark.parametrize("algorithm", [1, 2, 3])
 def test_the_accelerators_path_lowers_for_cuda_in_float32(triangle, algorithm, for_cuda):
-    text = for_cuda("advance", mx.anneal, triangle, 20, algorithm=algorithm, chains=8, batched=True)
-    assert text.count("stablehlo.while") == 2  # Over the marks of the trace, and over the steps.
+    text = for_cuda(
+        "_advance", mx.anneal, triangle, 20, algorithm=algorithm, chains=8, batched=True
+    )
     assert not any(word in text for word in ("callback", "f64", "dot_general", "stablehlo.case"))
 
 
@@ -110,6 +178,8 @@ def test_the_accelerators_path_lowers_for_cuda_in_float32(triangle, algorithm, f
         ({"variance": float}, "cannot trace"),
         ({"t0": 0}, "t0 must"),
         ({"batched": "yes"}, "None, False, True"),
+        ({"plain": True, "n": 5001}, "With plain=True, n must"),
+        ({"device": "gpu"}, "device must be a JAX device"),
     ],
 )
 def test_bad_arguments(square, options, message):

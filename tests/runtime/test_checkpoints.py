@@ -59,6 +59,8 @@ def test_a_killed_run_resumes_bit_for_bit(name, triangle, tmp_path):
     ("call", "options"),
     [
         (mx.anneal, {"steps": 5000}),
+        (mx.anneal, {"steps": 5000, "algorithm": 1}),
+        (mx.anneal, {"steps": 5100, "algorithm": 1, "batched": True}),
         (mx.design, {"effort": "quick"}),
         (mx.design, {"effort": "quick", "criterion": "imse"}),
     ],
@@ -113,14 +115,29 @@ def test_foreign_and_damaged_checkpoints_are_refused_untouched(tmp_path):
         assert path.read_bytes() == content
 
 
-def test_version_1_checkpoints_resume(triangle, tmp_path):
-    for name in ("anneal", "design"):
-        shutil.copy(SAMPLES / f"{name}_v1.npz", tmp_path)
-    study = mx.anneal(triangle, 6, steps=5000, chains=2, checkpoint=tmp_path / "anneal_v1.npz")
-    with np.load(SAMPLES / "anneal_v1.npz") as saved:
-        assert 0 < saved["steps"][0] < study.steps == 5000
-        assert np.array_equal(study.trace.delta[:, :5], saved["trace_delta"][:, 1:6])
-    design = mx.design(triangle, 6, effort="quick", checkpoint=tmp_path / "design_v1.npz")
+@pytest.mark.parametrize("batched", [False, True])
+@pytest.mark.parametrize("sample", ["v1", "v2", "v3", "batched_v1", "batched_v2"])
+def test_stored_chains_resume_with_either_step(sample, batched, triangle, tmp_path, monkeypatch):
+    path = shutil.copy(SAMPLES / f"anneal_{sample}.npz", tmp_path)
+    options = {"steps": 5000, "chains": 2, "checkpoint": path, "batched": batched}
+    with np.load(path) as archive:
+        saved = dict(archive)
+
+    with monkeypatch.context() as patch:
+        stop_after(patch, 1)
+        untouched = mx.anneal(triangle, 6, **options)
+    assert 250 < untouched.steps == saved["steps"][0] < 5000
+    assert untouched.delta == pytest.approx(saved["best_delta"], abs=1e-6)
+
+    study = mx.anneal(triangle, 6, **options)
+    assert study.steps == 5000 and (study.delta >= saved["best_delta"] - 1e-6).all()
+    assert np.array_equal(study.trace.delta[:, :5], saved["trace_delta"][:, 1:6])
+    assert (study.trace.delta[:, -1] > 0.4).all()
+
+
+def test_a_stored_search_resumes(triangle, tmp_path):
+    path = shutil.copy(SAMPLES / "design_v1.npz", tmp_path)
+    design = mx.design(triangle, 6, effort="quick", checkpoint=path)
     assert design.finished and design.delta == pytest.approx(0.5)
 
 

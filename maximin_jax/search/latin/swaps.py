@@ -14,7 +14,16 @@ from jaxtyping import Array, Float, Int, UInt32
 
 from maximin_jax.geometry.metric import Metric
 from maximin_jax.runtime.fusion import computed_once
-from maximin_jax.runtime.loops import FAR, element, positions, smallest, when
+from maximin_jax.runtime.loops import (
+    FAR,
+    counted_loop,
+    element,
+    map_rows,
+    positions,
+    smallest,
+    update_if,
+    when,
+)
 from maximin_jax.runtime.noise import Noise, Stream
 
 # Past float32's rounding, and short of the step between two squared distances on a grid.
@@ -81,10 +90,15 @@ def run_leg(leg: Leg, chain: Chain) -> Chain:
 
         rise = change_in(lambda squared: jnp.where(squared < target, target - squared, 0) ** 2)
         luck = -jnp.log(noise.uniform(Stream.ACCEPTANCE, count, jnp.float32))
-        walk = when(rise < luck * chain.temperature * (target - start.best) ** 2, make, walk)
+        is_accepted = rise < luck * chain.temperature * (target - start.best) ** 2
+        # A design with no close pair is a new best, and stays as it is until that is recorded.
+        return update_if(is_accepted & (walk.close > 0), make, walk)
+
+    def record_new_best(walk: _Walk) -> _Walk:
         return when(walk.close <= 0, partial(_recorded, leg.metric), walk)
 
-    points, order, best_order, best, _ = jax.lax.fori_loop(jnp.int32(0), leg.steps, step, start)
+    end = counted_loop(jnp.int32(0), leg.steps, step, start, after_block=record_new_best)
+    points, order, best_order, best, _ = end
     return chain._replace(points=points, order=order, best_order=best_order, best=best)
 
 
@@ -113,16 +127,14 @@ def _recorded(metric: Metric, walk: _Walk) -> _Walk:
         squared = metric.along_rows(walk.points, element(walk.points, row), jnp)
         return jnp.where(positions(squared) > row, squared, FAR)
 
-    def lower(row: Array, least: Array) -> Array:
-        return jnp.minimum(least, smallest(to_later(row)))
+    def count_close(row: Array) -> Array:
+        return (to_later(row) <= best * _BETTER).sum(dtype=jnp.int32)
 
-    def count(row: Array, total: Array) -> Array:
-        return total + (to_later(row) <= best * _BETTER).sum(dtype=jnp.int32)
-
-    least = jax.lax.fori_loop(0, walk.order.shape[1], lower, jnp.float32(FAR))
+    rows = positions(walk.order)
+    least = map_rows(lambda row: smallest(to_later(row)), rows).min()
     best = jnp.maximum(least, walk.best)
     order = jnp.where(least >= walk.best, walk.order, walk.best_order)
-    close = jax.lax.fori_loop(0, walk.order.shape[1], count, jnp.int32(0))
+    close = map_rows(count_close, rows).sum(dtype=jnp.int32)
     return walk._replace(best_order=order, best=best, close=close)
 
 

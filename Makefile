@@ -1,10 +1,12 @@
 PYTHON ?= python3
 NEWER ?= python3.13
 BIN := .venv/bin
-NUMERICAL := tests/gp/test_formulas.py tests/annealing/test_kernel.py
+NUMERICAL := tests/gp/test_formulas.py tests/annealing/test_kernel.py tests/annealing/test_run.py
 INSTALL := $(BIN)/pip install --quiet --constraint constraints.txt
+# JAX's CUDA plugin compiles for a GPU that is not there. It stays out of .venv, where JAX would load it.
+FOR_H100 := JAX_PLATFORMS=cpu PYTHONPATH=build/cuda
 
-.PHONY: demo test test-all test-newest lint docs constraints
+.PHONY: demo test test-all test-h100 test-newest benchmark-gpu lint docs constraints
 
 demo: .venv/installed
 	mkdir -p demo
@@ -15,10 +17,25 @@ demo: .venv/installed
 		--campaign demo/cannon.db --report demo/report.html
 
 test: .venv/installed-for-tests
-	$(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal -m "not slow"
+	$(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal -m "not slow and not h100"
 
 test-all: .venv/installed-for-tests
 	$(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal
+
+test-h100: .venv/installed-for-tests build/cuda/installed
+	$(FOR_H100) $(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal -m h100 tests/test_h100.py
+
+# A Python whose JAX has a GPU is used as it is, since such a machine may have no network.
+benchmark-gpu:
+	@if $(PYTHON) -c "import jax; jax.devices('gpu')" 2> /dev/null; then \
+		$(PYTHON) -m experiments.benchmarks.gpu; \
+	elif nvidia-smi > /dev/null 2>&1; then \
+		$(MAKE) .venv/installed-for-gpu && $(BIN)/python -m experiments.benchmarks.gpu; \
+	else \
+		echo "There is no GPU here, so these are counts from a program that was compiled for one."; \
+		$(MAKE) build/cuda/installed && $(FOR_H100) $(BIN)/python -m experiments.benchmarks.launches \
+			--only triangle/100 8-D/400 "cut 8-D/400" --algorithms 3 1; \
+	fi
 
 test-newest: build/newest/installed
 	build/newest/bin/python -c "import jax; print('JAX', jax.__version__)"
@@ -58,6 +75,16 @@ $(BIN)/pip:
 .venv/installed-for-docs: pyproject.toml constraints.txt | $(BIN)/pip
 	$(INSTALL) --editable ".[docs]"
 	touch $@ .venv/installed
+
+.venv/installed-for-gpu: pyproject.toml constraints.txt | $(BIN)/pip
+	$(INSTALL) --editable ".[cuda]"
+	touch $@ .venv/installed
+
+build/cuda/installed: constraints.txt | .venv/installed
+	version=$$($(BIN)/python -c "import jaxlib; print(jaxlib.__version__)") && \
+		$(BIN)/pip install --quiet --upgrade --no-deps --target build/cuda \
+		jax-cuda12-plugin==$$version jax-cuda12-pjrt==$$version nvidia-cuda-nvcc-cu12==12.9.86
+	touch $@
 
 build/newest/installed: pyproject.toml
 	$(NEWER) -m venv build/newest

@@ -5,7 +5,6 @@ import os
 from pathlib import Path
 
 import jax
-import pandas as pd
 
 import maximin_jax as mx
 
@@ -51,6 +50,8 @@ def machine():
 
 def record(rows, keys, name, quick=False, digits=5):
     """The rows as a table. Unless `quick`, they replace their like in the stored table `name`."""
+    import pandas as pd  # A machine that only runs the GPU benchmark may lack it.
+
     table, path = pd.DataFrame(rows), RESULTS / f"{name}.csv"
     if quick:
         return table

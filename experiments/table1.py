@@ -20,14 +20,18 @@ def main(arguments=None):
     def lhs(**options):
         return [mx.baselines.truncated_lhs(triangle, 100, key, **options) for key in keys]
 
-    study = mx.anneal(triangle, 100, steps=1000 if quick else 10**6, chains=len(keys))
+    def annealed(batched):
+        steps = 1000 if quick else 10**6
+        return mx.anneal(triangle, 100, steps=steps, chains=len(keys), batched=batched).points
+
     rows = [
         row("uniform", [mx.baselines.uniform(triangle, 100, key) for key in keys]),
         row("truncated LHS", lhs()),
         row("truncated LHS, 1,000 swaps", lhs(steps=1000)),
         row("Sobol'", [mx.baselines.sobol(triangle, 100, scramble=False)]),
         row("Sobol', scrambled", [mx.baselines.sobol(triangle, 100, key) for key in keys]),
-        row("Algorithm 3", study.points),
+        row("Algorithm 3", annealed(batched=False)),
+        row("Algorithm 3, batched step", annealed(batched=True)),
     ]
     print(common.record(rows, ["method"], "table1", quick).to_string(index=False))
 

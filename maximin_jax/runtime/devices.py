@@ -46,8 +46,11 @@ def is_batched(choice: bool | None) -> bool:
 
 def cores() -> int:
     """How many threads should each run a program of their own."""
-    if not on_cpu():
-        return 1
+    return cpu_cores() if on_cpu() else 1
+
+
+def cpu_cores() -> int:
+    """The cores that this process may use."""
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 

@@ -17,7 +17,7 @@ from experiments.benchmarks.records import beats_exactly
         pytest.param("benchmarks.replicates", "gp.fit, vmap", marks=pytest.mark.slow),
         ("prediction", "predict"),
         ("benchmarks.annealing", "ratio"),
-        ("benchmarks.chains", "steps/s"),
+        ("benchmarks.gpu", "steps/s of 8 chains"),
         ("benchmarks.records", "within 1e-6"),
         ("benchmarks.peers", "maximin_jax"),
         ("benchmarks.sizes", "square/4"),

@@ -20,7 +20,7 @@ extensions = [
     "sphinx_external_toc",
 ]
 external_toc_path = "docs/contents.yml"
-include_patterns = ["README.md", "CONTRIBUTING.md", "docs/**", "notebooks/*.ipynb"]
+include_patterns = ["README.md", "CHANGELOG.md", "CONTRIBUTING.md", "docs/**", "notebooks/*.ipynb"]
 exclude_patterns = [".*", "build"]
 
 myst_heading_anchors = 3

@@ -50,5 +50,6 @@ subtrees:
     entries:
       - file: docs/benchmarks
       - file: docs/limits
+      - file: CHANGELOG
       - file: CONTRIBUTING
       - file: docs/architecture

@@ -23,6 +23,11 @@ def test_the_count_sees_launches_and_waits():
     assert static["waits"] == 0 and 200 <= static["kernels"] <= 400
     assert h100.count(h100.compile_for_h100(loop, np.int32(100), x))["waits"] == 1
 
+    def branch(x):
+        return jax.lax.cond(x[0] > 0, jnp.sort, jnp.cumsum, x)
+
+    assert h100.count(h100.compile_for_h100(branch, x))["waits"] == 1
+
 
 @pytest.mark.parametrize(
     ("case", "algorithm"),
@@ -72,10 +77,9 @@ def test_the_search_waits_only_between_blocks(loop, bounds, options, waits, prog
     assert counts["waits"] == waits and counts["kernels"] > 50
 
 
-def test_fits_of_the_papers_size_go_side_by_side():
-    """Each round of the search waits at a trial and at its jitter, however large the fit."""
+def test_a_fit_waits_only_at_a_trial_and_at_its_factorisation():
     with jax.enable_x64(True):
-        points, values = np.zeros((16, 1312, 8)), np.zeros((16, 1312))
-        compiled = h100.compile_for_h100(jax.vmap(mx.gp.fit), points, values)
-    print(h100.count(compiled), planned_bytes(compiled) / 16e6)
-    assert planned_bytes(compiled) < 16 * 200e6
+        points, values = np.zeros((100, 100, 2)), np.zeros((100, 100))
+        counts = h100.count(h100.compile_for_h100(jax.vmap(mx.gp.fit), points, values))
+    rounds = 9  # Those of the search, after which the fit factorises once more.
+    assert counts["waits"] == 2 * rounds + 1

@@ -78,7 +78,7 @@ def count(compiled):
                 total.update({key: passes * value for key, value in body.items()})
                 total["waits"] += not known
             elif operation == "conditional":
-                sides = re.search(r"branch_computations=\{(.*?)\}", line)[1]
+                sides = re.search(r"(branch_computations|true_computation)=(.*)", line)[2]
                 for side in re.findall(r"%([\w.\-]+)", sides):
                     total.update(visit(side))
                 total["waits"] += 1

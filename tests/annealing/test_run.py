@@ -144,3 +144,13 @@ def test_annealing_and_gp_need_only_jaxs_usual_stack():
     command = [sys.executable, "-c", BARE_MACHINE, *absent.split()]
     job = subprocess.run(command, capture_output=True, text=True)
     assert job.returncode == 0, job.stderr
+
+
+def test_an_indicators_matmul_keeps_its_precision_on_a_gpu():
+    matrix = np.float32([[1, 0.5], [0.5, 1]])
+    domain = mx.Domain(UNIT, indicator=lambda x: x @ matrix @ x < 1)
+    kernel = mx.annealing.build_kernel(domain, 5, batched=True)
+    traced = jax.jit(lambda key: kernel.run(key, 10)).trace(jax.random.key(0))
+    lines = traced.lower(lowering_platforms=("cuda",)).as_text().splitlines()
+    products = [line for line in lines if "dot_general " in line]
+    assert products and all("HIGHEST" in line for line in products)

@@ -179,3 +179,13 @@ def test_a_run_whose_worker_was_taken_away_is_made_again(campaign):
     runs = campaign.run(lambda _: 1, 3, executor=Cluster()).runs
     assert attempts == [2, 2, 3, 3, 3]
     assert list(runs.reason[1:]) == ["", "crash: the executor's worker died, in each of 3 attempts"]
+
+
+def test_a_simulator_that_may_lack_gpu_memory_is_warned_of(campaign, monkeypatch):
+    monkeypatch.setattr(session.Session, "run", lambda self: None)
+    monkeypatch.setattr(jax, "default_backend", lambda: "gpu")
+    monkeypatch.setenv("XLA_PYTHON_CLIENT_PREALLOCATE", "false")
+    campaign.run(sum, budget=2)  # A warning would be an error here.
+    monkeypatch.delenv("XLA_PYTHON_CLIENT_PREALLOCATE")
+    with pytest.warns(UserWarning, match="XLA_PYTHON_CLIENT_PREALLOCATE=false"):
+        campaign.run(sum, budget=2)

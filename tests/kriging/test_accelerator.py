@@ -9,6 +9,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 import maximin_jax as mx
+from maximin_jax.kriging import fitting
+from maximin_jax.kriging.checks import engine_options
 from maximin_jax.surrogate.candidates import PAPERS, Blueprint
 from maximin_jax.surrogate.covariance import Kinds
 from maximin_jax.surrogate.estimation import ESTIMATION_ROWS, evaluate
@@ -20,6 +22,15 @@ def test_fits_side_by_side_find_the_same_models(named_model, points, new):
     batched = mx.Kriging(batched=True).fit(points, named_model.y_train_)
     assert_allclose(batched.log_likelihood_, named_model.log_likelihood_, atol=0.05)
     assert_allclose(batched.predict(new), named_model.predict(new), atol=1e-3)
+
+
+def test_fits_of_the_papers_size_go_side_by_side():
+    """The plan is XLA's, and the room is the CPU's 1 GiB."""
+    options = engine_options(mx.Kriging().get_params(), 8)
+    problems = [fitting.Problem(options, np.zeros((1312, 8)), np.zeros(1312))] * 30
+    groups = list(fitting._groups(problems))
+    assert 4 <= len(groups[0]) < 30 and set(np.ravel(groups)) == set(range(30))
+    assert fitting._plan(problems[0], len(groups[0])) <= 2**30
 
 
 @pytest.mark.slow

@@ -39,6 +39,18 @@ def test_the_batched_search_finds_a_proven_optimum(square, tmp_path):
     assert mx.design(square, 10, batched=False, **options).delta > 0.42127
 
 
+@pytest.mark.slow
+def test_the_loops_that_a_gpu_gets_find_known_optima(square, gpu_path):
+    """Its loops run in blocks, whose last passes must change nothing."""
+    # Husslage and others (2011) list a squared separation of 10 for a Latin square of 10 points.
+    latin = mx.design(square, 10, latin=True, effort="quick")
+    assert latin.delta / np.diff(np.sort(latin.points[:, 0])).min() == pytest.approx(10**0.5)
+    grid = mx.Domain([mx.Integer(0, 8)] * 2)
+    assert mx.design(grid, 9, effort="quick").delta == pytest.approx(0.5)
+    covering = mx.design(square, 4, criterion="minimax", effort="quick")
+    assert np.abs(covering.points - 0.5) == pytest.approx(np.full((4, 2), 0.25), abs=0.01)
+
+
 def test_an_accelerator_gets_hundreds_of_chains_and_the_host_polishes_few(triangle, monkeypatch):
     widths, polished = [], []
 

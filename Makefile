@@ -23,7 +23,7 @@ test-all: .venv/installed-for-tests
 	$(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal
 
 test-h100: .venv/installed-for-tests build/cuda/installed
-	$(FOR_H100) $(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal -m h100 tests/test_h100.py
+	$(FOR_H100) $(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal -m h100 tests
 
 # A Python whose JAX has a GPU is used as it is, since such a machine may have no network.
 benchmark-gpu:

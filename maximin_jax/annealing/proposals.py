@@ -28,8 +28,9 @@ def constrained(region: Region, draws: Draws, point: Point) -> Proposal:
     """Step 3: a draw from the Gaussian restricted to the domain, where it has the mass G."""
     if draws.forward is None:
         box = region.polytope
-        sides = box.lower, box.upper
-        moved, log_ratios = truncated(draws.quantiles, jnp.stack(point), *sides, draws.deviations)
+        moved, log_ratios = truncated(
+            draws.quantiles, jnp.stack(point), box.lower, box.upper, draws.deviations
+        )
         # The barrier keeps XLA from working out the place again for each distance to it.
         return Proposal(jax.lax.optimization_barrier(moved), jnp.bool_(True), log_ratios.sum())
 
@@ -37,7 +38,7 @@ def constrained(region: Region, draws: Draws, point: Point) -> Proposal:
     inside = region.contains(candidates)
     order = jnp.where(inside, jnp.arange(len(inside), dtype=candidates.dtype), jnp.inf)
     ((first,),) = find_least(columns(candidates), Least(order))
-    is_found = first.index < len(inside)
+    is_found = first.position < len(inside)
     if draws.backward is None:
         return Proposal(first.point, is_found)
     back = region.contains(_candidates(region, first.point, draws.backward))
@@ -51,7 +52,7 @@ def free(region: Region, draws: Draws, point: Point) -> Proposal:
 
 
 def truncated(
-    quantiles: Array, point: Array, lower: Array, upper: Array, deviations: Array
+    quantiles: Any, point: Array, lower: Any, upper: Any, deviations: Any
 ) -> tuple[Float[Array, " m"], Float[Array, " m"]]:
     """On a box Σ is diagonal, so each coordinate is a truncated normal and G a product.
 

@@ -56,11 +56,9 @@ class Runner:
         )
         self._on_devices = self._layout.share(kernel)
 
-        if saved is None:
-            task, chains = Task(_begin, side_by_side), np.arange(count, dtype=np.uint32)
-        else:
-            task, chains = Task(_resume, side_by_side), saved
-        self._batches = self._layout.map(task, [(self._on_devices, key)], self._layout.put(chains))
+        task = Task(_begin if saved is None else _resume, side_by_side)
+        starts = self._layout.put(np.arange(count, dtype=np.uint32) if saved is None else saved)
+        self._batches = self._layout.map(task, [(self._on_devices, key)], starts)
 
     @property
     def is_whole(self) -> bool:

@@ -115,4 +115,4 @@ def _descend(
         cell = 2 * cell + (height > jnp.asarray(cuts)[cell])
     members = jnp.asarray(leaves)[cell]
     ((nearest,),) = find_least(columns(members), Least(((members - point) ** 2).sum(-1)))
-    return members[nearest.index] if rows is None else jnp.asarray(rows)[cell, nearest.index]
+    return (members if rows is None else jnp.asarray(rows)[cell])[nearest.position]

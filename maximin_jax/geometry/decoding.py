@@ -46,8 +46,8 @@ class Decoder:
     chart: Chart
     unit: np.ndarray
     indicators: tuple[Any, ...]
-    anchors: np.ndarray
-    shifts: np.ndarray
+    anchors: Any
+    shifts: Any
     table_row: Partial | None
     conditions: tuple[Condition, ...] = field(metadata={"static": True})
     host_tests: tuple[Indicator, ...] = field(metadata={"static": True})
@@ -76,7 +76,7 @@ class Decoder:
         if not has_tests and self.chart.basis is None:
             return values
 
-        def attempt(carry: tuple[Array, Array], move: tuple[Array, Array]) -> tuple[Any, None]:
+        def attempt(carry: tuple[Array, Array], move: tuple[Any, Any]) -> tuple[Any, None]:
             values, is_pending = carry
             share, anchor = move
             moved = points + share * (anchor - points)
@@ -92,9 +92,9 @@ class Decoder:
         """The points in the user's units. A bound that `dtype` cannot hold is rounded inwards."""
         values = self.chart.decode(points, jnp).astype(dtype)
         low, high = self.chart.low.astype(dtype), self.chart.high.astype(dtype)
-        low = jnp.where(low < self.chart.low, jnp.nextafter(low, high), low)
-        high = jnp.where(high > self.chart.high, jnp.nextafter(high, low), high)
-        return jnp.clip(values, low, high)
+        inner_low = jnp.where(low < self.chart.low, jnp.nextafter(low, high), low)
+        inner_high = jnp.where(high > self.chart.high, jnp.nextafter(high, low), high)
+        return jnp.clip(values, inner_low, inner_high)
 
     def _passes(self, points: Array, values: Array, wanted: Array) -> Bool[Array, " n"]:
         """As `FeasibleSet.contains`, for those of the points that are `wanted`."""

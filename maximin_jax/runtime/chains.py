@@ -181,8 +181,9 @@ def _program(task: Task, mesh: Mesh) -> Any:
     function = task.on_batch
     if mesh.size > 1:
         split = PartitionSpec("chains")
-        specs = {"in_specs": (PartitionSpec(), split), "out_specs": split}
-        function = jax.shard_map(function, mesh=mesh, check_vma=False, **specs)
+        function = jax.shard_map(
+            function, mesh=mesh, in_specs=(PartitionSpec(), split), out_specs=split, check_vma=False
+        )
     options = None
     if mesh.devices[0].platform == "cpu":
         # Each core has its own batch, so XLA need not divide one among them.

@@ -88,7 +88,7 @@ def test_a_fast_step_does_what_the_plain_one_does(shape, algorithm, batched, see
     assert_steps_agree(shape, algorithm, batched, seed, t0)
 
 
-@pytest.mark.slow
+@pytest.mark.h100
 @pytest.mark.parametrize(("shape", "algorithm"), [("box", 2), ("curved", 1), ("grid", 3)])
 def test_so_does_the_code_that_a_gpu_gets(shape, algorithm, gpu_path):
     assert_steps_agree(shape, algorithm, None, seed=0, t0=0.5)
@@ -156,7 +156,7 @@ def test_both_fast_forms_anneal_alike(triangle):
     assert (batched.points[..., 0] > batched.points[..., 1]).all()
 
 
-@pytest.mark.parametrize("algorithm", [1, 2])
+@pytest.mark.parametrize("algorithm", [1, pytest.param(2, marks=pytest.mark.slow)])
 def test_calls_that_wait_leave_no_visible_bias(square, algorithm):
     """Eight points start from exact draws of the Gibbs measure, and are read after 80 calls."""
     rng, beta = np.random.default_rng(0), 8.0

@@ -92,11 +92,10 @@ def test_extreme_bounds_lose_nothing(low, width):
     assert not jax.config.jax_enable_x64
 
 
-def test_thousands_of_large_chains_run_in_several_batches(monkeypatch):
+def test_thousands_of_chains_run_in_several_batches(square, monkeypatch):
     """Each chain is the same, whichever batch it is in."""
-    cube = mx.Domain([(0, 1)] * 8)
     monkeypatch.setattr("maximin_jax.runtime.devices.cores", lambda: 1)
-    monkeypatch.setattr("maximin_jax.runtime.devices._ROOM_ON_CPU", 2**24)
+    monkeypatch.setattr("maximin_jax.runtime.devices._ROOM_ON_CPU", 2**22)
     widths, lay_out = [], runner.lay_out
 
     def record(*arguments, **options):
@@ -105,10 +104,10 @@ def test_thousands_of_large_chains_run_in_several_batches(monkeypatch):
         return layout
 
     monkeypatch.setattr(runner, "lay_out", record)
-    many, few = (mx.anneal(cube, 40, steps=20, chains=each, batched=True) for each in (2622, 3))
+    many, few = (mx.anneal(square, 5, steps=20, chains=each, batched=True) for each in (2622, 3))
     assert 3 < widths[0] < 2622
     assert np.array_equal(many.points[:3], few.points)
-    assert len(np.unique(many.points[:, 0], axis=0)) > 1500
+    assert len(np.unique(many.delta)) > 2000
 
 
 @pytest.mark.parametrize("batched", [False, True])

@@ -39,7 +39,7 @@ def test_the_batched_search_finds_a_proven_optimum(square, tmp_path):
     assert mx.design(square, 10, batched=False, **options).delta > 0.42127
 
 
-@pytest.mark.slow
+@pytest.mark.h100
 def test_the_loops_that_a_gpu_gets_find_known_optima(square, gpu_path):
     """Its loops run in blocks, whose last passes must change nothing."""
     # Husslage and others (2011) list a squared separation of 10 for a Latin square of 10 points.

@@ -1,4 +1,4 @@
-"""The least of some distances and how many tie with it, both from one reduction."""
+"""The least of some distances and how many tie with it."""
 
 from typing import Any, NamedTuple
 
@@ -8,7 +8,8 @@ import numpy as np
 from jaxtyping import Array, Bool, Float
 
 from maximin_jax.annealing.ties import tie_distance
-from maximin_jax.runtime.loops import FAR
+from maximin_jax.runtime.devices import on_cpu
+from maximin_jax.runtime.loops import FAR, smallest
 
 # As a count of pairs, this says that the distance is only a lower bound. It survives any sum, so a
 # minimum that could be wrong shows it.
@@ -50,8 +51,11 @@ def unite_and_sum(
 ) -> tuple[list[Closest], list[Float[Array, ""]]]:
     """The union of each row of n sets, and the sum of each row of n terms.
 
-    One reduction does them all, because a GPU launches a kernel for each.
+    A GPU launches a kernel for each reduction, so there one does them all. A CPU could not
+    vectorise that one.
     """
+    if on_cpu():
+        return list(map(_united, sets)), [row.sum() for row in terms]
     zero = np.zeros((), sets[0].distance.dtype)
     empty = Closest(np.full_like(zero, FAR), zero)
 
@@ -59,3 +63,8 @@ def unite_and_sum(
         return list(map(union, left[0], right[0])), list(map(jnp.add, left[1], right[1]))
 
     return jax.lax.reduce((sets, terms), ([empty] * len(sets), [zero] * len(terms)), combine, (0,))
+
+
+def _united(row: Closest) -> Closest:
+    distance = smallest(row.distance)
+    return Closest(distance, jnp.where(row.distance <= tie_distance(distance), row.pairs, 0).sum())

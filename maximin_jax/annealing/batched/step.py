@@ -77,8 +77,8 @@ def step(
         log_odds += log_ratio
     accepted = trial.is_decided & proposal.inside & (jnp.log(draws.chance) <= log_odds)
 
-    state = _put_back(state, selected.index, proposal, trial, accepted, gamma)
-    return state, Info(selected.index, accepted, ~proposal.inside)
+    state = _put_back(state, selected.position, proposal, trial, accepted, gamma)
+    return state, Info(selected.position, accepted, ~proposal.inside)
 
 
 def _select(state: BatchedState, clocks: Row) -> tuple[Found, list[Found]]:
@@ -88,8 +88,8 @@ def _select(state: BatchedState, clocks: Row) -> tuple[Found, list[Found]]:
     (selected,), lowest_fresh, lowest_stale = find_least(
         state.axes,
         Least(times),
-        Least(jnp.where(is_stale, jnp.inf, state.nearest), count=2),
-        Least(jnp.where(is_stale, state.nearest, jnp.inf), count=2),
+        Least(jnp.where(is_stale, jnp.inf, state.nearest), wanted=2),
+        Least(jnp.where(is_stale, state.nearest, jnp.inf), wanted=2),
     )
     return selected, lowest_fresh + lowest_stale
 
@@ -97,7 +97,7 @@ def _select(state: BatchedState, clocks: Row) -> tuple[Found, list[Found]]:
 def _measure(
     state: BatchedState, selected: Found, doubtful: list[Found], target: Point, gamma: Scalar
 ) -> Trial:
-    numbers, k = positions(state.nearest), selected.index
+    numbers, k = positions(state.nearest), selected.position
     stays = numbers != k
 
     def distances_from(point: Point) -> Row:
@@ -112,8 +112,8 @@ def _measure(
 
     is_kept, doubtful_pairs = stays, []
     for other in doubtful:
-        is_kept &= numbers != other.index
-        is_counted = stays & (numbers > other.index) & (other.index != k)
+        is_kept &= numbers != other.position
+        is_counted = stays & (numbers > other.position) & (other.position != k)
         doubtful_pairs.append(single_pairs(distances_from(other.point)).where(is_counted))
     new_pairs = single_pairs(new_row)
     unions, (old_weight, new_weight, all_weights) = unite_and_sum(
@@ -127,7 +127,7 @@ def _measure(
     )
     with_earlier, with_later, rest, *measured = unions
     for other, entry in zip(doubtful, measured, strict=True):
-        entries = entry.where(stays & (numbers == other.index), entries)
+        entries = entry.where(stays & (numbers == other.position), entries)
         rest = union(rest, entry)
 
     return Trial(

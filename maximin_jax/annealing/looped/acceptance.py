@@ -20,7 +20,7 @@ def metropolis(
     """
     closest = smallest(squared_distances(state.coordinates, proposal.point, index))
     accepted = proposal.inside & (beta * (jnp.sqrt(closest) - state.delta) >= jnp.log(chance))
-    return move(state, index, proposal.point, closest, accepted), accepted
+    return move(state, index, jnp.asarray(proposal.point), closest, accepted), accepted
 
 
 def hastings(
@@ -45,5 +45,5 @@ def hastings(
     far_enough = beta * (jnp.sqrt(closest) - state.delta) >= needed
     others = delta_without(state, index, far_enough & (needed > 0))
     accepted = proposal.inside & far_enough & (beta * (others - state.delta) >= needed)
-    state = move(state, index, proposal.point, closest, accepted)
+    state = move(state, index, jnp.asarray(proposal.point), closest, accepted)
     return with_mass(state, jnp.where(accepted, new_mass, state.mass), gamma), accepted

@@ -95,7 +95,7 @@ def test_extreme_bounds_lose_nothing(low, width):
 def test_thousands_of_chains_run_in_several_batches(square, monkeypatch):
     """Each chain is the same, whichever batch it is in."""
     monkeypatch.setattr("maximin_jax.runtime.devices.cores", lambda: 1)
-    monkeypatch.setattr("maximin_jax.runtime.devices._ROOM_ON_CPU", 2**22)
+    monkeypatch.setattr("maximin_jax.runtime.devices._ROOM_ON_CPU", 2**20)
     widths, lay_out = [], runner.lay_out
 
     def record(*arguments, **options):

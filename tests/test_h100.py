@@ -8,7 +8,6 @@ import pytest
 import maximin_jax as mx
 from experiments.benchmarks import h100, launches
 from maximin_jax.annealing import kernel as kernels
-from maximin_jax.runtime.devices import planned_bytes, tree_bytes
 
 pytestmark = pytest.mark.h100
 MOST_KERNELS = {1: 12, 2: 12, 3: 8}
@@ -56,7 +55,7 @@ def test_so_does_a_chunk_of_anneal(triangle, program_of):
 
 def test_20000_large_chains_need_at_most_three_times_their_state():
     compiled = launches.compiled_chains("8-D/400", 3, chains=20_000)
-    assert planned_bytes(compiled) <= 3 * tree_bytes(compiled.out_info.state)
+    assert 1 < launches.memory_over_state(compiled) <= 3
 
 
 @pytest.mark.parametrize(

@@ -9,6 +9,7 @@ import jax.numpy as jnp
 import maximin_jax as mx
 from experiments import common
 from experiments.benchmarks import h100
+from maximin_jax.runtime.devices import planned_bytes, tree_bytes
 
 CHAINS = 256
 STEPS = 100_000
@@ -43,19 +44,25 @@ def compiled_chains(case, algorithm, chains=CHAINS):
     return h100.compile_for_h100(jax.vmap(lambda key: kernel.run(key, STEPS)), keys)
 
 
+def memory_over_state(compiled):
+    """The bytes that XLA plans for such a program, over those of its chains' states."""
+    return planned_bytes(compiled) / tree_bytes(compiled.out_info.state)
+
+
 def main(arguments=None):
     parser = common.parser(__doc__, CASES)
     parser.add_argument("--algorithms", type=int, nargs="+", default=[3, 1, 2])
+    parser.add_argument("--chains", type=int, default=CHAINS)
     options = parser.parse_args(arguments)
-    print(
-        f"Compiled for an H100 by JAX {jax.__version__}, with {CHAINS} chains. Nothing was timed."
-    )
-    print(f"{'case':<20}{'algorithm':>10}{'kernels a step':>16}{'waits':>7}")
+    print(f"{options.chains:,} chains, compiled for an H100 by JAX {jax.__version__}, and not run.")
+    print(f"{'case':<20}{'algorithm':>10}{'kernels a step':>16}{'waits':>7}{'memory / state':>16}")
     for case in options.only[:1] if options.quick else options.only:
         for algorithm in options.algorithms:
-            counts = h100.count(compiled_chains(case, algorithm))
-            kernels = counts["kernels"] / STEPS
-            print(f"{case:<20}{algorithm:>10}{kernels:>16.2f}{counts['waits']:>7}", flush=True)
+            compiled = compiled_chains(case, algorithm, options.chains)
+            counts = h100.count(compiled)
+            kernels, memory = counts["kernels"] / STEPS, memory_over_state(compiled)
+            row = f"{case:<20}{algorithm:>10}{kernels:>16.2f}{counts['waits']:>7}{memory:>16.2f}"
+            print(row, flush=True)
 
 
 if __name__ == "__main__":

@@ -248,11 +248,11 @@ def advance(kernel: Kernel, span: Span, progress: Progress) -> Progress:
 def _run(kernel: Kernel, words: UInt32[Array, " 2"], steps: int, _is_on_cpu: bool) -> Chain:
     """The last argument keeps a trace for one kind of device from being used for the other."""
     marks = advancing.trace_marks(steps)
+    program = as_one_kernel(advance, has_options=False) if kernel.settings.is_fused else advance
 
     def whole_chain(kernel: Kernel, words: Array) -> Chain:
         def one_stride(progress: Progress, start: Array) -> tuple[Progress, None]:
             span = Span(jnp.asarray(marks), start, jnp.int32(steps))
-            program = as_one_kernel(advance) if kernel.settings.is_fused else advance
             return program(kernel, span, progress), None
 
         starts = jnp.arange(0, steps, stride(kernel), dtype=jnp.int32)

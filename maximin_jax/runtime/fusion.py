@@ -47,6 +47,8 @@ FOR_QUICK_COMPILATION = (
 
 # XLA keeps a constant of about 10 kB outside the code, and aborts if such a kernel reads it.
 MOST_CONSTANT_BYTES = 4096
+# By default a reduction of this many floats goes to a library, which such a kernel cannot call.
+_FEWEST_FOR_A_LIBRARY = 4096
 
 _PROGRAMS: dict[Callable[..., Any], Any] = {}
 
@@ -71,8 +73,11 @@ def forget_programs() -> None:
     gc.collect()
 
 
-def as_one_kernel(function: Callable[..., Any]) -> Callable[..., Any]:
-    """`function`, marked to compile as a single kernel if all of its operations allow it."""
+def as_one_kernel(function: Callable[..., Any], *, has_options: bool = True) -> Callable[..., Any]:
+    """`function`, marked to compile as a single kernel if all of its operations allow it.
+
+    `has_options` says whether it will be compiled with `FOR_ONE_KERNEL`. A user's own `jit` is not.
+    """
 
     def fused(*arguments: Any) -> Any:
         closed, shapes = jax.make_jaxpr(function, return_shape=True)(*arguments)
@@ -83,7 +88,7 @@ def as_one_kernel(function: Callable[..., Any]) -> Callable[..., Any]:
             echoes = [leaf.ravel()[:1] for leaf in map(jnp.asarray, (*consts, *leaves))]
             return jax.core.eval_jaxpr(closed.jaxpr, consts, *leaves), echoes
 
-        if _can_be_inlined(closed):
+        if _can_be_inlined(closed) and (has_options or not _calls_a_library(closed)):
             marks = {"xla_cpu_small_call": "true", "inlineable": "false"}
             # XLA would move a constant argument into the kernel, and so leave it unread.
             inputs = jax.lax.optimization_barrier(inputs)
@@ -137,3 +142,9 @@ def _can_be_inlined(program: Any) -> bool:
     arrays = {id(each): each.nbytes for each in constants(program) if np.ndim(each)}
     is_light = sum(arrays.values()) <= MOST_CONSTANT_BYTES
     return is_light and primitives.issubset(_INLINE_PRIMITIVES.split())
+
+
+def _calls_a_library(program: Any) -> bool:
+    reductions = [each for each in equations(program) if each.primitive.name.startswith("reduce")]
+    operands = [each.invars[0].aval for each in reductions]
+    return any(each.size >= _FEWEST_FOR_A_LIBRARY and each.dtype.kind == "f" for each in operands)

@@ -97,6 +97,12 @@ def test_a_chain_is_the_same_under_any_transformation(triangle, batched):
     assert_allclose(jax.jit(lambda: run(7))(), run(jax.random.key(7)), atol=1e-6)
 
 
+def test_a_large_reduction_in_the_step_compiles(square):
+    """XLA gives it to a library, which a step that is one CPU kernel could not call."""
+    chain = mx.annealing.build_kernel(square, 4096, algorithm=2).run(0, 10)
+    assert chain.delta == pytest.approx(mx.score(square, chain.points).delta, rel=1e-5)
+
+
 def test_other_keys_and_no_steps(square):
     kernel = mx.annealing.build_kernel(square, 5)
     run = jax.jit(lambda key: kernel.run(key, 0).points)

@@ -34,6 +34,9 @@ def pytest_configure(config):
         folder = tempfile.TemporaryDirectory()
         config.add_cleanup(folder.cleanup)
         os.environ["JAX_COMPILATION_CACHE_DIR"] = folder.name
+        # The package remembers there what it has written. Matplotlib keeps its list of fonts.
+        os.environ.setdefault("MPLCONFIGDIR", matplotlib.get_cachedir())
+        os.environ["XDG_CACHE_HOME"] = os.path.join(folder.name, "user")
         os.environ["JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS"] = str(WORTH_CACHING)
         # The workers fill the cores already, so more threads would only wait on each other.
         os.environ.setdefault("OMP_NUM_THREADS", "1")

@@ -27,11 +27,17 @@ DAMAGE = (
 
 
 def write_archive(
-    path: PathLike, kind: str, version: int, header: Mapping[str, Any], arrays: Mapping[str, Any]
+    path: PathLike,
+    kind: str,
+    version: int,
+    header: Mapping[str, Any],
+    arrays: Mapping[str, Any],
+    *,
+    is_internal: bool = False,
 ) -> None:
     """Save `arrays` and a JSON `header` atomically, labelled with their kind and version."""
     label = json.dumps({"format": f"maximin_jax.{kind}", "version": version, **header})
-    with atomic_write(path) as stream:
+    with atomic_write(path, is_internal=is_internal) as stream:
         np.savez(stream, allow_pickle=False, header=np.array(label), **arrays)
 
 

@@ -1,12 +1,18 @@
-"""Writing a file so that a reader sees the old content or the new, never a part."""
+"""Writing a file so that a reader sees the old content or the new, never a part.
+
+Every output goes through `atomic_write`, which alone decides whether the old content may go.
+"""
 
 import os
 import secrets
 import shutil
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
+
+from maximin_jax.io import authorship
 
 PathLike = str | os.PathLike[str]
 
@@ -41,8 +47,12 @@ def sqlite_header(path: PathLike) -> bytes:
 
 
 @contextmanager
-def atomic_write(path: PathLike) -> Iterator[BinaryIO]:
-    """Open a temporary file that replaces `path` if the block ends without an error."""
+def atomic_write(path: PathLike, *, is_internal: bool = False) -> Iterator[BinaryIO]:
+    """Open a temporary file that replaces `path` if the block ends without an error.
+
+    A file that a user has made or changed is kept under another name. One that `is_internal`, such
+    as a checkpoint that has been read and found to be this run's, is simply replaced.
+    """
     check_writable(path)
     target = Path(path).resolve()
     temporary = _sibling(target)
@@ -51,11 +61,20 @@ def atomic_write(path: PathLike) -> Iterator[BinaryIO]:
             yield stream
             stream.flush()
             os.fsync(stream.fileno())
+        written = None if is_internal else authorship.content_hash(temporary)
+        kept = written and authorship.keep_users_work(target, written)
         if target.exists():
             shutil.copymode(target, temporary)
         temporary.replace(target)
     finally:
         temporary.unlink(missing_ok=True)
+    if written:
+        authorship.remember(target, written)
+    if kept:
+        warnings.warn(
+            f"{path} held something that maximin_jax did not write, which is kept as {kept}.",
+            stacklevel=1,
+        )
 
 
 def _sibling(target: Path) -> Path:

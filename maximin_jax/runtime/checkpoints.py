@@ -75,7 +75,8 @@ class Checkpoint:
         if jax.process_index() != 0:
             self._due = math.inf  # The host that writes keeps the time.
             return
-        write_archive(self._path, "checkpoint", FORMAT_VERSION, {"problem": self._problem}, arrays)
+        header = {"problem": self._problem}
+        write_archive(self._path, "checkpoint", FORMAT_VERSION, header, arrays, is_internal=True)
         # Saving takes at most a fiftieth of the run.
         self._due = time.monotonic() + max(_SHORTEST_INTERVAL, 50 * (time.monotonic() - began))
 

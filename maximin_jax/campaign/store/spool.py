@@ -70,7 +70,7 @@ class Spool:
         path = self.folder / f"{run.number:04d}-{secrets.token_hex(4)}.json"
         try:
             self.folder.mkdir(exist_ok=True)
-            with atomic_write(path) as stream:
+            with atomic_write(path, is_internal=True) as stream:
                 stream.write(content.encode())
         except (OSError, ValueError):
             return None

@@ -1,5 +1,6 @@
 """The campaign: choose runs, make them, learn where they fail, fit, and repeat."""
 
+import copy
 import dataclasses
 import warnings
 from collections.abc import Callable, Iterable
@@ -112,8 +113,13 @@ class Campaign:
             ['ok', 'ok', 'failed', 'ok']
         """
         count = check_count("n", n, 1, MOST_RUNS)
+        earlier_goal = self.goal
         self._aim(aiming.next_goal(self._ledger(), goal))
-        runs = planning.give_out(self._book, self._models, count)
+        try:
+            runs = planning.give_out(self._book, self._models, count)
+        except BaseException:
+            self._aim(earlier_goal)
+            raise
         return self._ledger().inputs(runs)
 
     def tell(
@@ -369,7 +375,9 @@ class Campaign:
         Raises:
             ValueError: Until runs have worked at two points.
         """
-        return self._models.surrogate(self._ledger())
+        model = self._models.surrogate(self._ledger())
+        # A copy, which the caller may update. A domain never changes, and may be dear to copy.
+        return copy.deepcopy(model, {id(model.domain): model.domain})
 
     @property
     def working_domain(self) -> Domain:

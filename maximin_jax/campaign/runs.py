@@ -30,6 +30,8 @@ class Outcome:
     # Of a program that ended well: the responses that it never named, and the names that it gave.
     unnamed: Sequence[str] = field(default=(), compare=False)
     named: Sequence[str] = field(default=(), compare=False)
+    # The files that all runs are given, and that changed while this one was made.
+    changed_files: Sequence[str] = field(default=(), compare=False)
 
     @classmethod
     def of(cls, outputs: Mapping[str, float], seconds: float = math.nan) -> "Outcome":
@@ -77,13 +79,15 @@ class Run:
     def usable_values(self) -> dict[str, float]:
         """What a model may learn from it.
 
-        A run that failed to give some outputs is trusted with the others. One that has them all
-        can only have been told as failed, so its numbers are the trouble.
+        A run that only failed to give some outputs is trusted with the others. If it failed for any
+        other reason, its numbers may be the trouble.
         """
         if self.outcome is None or self.excluded is not None:
             return {}
-        values = self.outcome.values
-        return {} if self.outcome.reason and len(values) == len(self.outcome.outputs) else values
+        reason, values = self.outcome.reason, self.outcome.values
+        lacks_some = len(values) < len(self.outcome.outputs)
+        only_lacks_some = lacks_some and reason.startswith((NO_NUMBER, INFINITE, NO_VALUE))
+        return values if not reason or only_lacks_some else {}
 
     def is_part_of(self, later: "Run") -> bool:
         """Whether `later` still says all that this does."""

@@ -6,6 +6,7 @@ import warnings
 from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
 from contextlib import closing, suppress
 from dataclasses import replace
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -147,7 +148,9 @@ class Session:
 
     def _start(self, run: Run, point: Point) -> None:
         def keep(outcome: Outcome) -> None:
-            self._spool.save(replace(run, outcome=outcome))
+            names = ", ".join(Path(each).name for each in outcome.changed_files)
+            excluded = f"{names}, which all runs share, changed meanwhile" if names else None
+            self._spool.save(replace(run, outcome=outcome, excluded=excluded))
 
         self._under_way[self._pool.submit(run.number, point, keep)] = run.number
 
@@ -172,7 +175,16 @@ class Session:
         if not self._under_way:  # Another process holds the last runs, or the file.
             time.sleep(_SECONDS_BETWEEN_LOOKS)
         for future in wait(self._under_way, _SECONDS_BETWEEN_LOOKS, FIRST_COMPLETED).done:
-            self._watch.see(self._under_way.pop(future), future.result())
+            number, outcome = self._under_way.pop(future), future.result()
+            if outcome.changed_files:
+                raise ValueError(
+                    f"{outcome.changed_files[0]} changed during run {number}. Every run is given "
+                    "that file, so one may read another's result. Give each run its own: name a "
+                    "file that does not exist where you start, or make it a template. The runs "
+                    "that saw a change are stored as excluded; retry them, or include them if they "
+                    "are sound."
+                )
+            self._watch.see(number, outcome)
 
     def _explain_a_pause(self) -> None:
         if not (suspects := self._watch.suspects()) or not self._under_way:

@@ -14,12 +14,15 @@ from maximin_jax.cli.outputs import check_outputs, emit_plot
 from maximin_jax.cli.settings import given
 from maximin_jax.cli.suspects import warn_of_suspects
 from maximin_jax.domains.variables import MAX_VARIABLES
+from maximin_jax.io.cells import fold
 from maximin_jax.io.columns import add_categories, choose_inputs
+from maximin_jax.io.names import matches
 from maximin_jax.io.reader import peek, read_table
 from maximin_jax.io.table import Table
 from maximin_jax.kriging import limits
 
 _KRIGING_OPTIONS = "kernel", "trend", "nugget"
+_BAD_STATUSES = "failed", "fail", "excluded"
 
 
 def run(options: Namespace) -> int:
@@ -36,6 +39,7 @@ def run(options: Namespace) -> int:
     table = read_table(options.runs, [*variables, *named, *others], listed)
     choice = choose_inputs(table, named or variables, others)
     _check_limits(table, choice.names, responses, is_auto)
+    table = _without_bad_runs(table)
     finished = _finished(table, responses, is_auto)
     if not len(finished.rows):
         wanted = " and ".join(responses)
@@ -110,6 +114,16 @@ def _check_limits(
             limits.check_surrogate_runs(len(top.rows), is_all=False)
         else:
             limits.check_run_count(len(top.numbers(inputs).drop_duplicates()), is_all=False)
+
+
+def _without_bad_runs(table: Table) -> Table:
+    """A campaign's table keeps the numbers of its failed and excluded runs, beside their status."""
+    columns = table.cells[:, matches("status", table.names)]
+    is_bad = np.array([any(fold(cell) in _BAD_STATUSES for cell in row) for row in columns], bool)
+    if is_bad.any():
+        rows = list_rows(table.rows[is_bad])
+        warnings.warn(f"{table.path}: skipped {rows}, as failed or excluded.", stacklevel=1)
+    return table.take(~is_bad)
 
 
 def _finished(table: Table, responses: Sequence[str], allow_gaps: bool) -> Table:

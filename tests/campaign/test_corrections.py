@@ -123,16 +123,18 @@ def test_a_missing_input_stays_as_asked_with_a_warning():
     assert list(campaign.runs.temp) == [100, 24.3]
 
 
-def test_rounding_is_forgiven_and_coarse_rounding_is_pointed_out():
-    campaign = with_runs(OVEN, ASKED, ASKED)
-    campaign.tell({"run": 1, "temp": 24, "y": 1})
-    with pytest.warns(UserWarning, match="rounded by over 1%"):
-        campaign.tell({"run": 2, "dose": 1, "y": 2})
-    assert_array_equal(campaign.runs[["temp", "dose"]], [ASKED[:2]] * 2)
-    with pytest.raises(ValueError, match=r"and a result; .* replace=True"):
-        campaign.tell({"run": 2, "dose": 1, "y": 2}, as_made=True)
-    campaign.tell({"run": 2, "dose": 1, "y": 2}, as_made=True, replace=True)
-    assert list(campaign.runs.dose) == [0.97, 1]
+def test_a_run_is_stored_at_the_inputs_that_are_told():
+    campaign = with_runs(OVEN, ASKED, ASKED, ASKED)
+    table = {"run": [1, 2, 3], "temp": [24, NAN, np.float32(24.3)], "dose": [NAN, 1, NAN], "y": 1}
+    for _ in range(2):
+        campaign.tell(table)
+        assert_array_equal(campaign.runs[["temp", "dose"]], [[24, 0.97], [24.3, 1], ASKED[:2]])
+
+    # Only a correction moves a run that has its result.
+    campaign.tell({"run": 3, "temp": 24, "y": 1, "z": 5})
+    assert (campaign.runs.temp[2], campaign.runs.z[2]) == (24.3, 5)
+    campaign.tell({"run": 3, "temp": 24, "y": 1}, replace=True)
+    assert campaign.runs.temp[2] == 24 and campaign.history.temp.iloc[-1] == 24.3
 
 
 def test_version_1_is_migrated_with_the_first_change_or_not_at_all(tmp_path, monkeypatch):

@@ -2,6 +2,7 @@
 
 import concurrent.futures
 import multiprocessing
+import secrets
 import threading
 from collections.abc import Mapping
 from concurrent.futures import BrokenExecutor, CancelledError, Executor
@@ -35,7 +36,8 @@ class Delegate:
 
     def _attempt(self, number: int, point: Point) -> Outcome | None:
         """None if the worker was lost."""
-        future, ended = self._executor.submit(self._job, number, point), threading.Event()
+        future = self._executor.submit(_make, self._job, number, point, secrets.token_hex(16))
+        ended = threading.Event()
         future.add_done_callback(lambda _: ended.set())
         try:
             while not ended.wait(SECONDS_BETWEEN_LOOKS):
@@ -54,6 +56,11 @@ class Delegate:
             raise
         finally:
             future.cancel()
+
+
+def _make(job: Job, number: int, point: Point, _attempt: str) -> Outcome:
+    """Dask answers a call that it has seen from its cache, so each attempt has its own token."""
+    return job(number, point)
 
 
 @dataclass(frozen=True)

@@ -2,6 +2,7 @@
 
 import faulthandler
 import os
+import random
 import signal
 import subprocess
 import sys
@@ -134,6 +135,7 @@ def _serve(pipe: Connection, campaign: int) -> None:
 
 
 def _answer(job: Any, number: int, point: Point) -> Outcome | Exception:
+    _seed_global_generators(number)
     try:
         return job(number, point)
     except Exception as error:
@@ -141,3 +143,10 @@ def _answer(job: Any, number: int, point: Point) -> Outcome | Exception:
     finally:
         for stream in filter(None, (sys.stdout, sys.stderr)):
             stream.flush()  # This process will be killed, not asked to leave.
+
+
+def _seed_global_generators(number: int) -> None:
+    """A module that seeds them as it is imported would give every worker the same numbers."""
+    random.seed(number)
+    if numpy := sys.modules.get("numpy"):
+        numpy.random.seed(number)

@@ -15,6 +15,7 @@ from pathlib import Path
 
 from maximin_jax.campaign.runner import printout, results
 from maximin_jax.campaign.runner.command import Command, listed
+from maximin_jax.campaign.runner.shared_files import SharedFiles
 from maximin_jax.campaign.runner.slots import Slots, Values
 from maximin_jax.campaign.runner.templates import Templates, read_text, write_text
 from maximin_jax.campaign.runner.words import Words
@@ -60,13 +61,16 @@ class Program:
         start = time.perf_counter()
         words = self._prepare(folder, values)
         _write_receipt(folder, point)
+        shared = SharedFiles(self._words.common_arguments(words), folder)
         status = self._start(words, folder)
         seconds = time.perf_counter() - start
         _write_receipt(folder, point, status=status, seconds=seconds)
         outcome = Outcome({}, _ending(status, folder)) if status else self._read(folder, values)
         if outcome.reason and shutil.disk_usage(folder).free < _FULL_DISK_BYTES:
             raise OSError(f"The disk of {folder} is full; make room, then go on")
-        return replace(outcome, seconds=seconds, detail=_detail(folder) if outcome.reason else "")
+        detail = _detail(folder) if outcome.reason else ""
+        changed_files = list(map(str, shared.changed()))
+        return replace(outcome, seconds=seconds, detail=detail, changed_files=changed_files)
 
     def read_again(self, run: Run, point: Point) -> Outcome | None:
         """The responses in the files of a finished run, if they are its own and it ended well."""

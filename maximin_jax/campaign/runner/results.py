@@ -31,9 +31,9 @@ class Reading(NamedTuple):
 
 
 def read_output(path: Path, responses: Sequence[str]) -> Reading:
-    """Standard output. A lone result may be its last line."""
-    reading = _lone_number(printout.last_lines(path), responses)
-    return reading or _from_pairs(printout.lines_of(path), responses, " in the output")
+    """Standard output. A lone result that is not given by its name may be the last line."""
+    named = _from_pairs(printout.lines_of(path), responses, " in the output")
+    return named if named.values else _lone_number(printout.last_lines(path), responses) or named
 
 
 def read_file(folder: Path, name: str, responses: Sequence[str]) -> Reading:
@@ -80,9 +80,14 @@ def outcome_of(readings: Sequence[Reading], responses: Sequence[str]) -> Outcome
 
 
 def _lone_number(lines: Sequence[str], responses: Sequence[str]) -> Reading | None:
-    if len(responses) == 1 and lines and printout.NUMBER.fullmatch(lines[-1]):
-        return Reading({responses[0]: _number(responses[0], lines[-1])}, [], "")
-    return None
+    if len(responses) != 1 or not lines or not printout.NUMBER.fullmatch(lines[-1]):
+        return None
+    (name,) = responses
+    # After "wear: 101.0", a last line of 42 is some other quantity.
+    stated = re.compile(rf"{re.escape(name)}[\s:]+({printout.NUMBER.pattern})", re.IGNORECASE)
+    if any(stated.match(line) for line in lines):
+        return None
+    return Reading({name: _number(name, lines[-1])}, [], "")
 
 
 def _from_pairs(lines: Any, responses: Sequence[str], lack: str) -> Reading:

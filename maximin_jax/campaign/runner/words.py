@@ -37,6 +37,13 @@ class Words:
         rest = [self._word(word, values, folder, results) for word in arguments]
         return [first or self._word(program, values, folder, results), *rest]
 
+    def common_arguments(self, words: list[str]) -> list[str]:
+        """Those of a run's `words` that follow the program, and are the same in every run."""
+        pairs = zip(self.unfilled[1:], words[1:], strict=True)
+        return [
+            word for raw, word in pairs if not self._slots.pattern.search(raw.replace("{here}", ""))
+        ]
+
     def _word(self, word: str, values: Values, folder: Path, results: Collection[Path]) -> str:
         """If it names a file where the campaign started, it still does. A value is never a path."""
         masked = self._slots.pattern.sub(lambda slot: "\0" * len(slot[0]), word)

@@ -20,6 +20,23 @@ PATIENCE = 60.0
 _TURN = 0.1
 
 
+# One handle for each open file in this process, since closing any would drop SQLite's locks on it.
+_HANDLES: "weakref.WeakValueDictionary[tuple[int, int], _Handle]" = weakref.WeakValueDictionary()
+
+
+class _Handle:
+    """A file that can still be read once it has lost its name."""
+
+    def __init__(self, location: Path) -> None:
+        self._descriptor = os.open(location, os.O_RDONLY)
+        weakref.finalize(self, os.close, self._descriptor)
+
+    def read(self) -> bytes:
+        with open(self._descriptor, "rb", closefd=False) as stream:
+            stream.seek(0)
+            return stream.read()
+
+
 class LockedError(OSError):
     """Another program held the file for too long."""
 
@@ -67,16 +84,20 @@ class Database:
 
     def _connect(self) -> None:
         self.location = None if self.path is None else Path(self.path).absolute()
-        self._connection = sqlite3.connect(
-            self.location or ":memory:",
-            timeout=_TURN,
-            isolation_level=None,
-            check_same_thread=False,
-        )
-        weakref.finalize(self, self._connection.close)
-        self._connection.row_factory = sqlite3.Row
-        self._connection.execute("PRAGMA trusted_schema = OFF")
+        self._connection, self._is_snapshot = self._opened(self.location), False
         self._identity = self._file_identity()
+        if self.location is not None and self._identity is not None:
+            self._handle = _HANDLES.get(self._identity) or _Handle(self.location)
+            _HANDLES[self._identity] = self._handle
+
+    def _opened(self, location: Path | None) -> sqlite3.Connection:
+        connection = sqlite3.connect(
+            location or ":memory:", timeout=_TURN, isolation_level=None, check_same_thread=False
+        )
+        weakref.finalize(self, connection.close)
+        connection.row_factory = sqlite3.Row
+        connection.execute("PRAGMA trusted_schema = OFF")
+        return connection
 
     @contextmanager
     def _transaction(self, is_change: bool) -> Iterator[None]:
@@ -102,8 +123,7 @@ class Database:
     def _begin(self, is_change: bool) -> bool:
         """Take the whole lock at once, so that no later statement has to wait."""
         try:
-            if is_change and self._file_identity() != self._identity:
-                self._rescue()
+            self._follow_the_file(is_change)
             self._connection.execute("BEGIN EXCLUSIVE" if is_change else "BEGIN")
             self._connection.execute("PRAGMA schema_version")
         except sqlite3.OperationalError as error:
@@ -111,6 +131,21 @@ class Database:
                 raise
             return False
         return True
+
+    def _follow_the_file(self, is_change: bool) -> None:
+        """Never let SQLite touch a file that has lost its name.
+
+        It would take the journal of a new file under that name for its own, and play it back into
+        the old one (sqlite.org/howtocorrupt.html, 2.5). So the old one is read from a snapshot.
+        """
+        has_its_name = self._file_identity() == self._identity
+        if has_its_name and self._is_snapshot:
+            self._connection, self._is_snapshot = self._opened(self.location), False
+        if not has_its_name and not self._is_snapshot:
+            self._connection, self._is_snapshot = self._opened(None), True
+            self._connection.deserialize(self._handle.read())
+        if not has_its_name and is_change:
+            self._rescue()
 
     def _file_identity(self) -> tuple[int, int] | None:
         with suppress(FileNotFoundError, NotADirectoryError):
@@ -120,7 +155,7 @@ class Database:
         return None
 
     def _rescue(self) -> None:
-        """The open connection still reads a file that has lost its name, so copy it and go on."""
+        """Write the snapshot of a file that has lost its name to a new one, and go on there."""
         assert self.location is not None
         folder = next(each for each in self.location.parents if each.is_dir())
         handle, copy = tempfile.mkstemp(

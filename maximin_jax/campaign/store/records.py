@@ -139,7 +139,8 @@ class Store:
         """
         with self.changing():
             stored = self.run(made.number)
-            finished = replace(stored, point=made.point, outcome=made.outcome)
+            excluded = stored.excluded or made.excluded
+            finished = replace(stored, point=made.point, outcome=made.outcome, excluded=excluded)
             if stored.outcome is None:
                 self.put([finished])
             elif not finished.is_part_of(stored):

@@ -15,11 +15,6 @@ _FOREIGN = (
     "The run numbers in {} are not this campaign's, so those rows were stored by their inputs, as "
     "runs made elsewhere."
 )
-_COARSE = (
-    "The inputs in {} are rounded by over 1% of their range, and the results were stored at the "
-    "asked inputs. If the runs were made as the table has them, tell it again with as_made=True "
-    "and replace=True."
-)
 _BLANK = (
     "The empty cells in {} left the stored values as they were. To remove a value, also give its "
     "row the status failed."
@@ -35,6 +30,7 @@ class Changes:
         self, ledger: Ledger, rows: list[Row], overwrite: bool, as_made: bool, repeats: bool
     ) -> None:
         self._ledger, self._overwrite, self._as_made = ledger, overwrite, as_made
+        self._repeats = repeats
         self._runs = {run.number: run for run in ledger.runs}
         self._rows_of: dict[int, list[Row]] = defaultdict(list)
         self._noted: dict[str, list[int]] = defaultdict(list)
@@ -42,7 +38,7 @@ class Changes:
         own = rows if as_made else matching.without_foreign_numbers(ledger, rows)
         self._check_outputs(own)
         placed = list(map(self._placed, own))
-        numbers = self._numbers(placed, repeats)
+        numbers = self._numbers(placed)
         has_chosen = any(run.origin != "tell" for run in ledger.runs)
         for given, row in zip(rows, placed, strict=True):
             if row.position not in numbers and row.number != given.number and has_chosen:
@@ -101,13 +97,13 @@ class Changes:
                 f"{self._difference(run, row, agrees)}. If that run was made so, store it with "
                 "as_made=True; if the table is another campaign's, leave out the column run"
             )
-        if not rounding.is_slightly_off(domain, row.point, asked).all():
-            self._noted[_COARSE].append(row.position)
-        return row._replace(point=asked)
+        may_move = run.outcome is None or self._overwrite or self._repeats
+        made = rounding.as_made(domain, row.point, asked) if may_move else asked
+        return row._replace(point=domain.read("results", [made])[0])
 
-    def _numbers(self, rows: list[Row], repeats: bool) -> dict[int, int]:
+    def _numbers(self, rows: list[Row]) -> dict[int, int]:
         """The run of each row, by position. A row that gets none is a new run."""
-        named = {row.position: row.number for row in rows if row.number and not repeats}
+        named = {row.position: row.number for row in rows if row.number and not self._repeats}
         finished_at: dict[tuple[float, ...], list[Run]] = defaultdict(list)
         for run in self._ledger.runs:
             finished_at[run.point] += [run] if run.outcome else []
@@ -120,12 +116,15 @@ class Changes:
 
         others = [row for row in rows if row.position not in named]
         options = {row.position: choices(row) for row in others}
-        return named | matching.assign(others, options, set(named.values()), repeats)
+        return named | matching.assign(others, options, set(named.values()), self._repeats)
 
     def _tell(self, row: Row, number: int | None) -> None:
         point = tuple(row.point.tolist())
         run = self._runs[number] if number else Run(len(self._runs) + 1, point, "tell")
         earlier = self._rows_of[run.number]
+        if row.number is None and run.outcome is None:
+            made = rounding.as_made(self._ledger.domain, row.point, np.array(run.point))
+            run = replace(run, point=tuple(made.tolist()))
         if row.number is not None and run.point != point:
             if earlier or (run.outcome and not self._overwrite):
                 raise row.refusal(

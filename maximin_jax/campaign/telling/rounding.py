@@ -13,10 +13,12 @@ from maximin_jax.domains.variables import Continuous
 _SLIGHT, _COARSE = 0.01, 0.05
 # A row that names no run stands for one only within both its last digit and this share.
 _SAME = 0.0005
+# Less than this is lost to float32 or to a format such as %g, and says nothing of the run.
+_UNNOTICED = 1e-6
 _FLOAT_ERROR = 1e-14
 
 
-def is_slightly_off(domain: Domain, told: np.ndarray, asked: np.ndarray) -> np.ndarray:
+def _is_slightly_off(domain: Domain, told: np.ndarray, asked: np.ndarray) -> np.ndarray:
     """For each variable, whether the told value is missing or as good as the asked one."""
     gaps = _gaps(domain, told, asked)
     # The next level is another setting, however near it lies.
@@ -29,7 +31,14 @@ def agreement(domain: Domain, told: np.ndarray, point: Sequence[float]) -> np.nd
     """For each variable, whether the told value is slightly off, or is rounded and still near."""
     asked = np.array(point)
     allowed = np.minimum(_half_digits(told), _COARSE * _ranges(domain, asked))
-    return is_slightly_off(domain, told, asked) | (_gaps(domain, told, asked) <= allowed)
+    return _is_slightly_off(domain, told, asked) | (_gaps(domain, told, asked) <= allowed)
+
+
+def as_made(domain: Domain, told: np.ndarray, asked: np.ndarray) -> np.ndarray:
+    """The inputs of a run whose told values agree with the asked ones. A level stays that level."""
+    is_continuous = np.array([isinstance(each, Continuous) for each in domain.variables])
+    differs = _gaps(domain, told, asked) > _UNNOTICED * _ranges(domain, asked)
+    return np.where(is_continuous & differs, told, asked)
 
 
 def stands_for(

@@ -98,6 +98,8 @@ def _outcome(
         return (replace(outcome, reason="") if worked or outcome.values else outcome), worked
     # A reason that only lists blanks gives way when they are filled in, and this one must not.
     is_only_blank = outcome.reason in ("", NO_NUMBER) and not any("nan" in each for each in spoiled)
+    # If no cell explains a failure, then the numbers beside its blanks are only left over.
+    is_only_blank |= not spoiled and outcome.reason.startswith(NO_NUMBER)
     reason = reason or (_TOLD_AS_FAILED if is_only_blank else outcome.reason)
     return replace(outcome, reason=reason), False
 

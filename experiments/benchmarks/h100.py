@@ -50,7 +50,7 @@ def compile_for_h100(function, *arguments, **options):
     """The compiled program, for arrays or their shapes. `options` are those of `jax.jit`."""
     jax.devices()  # This loads the plugin.
     topology = topologies.get_topology_desc("h100", "cuda", target_config=TARGET, topology="1x1x1")
-    card = jax.sharding.SingleDeviceSharding(topology.devices[0])
+    card = jax.sharding.make_single_device_sharding(topology.devices[0])
     shapes = jax.tree.map(
         lambda leaf: jax.ShapeDtypeStruct(leaf.shape, leaf.dtype, sharding=card), arguments
     )

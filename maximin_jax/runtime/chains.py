@@ -10,7 +10,7 @@ from typing import Any
 import jax
 import numpy as np
 from jax.experimental.multihost_utils import process_allgather
-from jax.sharding import Mesh, NamedSharding, PartitionSpec, Sharding, SingleDeviceSharding
+from jax.sharding import Mesh, NamedSharding, PartitionSpec, Sharding
 
 from maximin_jax.runtime import devices
 from maximin_jax.runtime.fusion import FOR_ONE_KERNEL, FOR_ONE_THREAD, as_one_kernel
@@ -101,7 +101,7 @@ class Layout:
     def sharding(self, *axes: str) -> Sharding:
         """That of a batch for the axis "chains", and of shared arrays for none."""
         if self.mesh.size == 1:
-            return SingleDeviceSharding(self.mesh.devices[0])
+            return jax.sharding.make_single_device_sharding(self.mesh.devices[0])
         return NamedSharding(self.mesh, PartitionSpec(*axes))
 
     def _placed(self, tree: Any, *axes: str) -> Any:

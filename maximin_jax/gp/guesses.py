@@ -37,8 +37,9 @@ _PROBES = (
     Probe(least_share=np.log(1e-2)),
     # On smooth data a long ridge leads to ever longer length scales.
     *(Probe(power=each) for each in (1.3, 1.6)),
-    # What looks like roughness on a few runs may be ripples that more of them resolve.
-    *(Probe(roughness=SMOOTH, shortness=each) for each in (0.7, 0.9)),
+    # What looks like roughness on a few runs may be ripples that more of them resolve. The
+    # likelihood then has a narrow peak, so these lie close together.
+    *(Probe(roughness=SMOOTH, shortness=each) for each in np.linspace(0.7, 0.9, 5)),
 )
 
 

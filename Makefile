@@ -6,7 +6,7 @@ INSTALL := $(BIN)/pip install --quiet --constraint constraints.txt
 # JAX's CUDA plugin compiles for a GPU that is not there. It stays out of .venv, where JAX would load it.
 FOR_H100 := JAX_PLATFORMS=cpu PYTHONPATH=build/cuda
 
-.PHONY: demo test test-all test-h100 test-newest benchmark-gpu lint docs constraints
+.PHONY: demo test test-slow test-h100 test-newest benchmark-gpu lint docs constraints
 
 demo: .venv/installed
 	mkdir -p demo
@@ -19,8 +19,8 @@ demo: .venv/installed
 test: .venv/installed-for-tests
 	$(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal -m "not slow and not h100"
 
-test-all: .venv/installed-for-tests
-	$(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal
+test-slow: .venv/installed-for-tests
+	$(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal -m slow
 
 test-h100: .venv/installed-for-tests build/cuda/installed
 	$(FOR_H100) $(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal -m h100 tests

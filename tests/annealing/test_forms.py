@@ -81,7 +81,7 @@ def assert_steps_agree(shape, algorithm, batched, seed, t0):
 
 @pytest.mark.parametrize("batched", [False, True])
 @pytest.mark.parametrize("algorithm", [1, 2, 3])
-@pytest.mark.parametrize("shape", DOMAINS)
+@pytest.mark.parametrize("shape", [pytest.param("box", marks=pytest.mark.slow), "curved", "grid"])
 @settings(max_examples=8)
 @given(seed=st.integers(0, 2**31), t0=st.sampled_from([0.05, 0.5, 5, 50]))
 def test_a_fast_step_does_what_the_plain_one_does(shape, algorithm, batched, seed, t0):
@@ -146,6 +146,7 @@ def test_selection_follows_the_weights(options):
     assert stats.chisquare(np.bincount(drawn), len(keys) * weights / weights.sum()).pvalue > 1e-4
 
 
+@pytest.mark.slow
 def test_both_fast_forms_anneal_alike(triangle):
     looped, batched = (
         mx.anneal(triangle, 40, steps=3000, chains=200, batched=choice) for choice in (False, True)
@@ -156,7 +157,8 @@ def test_both_fast_forms_anneal_alike(triangle):
     assert (batched.points[..., 0] > batched.points[..., 1]).all()
 
 
-@pytest.mark.parametrize("algorithm", [1, pytest.param(2, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("algorithm", [1, 2])
+@pytest.mark.slow
 def test_calls_that_wait_leave_no_visible_bias(square, algorithm):
     """Eight points start from exact draws of the Gibbs measure, and are read after 80 calls."""
     rng, beta = np.random.default_rng(0), 8.0

@@ -50,7 +50,7 @@ def gibbs_draws(shape):
 
 
 @pytest.mark.parametrize("form", FORMS)
-@pytest.mark.parametrize("shape", ["square", "triangle"])
+@pytest.mark.parametrize("shape", [pytest.param("square", marks=pytest.mark.slow), "triangle"])
 @pytest.mark.parametrize("algorithm", [1, 2, 3])
 def test_only_algorithms_1_and_2_keep_the_gibbs_measure(shape, algorithm, form, request):
     """Chains start from exact draws of three points, so any drift of the mean δ is bias."""

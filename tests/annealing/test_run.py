@@ -83,6 +83,7 @@ def test_a_point_that_only_float32_accepts_is_moved_inside():
 
 
 @pytest.mark.parametrize("batched", [False, True])
+@pytest.mark.slow
 def test_a_chain_is_the_same_under_any_transformation(triangle, batched):
     kernel = mx.annealing.build_kernel(triangle, 5, batched=batched)
     keys = jax.random.split(jax.random.key(0), (2, 2))
@@ -112,6 +113,7 @@ def test_other_keys_and_no_steps(square):
 
 
 @pytest.mark.parametrize("dtype", ["float32", "float64"])
+@pytest.mark.slow
 def test_in_64_bit_mode(triangle, dtype):
     with jax.enable_x64(True):
         chains = chains_of(mx.annealing.build_kernel(triangle, 6, algorithm=1, dtype=dtype), 9999)
@@ -142,6 +144,7 @@ mx.gp.predict(mx.gp.fit(points, points.sum(axis=1)), points)
 """
 
 
+@pytest.mark.slow
 def test_annealing_and_gp_need_only_jaxs_usual_stack():
     absent = """
         cloudpickle contourpy loky matplotlib openpyxl pandas platformdirs psutil pyarrow

@@ -92,6 +92,7 @@ def test_extreme_bounds_lose_nothing(low, width):
     assert not jax.config.jax_enable_x64
 
 
+@pytest.mark.slow
 def test_thousands_of_chains_run_in_several_batches(square, monkeypatch):
     """Each chain is the same, whichever batch it is in."""
     monkeypatch.setattr("maximin_jax.runtime.devices.cores", lambda: 1)

@@ -114,7 +114,7 @@ def test_other_files_are_left_alone(square, tmp_path):
 def test_a_full_disk_stops_it_and_loses_nothing(
     square, tmp_path, threads, unguided, monkeypatch, has_room, complaint
 ):
-    def full(path):
+    def full(path, **options):
         raise OSError("No space left on device")
 
     def wordy(point):

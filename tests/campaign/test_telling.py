@@ -24,7 +24,7 @@ def test_rows_match_by_run_whatever_their_order_and_rounding(asked):
         campaign.tell(done)
     runs = campaign.runs
     assert list(runs) == ["run", "x1", "x2", "y", "status", "reason", "seconds"]
-    assert_frame_equal(runs[list(batch)], batch)
+    assert_frame_equal(runs[list(batch)], batch.round(2))
     assert_array_equal(runs.y, [1, np.nan, 3, np.nan])
     assert list(runs.status) == ["ok", "failed", "ok", "failed"]
 

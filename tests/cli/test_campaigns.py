@@ -49,7 +49,7 @@ def test_run_goes_on_and_other_commands_take_its_file(run, monkeypatch):
 def test_ask_and_tell_through_files(run):
     run(f"ask {SQUARE} --campaign c.db -n 3 -o todo.xlsx")
     assert "has no results" in run("tell todo.xlsx --campaign c.db", status=2).err
-    todo = pd.read_excel("todo.xlsx")
+    todo = pd.read_excel("todo.xlsx", engine="openpyxl")
     done = todo.round(2).assign(**{"yield": [1.5, "failed", 3], "operator": "A"}).astype(str)
     Path("done.csv").write_text(done.to_csv(sep=";", index=False).replace(".", ","))
     for _ in range(2):

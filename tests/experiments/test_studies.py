@@ -17,7 +17,7 @@ from experiments.benchmarks.records import beats_exactly
         pytest.param("benchmarks.replicates", "gp.fit, vmap", marks=pytest.mark.slow),
         ("prediction", "predict"),
         ("benchmarks.annealing", "ratio"),
-        ("benchmarks.gpu", "steps/s of 8 chains"),
+        pytest.param("benchmarks.gpu", "steps/s of 8 chains", marks=pytest.mark.slow),
         ("benchmarks.records", "within 1e-6"),
         ("benchmarks.peers", "maximin_jax"),
         ("benchmarks.sizes", "square/4"),

@@ -24,6 +24,7 @@ def test_fits_side_by_side_find_the_same_models(named_model, points, new):
     assert_allclose(batched.predict(new), named_model.predict(new), atol=1e-3)
 
 
+@pytest.mark.slow
 def test_fits_of_the_papers_size_go_side_by_side():
     """The plan is XLA's, and the room is the CPU's 1 GiB."""
     options = engine_options(mx.Kriging().get_params(), 8)

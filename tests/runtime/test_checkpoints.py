@@ -36,6 +36,7 @@ def stop_after(monkeypatch, checks, number=signal.SIGINT):
 
 
 @pytest.mark.parametrize("name", CALLS)
+@pytest.mark.slow
 def test_a_killed_run_resumes_bit_for_bit(name, triangle, tmp_path):
     (call, options), path = CALLS[name], tmp_path / "run.npz"
     script = (

@@ -36,7 +36,7 @@ class Delegate:
 
     def _attempt(self, number: int, point: Point) -> Outcome | None:
         """None if the worker was lost."""
-        future = self._executor.submit(_make, self._job, number, point, secrets.token_hex(16))
+        future = self._executor.submit(_Attempt(self._job, secrets.token_hex(16)), number, point)
         ended = threading.Event()
         future.add_done_callback(lambda _: ended.set())
         try:
@@ -58,9 +58,15 @@ class Delegate:
             future.cancel()
 
 
-def _make(job: Job, number: int, point: Point, _attempt: str) -> Outcome:
-    """Dask answers a call that it has seen from its cache, so each attempt has its own token."""
-    return job(number, point)
+@dataclass(frozen=True)
+class _Attempt:
+    """A job with a token of its own, since Dask answers a call that it has seen from its cache."""
+
+    job: Job
+    token: str
+
+    def __call__(self, number: int, point: Point) -> Outcome:
+        return self.job(number, point)
 
 
 @dataclass(frozen=True)

@@ -55,7 +55,7 @@ def test_ask_and_tell_through_files(run):
     for _ in range(2):
         assert "3 runs, 1 failed" in run("tell done.csv --campaign c.db").err
     runs = mx.Campaign.load("c.db").runs
-    assert_array_equal(runs[["x1", "x2"]], todo[["x1", "x2"]])
+    assert_array_equal(runs[["x1", "x2"]], todo[["x1", "x2"]].round(2))
     assert_array_equal(runs["yield"], [1.5, np.nan, 3])
 
     Path("again.csv").write_text("Run,Yield (g),status,reason\n2,2.5,ok,\n3,,failed,=cracked\n")

@@ -135,7 +135,7 @@ class Campaign:
                 row without a "run" may be one that was never asked for.
             replace: Let the cells of the table take the place of stored ones that differ. Other
                 cells stay, and `history` keeps the old values.
-            as_made: The runs were made at the table's inputs, which replace the asked ones.
+            as_made: Store the table's inputs even if they are far from the asked ones.
             repeats: A further result at a finished setting is a new run.
 
         Raises:

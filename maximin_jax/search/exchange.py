@@ -8,7 +8,6 @@ conflicts. Being made to move passes a conflict on until it meets some slack.
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, Int, UInt32
@@ -22,6 +21,7 @@ from maximin_jax.runtime.loops import (
     counted_loop,
     element,
     first,
+    map_rows,
     positions,
     smallest,
     update_if,
@@ -122,7 +122,7 @@ def _resolve_conflicts(shared: tuple[Int[Array, ""], Metric], menus: Menus) -> I
     def to_others(coordinates: Array, point: Array, index: Array) -> Array:
         return jnp.where(numbers == index, FAR, metric.along_rows(coordinates, point, jnp))
 
-    nearest = jax.lax.map(lambda i: smallest(to_others(start, element(start, i), i)), numbers)
+    nearest = map_rows(lambda i: smallest(to_others(start, element(start, i), i)), numbers)
 
     def record(walk: _Walk) -> _Walk:
         return walk._replace(

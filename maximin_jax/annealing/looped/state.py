@@ -11,6 +11,7 @@ from maximin_jax.annealing.ties import is_better, rounding, tie_distance
 from maximin_jax.runtime.fusion import computed_once
 from maximin_jax.runtime.loops import (
     closeness,
+    either,
     element,
     first,
     positions,
@@ -163,8 +164,7 @@ def _keep_best(state: State, changed: Bool[Array, ""]) -> State:
     def compare(best: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
         ties = _count_ties(state.coordinates, state.nearest, state.delta)
         wins = is_better(state.delta, ties, best[1], best[2])
-        current = state.coordinates, state.delta, ties
-        return jax.tree.map(lambda new, old: jnp.where(wins, new, old), current, best)
+        return either(wins, (state.coordinates, state.delta, ties), best)
 
     best = state.best_coordinates, state.best_delta, state.best_ties
     coordinates, delta, ties = when(changed & (state.delta >= best[1] - slack), compare, best)

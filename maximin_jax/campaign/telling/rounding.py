@@ -22,8 +22,7 @@ def _is_slightly_off(domain: Domain, told: np.ndarray, asked: np.ndarray) -> np.
     """For each variable, whether the told value is missing or as good as the asked one."""
     gaps = _gaps(domain, told, asked)
     # The next level is another setting, however near it lies.
-    is_continuous = np.array([isinstance(each, Continuous) for each in domain.variables])
-    allowed = np.where(is_continuous, np.inf, _half_digits(told))
+    allowed = np.where(_is_continuous(domain), np.inf, _half_digits(told))
     return ~(gaps > np.minimum(allowed, _SLIGHT * _ranges(domain, asked)))
 
 
@@ -36,9 +35,8 @@ def agreement(domain: Domain, told: np.ndarray, point: Sequence[float]) -> np.nd
 
 def as_made(domain: Domain, told: np.ndarray, asked: np.ndarray) -> np.ndarray:
     """The inputs of a run whose told values agree with the asked ones. A level stays that level."""
-    is_continuous = np.array([isinstance(each, Continuous) for each in domain.variables])
     differs = _gaps(domain, told, asked) > _UNNOTICED * _ranges(domain, asked)
-    return np.where(is_continuous & differs, told, asked)
+    return np.where(_is_continuous(domain) & differs, told, asked)
 
 
 def stands_for(
@@ -47,6 +45,10 @@ def stands_for(
     """For each of `points`, whether a row that names no run could mean it."""
     rounding = np.minimum(_half_digits(told, np.inf), _SAME * _ranges(domain, told))
     return (_gaps(domain, points, told) <= rounding * may_round[:, None]).all(axis=1)
+
+
+def _is_continuous(domain: Domain) -> np.ndarray:
+    return np.array([isinstance(each, Continuous) for each in domain.variables])
 
 
 def _gaps(domain: Domain, left: np.ndarray, right: np.ndarray) -> np.ndarray:

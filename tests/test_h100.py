@@ -53,6 +53,13 @@ def test_so_does_a_chunk_of_anneal(triangle, program_of):
     assert 3 < counts["kernels"] / kernels.stride(shared[0]) <= MOST_KERNELS[3]
 
 
+def test_a_chain_of_no_steps_compiles(square):
+    """The results of its step are never read, which XLA finds out only after JAX."""
+    kernel = mx.annealing.build_kernel(square, 5, batched=True)
+    compiled = h100.compile_for_h100(lambda key: kernel.run(key, 0).points, jax.random.key(0))
+    assert h100.count(compiled)["kernels"] < 10
+
+
 def test_20000_large_chains_need_at_most_three_times_their_state():
     compiled = launches.compiled_chains("8-D/400", 3, chains=20_000)
     assert 1 < launches.memory_over_state(compiled) <= 3

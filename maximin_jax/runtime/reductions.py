@@ -1,7 +1,11 @@
-"""Reductions that a GPU does in few kernels. It launches one for each, and for each gather."""
+"""Reductions that a GPU does in few kernels. It launches one for each, and for each gather.
+
+The function that a `lax.reduce` combines with must use `lax.select`, and not `jnp.where`. That one
+becomes a call, and XLA crashes on a reduction that holds a call if it finds the results unused.
+"""
 
 from collections.abc import Callable, Sequence
-from functools import reduce
+from functools import partial, reduce
 from typing import Any, NamedTuple
 
 import jax
@@ -11,7 +15,7 @@ from jaxtyping import Array, Float, Int
 
 from maximin_jax.runtime.devices import on_cpu
 from maximin_jax.runtime.fusion import stored
-from maximin_jax.runtime.loops import either, first, gather, positions, smallest
+from maximin_jax.runtime.loops import first, gather, positions, smallest
 
 # With more rows than this, the work or the compilation would cost more than a kernel does.
 _MOST_ROWS = 16
@@ -97,5 +101,6 @@ def _merged(ranking: list[Found], other: list[Found]) -> list[Found]:
             held = ranking[place]
             wins_tie = (entry.score == held.score) & (entry.position > held.position)
             is_lower = (entry.score < held.score) | wins_tie
-            ranking[place], entry = either(is_lower, (entry, held), (held, entry))
+            choose = partial(jax.lax.select, is_lower)
+            ranking[place], entry = jax.tree.map(choose, (entry, held), (held, entry))
     return ranking

@@ -38,11 +38,11 @@ def single_pairs(distances: Float[Array, "..."]) -> Closest:
 
 
 def union(one: Closest, other: Closest) -> Closest:
-    """The closest of the pairs in either set."""
+    """The closest of the pairs in either set. Reductions use it, so it avoids `jnp.where`."""
     distance = jnp.minimum(one.distance, other.distance)
     limit = tie_distance(distance)
-    of_one = jnp.where(one.distance <= limit, one.pairs, 0)
-    of_other = jnp.where(other.distance <= limit, other.pairs, 0)
+    of_one = jax.lax.select(one.distance <= limit, one.pairs, jnp.zeros_like(one.pairs))
+    of_other = jax.lax.select(other.distance <= limit, other.pairs, jnp.zeros_like(other.pairs))
     return Closest(distance, of_one + of_other)
 
 

@@ -128,6 +128,7 @@ def advance_block(
         # No move passes an infinite chance.
         return draws._replace(chance=jnp.where(t <= span.stop, draws.chance, jnp.inf))
 
+    @jax.jit  # A pass takes several steps, which are thus traced only once.
     def one_step(progress: Progress, t: Array, draws: Draws) -> Progress:
         state, info = step(draws, progress.state)
         accepted = progress.accepted + info.accepted
@@ -140,7 +141,9 @@ def advance_block(
 
     def one_pass(progress: Progress, times: Array) -> tuple[Progress, None]:
         all_draws = jax.lax.optimization_barrier(jax.vmap(draws_of)(times))
-        for place, t in enumerate(times):
+        # XLA would compile each step anew if it saw that they read their draws at other places.
+        places = jax.lax.optimization_barrier([jnp.uint32(place) for place in range(len(times))])
+        for place, t in zip(places, times, strict=True):
             progress = one_step(progress, t, jax.tree.map(itemgetter(place), all_draws))
         return progress, None
 

@@ -6,10 +6,9 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float, Int
 
-from maximin_jax.annealing.batched.closest import Closest, unite_and_sum
+from maximin_jax.annealing.batched.closest import Closest, single_pairs, unite_and_sum
 from maximin_jax.annealing.plain import PlainState, pair_distances
-from maximin_jax.annealing.ties import tie_distance
-from maximin_jax.runtime.loops import FAR, map_rows, positions, squared_distances
+from maximin_jax.runtime.loops import map_rows, positions, squared_distances
 
 
 class BatchedState(NamedTuple):
@@ -80,13 +79,12 @@ def start(axes: tuple[Float[Array, " n"], ...], gamma: Float[Array, ""]) -> Batc
     numbers = positions(axes[0])
 
     def measure(number: Array, *point: Array) -> tuple[Closest, Array]:
-        # Each reduction gets a row of its own. XLA would store a shared one for every point.
-        copies = jax.lax.optimization_barrier([point] * 3)
+        # Each use gets a row of its own. XLA would store a shared one for every point.
+        copies = jax.lax.optimization_barrier([point] * 2)
         rows = [jnp.sqrt(squared_distances(axes, copy, number)) for copy in copies]
-        is_later = numbers > number
-        nearest = jnp.where(is_later, rows[0], FAR).min()
-        contacts = (is_later & (rows[1] <= tie_distance(nearest))).sum(dtype=nearest.dtype)
-        return Closest(nearest, contacts), (1 / (rows[2] + gamma)).sum()
+        later = single_pairs(rows[0]).where(numbers > number)
+        (entry,), (weight,) = unite_and_sum([later], [1 / (rows[1] + gamma)])
+        return entry, weight
 
     entries, weights = map_rows(measure, numbers, *axes)
     (closest,), _ = unite_and_sum([entries], [])

@@ -7,7 +7,6 @@ to a logistic regression. Fences catch the runs that fail because one input is e
 has a price. Cross-validation chooses the penalties, and its folds' networks are averaged.
 """
 
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, NamedTuple
@@ -21,7 +20,7 @@ from jaxtyping import Array, Bool, Float, PRNGKeyArray
 
 from maximin_jax.geometry.chart import Chart
 from maximin_jax.geometry.indicators import TracedIndicator
-from maximin_jax.runtime.devices import cores
+from maximin_jax.runtime.devices import cores, thread_pool
 
 
 @dataclass(frozen=True)
@@ -119,7 +118,7 @@ def train(
 
     priors, trials = np.array(TUNING.priors, np.float32)[list(effort.priors)], []
     for prior in priors:
-        with ThreadPoolExecutor(cores()) as pool:
+        with thread_pool(cores()) as pool:
             networks = list(pool.map(partial(descend, prior), members))
         held_out = np.empty(count)
         for member, network in enumerate(networks):

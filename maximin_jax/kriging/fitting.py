@@ -2,7 +2,6 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from functools import cache, partial
 from operator import itemgetter
@@ -18,14 +17,18 @@ from maximin_jax.gp.posterior import Fit, used_terms
 from maximin_jax.gp.runs import padded_size
 from maximin_jax.runtime.devices import (
     batch_width,
-    chosen_device,
     cores,
     memory_room,
     on_cpu,
-    on_device,
     planned_bytes,
+    thread_pool,
 )
-from maximin_jax.runtime.fusion import FOR_MANY_THREADS, FOR_ONE_KERNEL, FOR_QUICK_COMPILATION
+from maximin_jax.runtime.fusion import (
+    FOR_MANY_THREADS,
+    FOR_ONE_KERNEL,
+    FOR_QUICK_COMPILATION,
+    WITHOUT_AUTOTUNING,
+)
 from maximin_jax.runtime.progress import progress_bar
 from maximin_jax.runtime.threads import blas_threads
 
@@ -50,11 +53,10 @@ def fit_all(problems: Sequence[Problem], batched: bool, progress: bool | None) -
     groups = list(_groups(problems)) if batched else [[index] for index in range(len(problems))]
     fits: dict[int, Fit] = {}
     # Each core takes fits of its own. Waiting for threads also lets Ctrl-C in.
-    pool = ThreadPoolExecutor(1 if batched else _thread_count(problems))
-    fit_group = partial(_fit_group, chosen_device())
+    pool = thread_pool(1 if batched else _thread_count(problems))
     with blas_threads(size), progress_bar(len(problems), "Kriging", progress) as bar:
         try:
-            results = pool.map(fit_group, ([problems[i] for i in group] for group in groups))
+            results = pool.map(_fit_group, ([problems[i] for i in group] for group in groups))
             for group, found in zip(groups, results, strict=True):
                 fits.update(zip(group, found, strict=True))
                 bar.update(len(fits) - bar.n)
@@ -140,7 +142,7 @@ def _plan(problem: Problem, width: int) -> int:
 def _program(is_batched: bool, is_large: bool, is_on_cpu: bool) -> Any:
     options = FOR_QUICK_COMPILATION | (FOR_MANY_THREADS if is_large else FOR_ONE_KERNEL)
     function = jax.vmap(fit_with) if is_batched else fit_with
-    return jax.jit(function, compiler_options=options if is_on_cpu else None)
+    return jax.jit(function, compiler_options=options if is_on_cpu else WITHOUT_AUTOTUNING)
 
 
 def _call(problems: Sequence[Problem]) -> tuple[Any, Problem]:
@@ -150,8 +152,8 @@ def _call(problems: Sequence[Problem]) -> tuple[Any, Problem]:
     return program, jax.tree.map(lambda *leaves: np.stack(leaves), *problems) if others else first
 
 
-def _fit_group(device: Any, problems: Sequence[Problem]) -> list[Fit]:
-    with jax.enable_x64(True), on_device(device):  # A thread inherits neither.
+def _fit_group(problems: Sequence[Problem]) -> list[Fit]:
+    with jax.enable_x64(True):  # A thread does not inherit it.
         program, arguments = _call(problems)
         fits = jax.device_get(program(*arguments))
     if len(problems) == 1:

@@ -8,12 +8,18 @@ from functools import cache, lru_cache, partial
 from typing import Any
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 from jax.experimental.multihost_utils import process_allgather
 from jax.sharding import Mesh, NamedSharding, PartitionSpec, Sharding
 
 from maximin_jax.runtime import devices
-from maximin_jax.runtime.fusion import FOR_ONE_KERNEL, FOR_ONE_THREAD, as_one_kernel
+from maximin_jax.runtime.fusion import (
+    FOR_ONE_KERNEL,
+    FOR_ONE_THREAD,
+    WITHOUT_AUTOTUNING,
+    as_one_kernel,
+)
 
 # Maps what all chains share, and one chain, to that chain's result.
 ChainFunction = Callable[[Any, Any], Any]
@@ -182,13 +188,26 @@ def _program(task: Task, mesh: Mesh) -> Any:
     if mesh.size > 1:
         split = PartitionSpec("chains")
         function = jax.shard_map(
-            function, mesh=mesh, in_specs=(PartitionSpec(), split), out_specs=split, check_vma=False
+            partial(_on_shard, task),
+            mesh=mesh,
+            in_specs=(PartitionSpec(), split),
+            out_specs=split,
+            check_vma=False,
         )
-    options = None
+    options: dict[str, Any] | None = WITHOUT_AUTOTUNING
     if mesh.devices[0].platform == "cpu":
         # Each core has its own batch, so XLA need not divide one among them.
         options = FOR_ONE_KERNEL if task.is_fused else FOR_ONE_THREAD if task.side_by_side else None
     return jax.jit(function, donate_argnums=1 if task.donates else (), compiler_options=options)
+
+
+def _on_shard(task: Task, shared: Any, chains: Any) -> Any:
+    """JAX 0.11 crashes if `shard_map` reads an empty argument, so each device makes its own."""
+
+    def remade_if_empty(leaf: Any) -> Any:
+        return leaf if leaf.size else jnp.zeros(leaf.shape, leaf.dtype)
+
+    return task.on_batch(*jax.tree.map(remade_if_empty, (shared, chains)))
 
 
 @lru_cache(maxsize=256)

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import AbstractContextManager, nullcontext
 from typing import Any
 
@@ -31,6 +32,12 @@ def chosen_device() -> Any:
     """The device of an enclosing `jax.default_device`, or None. Threads do not inherit it."""
     chosen = jax.config.jax_default_device  # type: ignore[attr-defined]
     return jax.local_devices(backend=chosen)[0] if isinstance(chosen, str) else chosen
+
+
+def thread_pool(size: int) -> ThreadPoolExecutor:
+    """Threads that compute on the device that the caller has chosen, for as long as they live."""
+    device = chosen_device()
+    return ThreadPoolExecutor(size, initializer=lambda: on_device(device).__enter__())
 
 
 def on_cpu() -> bool:

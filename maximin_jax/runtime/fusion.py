@@ -1,4 +1,4 @@
-"""Steering how XLA fuses a loop on a CPU. Nothing here changes what is computed.
+"""Steering how XLA compiles a loop. Nothing here changes what is computed.
 
 XLA's CPU runtime launches each operation of a loop body separately, which costs more than a small
 step does. From JAX 0.12 on it compiles such a loop as a whole by itself. Earlier releases do so
@@ -44,13 +44,16 @@ FOR_MANY_THREADS = {"xla_disable_hlo_passes": ",".join(_PASSES[1:])}
 FOR_QUICK_COMPILATION = (
     {"xla_cpu_use_fusion_emitters": False} if jax.version.__version_info__ < (0, 11) else {}
 )
+# On a GPU XLA would time rival kernels and keep the fastest. That can take minutes, gains these
+# programs nothing, and lets two processes round differently.
+WITHOUT_AUTOTUNING = {"xla_gpu_autotune_level": 0}
 
 # XLA keeps a constant of about 10 kB outside the code, and aborts if such a kernel reads it.
 MOST_CONSTANT_BYTES = 4096
 # By default a reduction of this many floats goes to a library, which such a kernel cannot call.
 _FEWEST_FOR_A_LIBRARY = 4096
 
-_PROGRAMS: dict[Callable[..., Any], Any] = {}
+_PROGRAMS: dict[tuple[Callable[..., Any], bool], Any] = {}
 
 
 def for_one_core(function: Callable[..., Any]) -> Callable[..., Any]:
@@ -58,10 +61,11 @@ def for_one_core(function: Callable[..., Any]) -> Callable[..., Any]:
 
     @wraps(function)
     def call(*arguments: Any, **named: Any) -> Any:
-        if function not in _PROGRAMS:  # Not sooner, or an import would start JAX's backend.
-            options = FOR_QUICK_COMPILATION | FOR_ONE_KERNEL if on_cpu() else None
-            _PROGRAMS.setdefault(function, jax.jit(function, compiler_options=options))
-        return _PROGRAMS[function](*arguments, **named)
+        entry = function, on_cpu()  # Not asked sooner, or an import would start JAX's backend.
+        if entry not in _PROGRAMS:
+            options = FOR_QUICK_COMPILATION | FOR_ONE_KERNEL if on_cpu() else WITHOUT_AUTOTUNING
+            _PROGRAMS.setdefault(entry, jax.jit(function, compiler_options=options))
+        return _PROGRAMS[entry](*arguments, **named)
 
     return call
 

@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 
 import jax
 
-from maximin_jax.runtime.devices import cores
+from maximin_jax.runtime.devices import cores, thread_pool
 from maximin_jax.runtime.progress import progress_bar
 from maximin_jax.runtime.threads import blas_threads
 
@@ -43,7 +43,7 @@ class Workers:
 @contextmanager
 def working(outputs: int, rows: int, progress: bool | None) -> Iterator[Workers]:
     """Workers for a fit. Each output is one unit of the bar."""
-    pool = ThreadPoolExecutor(min(cores(), _MOST_THREADS))
+    pool = thread_pool(min(cores(), _MOST_THREADS))
     with (
         jax.enable_x64(True),
         blas_threads(rows),

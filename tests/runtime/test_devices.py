@@ -3,8 +3,12 @@ import socket
 import subprocess
 import sys
 
+import jax
 import numpy as np
 import pytest
+
+from maximin_jax.runtime.devices import chosen_device
+from maximin_jax.surrogate.workers import working
 
 SCRIPT = """
 import sys, jax, numpy as np
@@ -14,8 +18,6 @@ if cluster:
         cluster[0], 2, int(cluster[1]), coordinator_bind_address=cluster[0],
         cluster_detection_method="deactivate", initialization_timeout=60,
     )
-import pytest
-
 import maximin_jax as mx
 domain = mx.Domain([(0, 1)] * 2, "x1^2 > x2")
 study = mx.anneal(domain, 12, steps=2000, chains=5)
@@ -29,6 +31,13 @@ def launch(output, *cluster, devices=1):
     environment = {k: v for k, v in os.environ.items() if not k.lower().endswith("_proxy")}
     command = [sys.executable, "-c", SCRIPT, output, *cluster]
     return subprocess.Popen(command, env={**environment, **variables})
+
+
+def test_the_threads_of_a_fit_keep_to_the_chosen_device():
+    cpu = jax.devices("cpu")[0]
+    with jax.default_device(cpu), working(outputs=1, rows=10, progress=False) as workers:
+        assert workers.map(lambda _: chosen_device(), range(4)) == [cpu] * 4
+    assert chosen_device() is None
 
 
 @pytest.mark.slow

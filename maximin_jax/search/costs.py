@@ -34,12 +34,12 @@ class Costs:
 
 @dataclass(frozen=True)
 class Accelerator:
-    """Assumed, not measured: a device that is far from these takes more or less time."""
+    """Fitted to an H100: a device that is far from these takes more or less time."""
 
     # A step launches some twenty kernels, however few chains there are.
-    launching_seconds: float = 1e-4
-    # Once it is full, the device does the work of so many cores.
-    cores: int = 50
+    launching_seconds: float = 3.5e-5
+    # Beyond that, the device does the work of so many cores: 430 in the plane, and 140 in 8-D.
+    cores: int = 200
 
 
 COSTS, ACCELERATOR = Costs(), Accelerator()
@@ -54,7 +54,7 @@ class StepCost(NamedTuple):
     def side_by_side(self, chains: int) -> float:
         """The seconds of one step of all the chains on an accelerator."""
         computing = chains * (self.total - self.on_host) / ACCELERATOR.cores
-        return max(computing, ACCELERATOR.launching_seconds) + chains * self.on_host
+        return ACCELERATOR.launching_seconds + computing + chains * self.on_host
 
 
 def step_cost(problem: Problem, boundary: Boundary, listed: int, uses_tree: bool) -> StepCost:

@@ -53,9 +53,9 @@ def test_host_indicator_gives_the_same_chains_in_batched_calls():
     on_host = mx.Domain(UNIT, host_indicator=above)
     traced = mx.Domain(UNIT, indicator=lambda x: x[0] > x[1])
     sizes.clear()
-    results = [mx.anneal(each, 8, steps=100, chains=6, retries=16) for each in (on_host, traced)]
+    results = [mx.anneal(each, 8, steps=250, chains=6, retries=16) for each in (on_host, traced)]
     assert results[0].points == pytest.approx(results[1].points, abs=1e-5)
-    assert len(sizes) < 150
+    assert len(sizes) < 300
 
 
 def test_a_host_indicator_may_use_jax():
@@ -96,7 +96,7 @@ def test_extreme_bounds_lose_nothing(low, width):
 def test_thousands_of_chains_run_in_several_batches(square, monkeypatch):
     """Each chain is the same, whichever batch it is in."""
     monkeypatch.setattr("maximin_jax.runtime.devices.cores", lambda: 1)
-    monkeypatch.setattr("maximin_jax.runtime.devices._ROOM_ON_CPU", 2**20)
+    monkeypatch.setattr("maximin_jax.runtime.devices.memory_room", lambda: 2**20)
     widths, lay_out = [], runner.lay_out
 
     def record(*arguments, **options):

@@ -25,8 +25,9 @@ def test_fits_side_by_side_find_the_same_models(named_model, points, new):
 
 
 @pytest.mark.slow
-def test_fits_of_the_papers_size_go_side_by_side():
+def test_fits_of_the_papers_size_go_side_by_side(monkeypatch):
     """The plan is XLA's, and the room is the CPU's 1 GiB."""
+    monkeypatch.setattr(fitting, "memory_room", lambda: 2**30)
     options = engine_options(mx.Kriging().get_params(), 8)
     problems = [fitting.Problem(options, np.zeros((1312, 8)), np.zeros(1312))] * 30
     groups = list(fitting._groups(problems))

@@ -44,10 +44,25 @@ def timed(function, *arguments):
     """The result on the host, and the seconds of one call and of its compilation."""
     began = time.perf_counter()
     program = jax.jit(function).lower(*arguments).compile()
-    compiled = time.perf_counter()
-    result = jax.block_until_ready(program(*arguments))
-    seconds = time.perf_counter() - compiled
-    return jax.device_get(result), seconds, compiled - began
+    compiling = time.perf_counter() - began
+    result, _, seconds = called_twice(lambda: jax.block_until_ready(program(*arguments)))
+    return jax.device_get(result), seconds, compiling
+
+
+def called_twice(call):
+    """The result, and the seconds of each call. The first also compiles or loads its kernels."""
+    began = time.perf_counter()
+    call()
+    between = time.perf_counter()
+    result = call()
+    return result, between - began, time.perf_counter() - between
+
+
+def annealed_on_cpu(domain, n, steps, chains):
+    """The study that `mx.anneal` makes on all the CPU's cores, and its seconds once compiled."""
+    options = {"steps": steps, "chains": chains, "device": jax.devices("cpu")[0], "progress": False}
+    study, _, seconds = called_twice(lambda: mx.anneal(domain, n, **options))
+    return study, seconds
 
 
 def timed_chains(domain, n, steps, chains):
@@ -73,15 +88,16 @@ def study(sizes, baseline):
     if baseline:
         seconds, _ = c_baseline.run(baseline, STUDY_CASE, n, 2, steps, count)
         yield label, f"seconds in C on {cpu_cores()} cores", seconds
+    on_cpu, seconds = annealed_on_cpu(domain, n, steps, count)
+    yield label, f"seconds of mx.anneal on {cpu_cores()} cores", seconds
 
     exact = designs.astype(float)
     outside = np.sum(exact[..., 0] <= exact[..., 1])
     yield label, "points outside in float64", outside, outside == 0
     error = np.abs(deltas - [pdist(each).min() for each in exact]).max()
     yield label, "largest error of δ", error, error < 1e-6
-    on_cpu = mx.anneal(domain, n, steps=steps, chains=count, device=cpu, progress=False).delta
-    yield label, "mean δ over the CPU's", deltas.mean() / on_cpu.mean()
-    distance = abs(stats.ttest_ind(deltas, on_cpu).statistic)
+    yield label, "mean δ over the CPU's", deltas.mean() / on_cpu.delta.mean()
+    distance = abs(stats.ttest_ind(deltas, on_cpu.delta).statistic)
     yield label, "standard errors between the two", distance, distance < 4
 
     fits, seconds, compiling = timed(jax.vmap(simulate_and_fit), designs)
@@ -97,29 +113,38 @@ def study(sizes, baseline):
 
 def rates(sizes, baseline, deadline):
     """Steps a second over all the chains, with their start and their decoding."""
-    steps, measured_in_c = sizes.rate_steps, set()
+    steps, measured_on_cpu = sizes.rate_steps, set()
     for case, chains in sizes.rates:
         if time.monotonic() > deadline:
             print(f"No time is left for {chains:,} chains of {case}.", flush=True)
             continue
         make, n = common.CASES[case]
-        domain = make()
-        if baseline and case not in measured_in_c:
-            measured_in_c.add(case)
-            cores, long = cpu_cores(), 100 * steps
-            seconds, _ = c_baseline.run(baseline, case, n, len(domain.names), long, cores)
-            yield case, f"steps/s in C on {cores} cores", cores * long / seconds
-        _, seconds, _ = timed_chains(domain, n, steps, chains)
+        if case not in measured_on_cpu:
+            measured_on_cpu.add(case)
+            yield from cpu_rates(case, 200 * steps, baseline)
+        _, seconds, compiling = timed_chains(make(), n, steps, chains)
         yield case, f"steps/s of {chains:,} chains", chains * steps / seconds
+        yield case, f"seconds to compile {chains:,} chains", compiling
+
+
+def cpu_rates(case, steps, baseline):
+    """The same for one long chain on each core."""
+    make, n = common.CASES[case]
+    domain, cores = make(), cpu_cores()
+    if baseline:
+        seconds, _ = c_baseline.run(baseline, case, n, len(domain.names), steps, cores)
+        yield case, f"steps/s in C on {cores} cores", cores * steps / seconds
+    _, seconds = annealed_on_cpu(domain, n, steps, cores)
+    yield case, f"steps/s of mx.anneal on {cores} cores", cores * steps / seconds
 
 
 def store(case, figure, value):
     with open(common.RESULTS / "gpu.csv", "a", newline="", encoding="utf-8") as file:
-        table = csv.writer(file)
+        table = csv.writer(file, lineterminator="\n")
         if file.tell() == 0:
             table.writerow(["device", "jax", "case", "figure", "value"])
         table.writerow(
-            [jax.devices()[0].device_kind, jax.__version__, case, figure, f"{value:.4g}"]
+            [jax.devices()[0].device_kind, jax.__version__, case, figure, f"{value:.5g}"]
         )
 
 

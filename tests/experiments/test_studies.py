@@ -18,6 +18,7 @@ from experiments.benchmarks.records import beats_exactly
         ("prediction", "predict"),
         ("benchmarks.annealing", "ratio"),
         pytest.param("benchmarks.gpu", "steps/s of 8 chains", marks=pytest.mark.slow),
+        pytest.param("benchmarks.gpu_calls", "seconds of a first call", marks=pytest.mark.slow),
         ("benchmarks.records", "within 1e-6"),
         ("benchmarks.peers", "maximin_jax"),
         ("benchmarks.sizes", "square/4"),

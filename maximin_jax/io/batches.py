@@ -13,7 +13,17 @@ from maximin_jax.io.cells import fold, is_blank, is_gap, is_numeral
 from maximin_jax.io.grid import Grid, MisfitError, Row, is_comment, is_empty, is_run, is_wording
 from maximin_jax.io.header import Header, agreement, runs_below
 from maximin_jax.io.limits import check_size
-from maximin_jax.io.names import Named, are_alike, are_units, bare, column_name, is_prose, matches
+from maximin_jax.io.names import (
+    Named,
+    NameIndex,
+    are_alike,
+    are_units,
+    bare,
+    column_name,
+    is_prose,
+    tidy_unit,
+    unit_in_name,
+)
 from maximin_jax.io.table import Table
 
 _TOTALS = {"total", "totals", "grandtotal", "sum", "mean", "average"}
@@ -27,7 +37,7 @@ class _Batch:
     header: int
     names: list[str]
     runs: list[int] = field(default_factory=list)
-    units: dict[str, str] = field(default_factory=dict)
+    units: dict[int, str] = field(default_factory=dict)
 
 
 def build_table(
@@ -61,7 +71,8 @@ def build_table(
 
 def _naming(header: Header, expected: Sequence[str], categories: Named) -> Callable[[Row], bool]:
     """A test for a run that names its categories, even if they look like units or totals."""
-    columns = {name: found[0] for name in expected if (found := matches(name, header.names))}
+    index = NameIndex(header.names)
+    columns = {name: found[0] for name in expected if (found := index.matches(name))}
 
     def fits(name: str, cell: object) -> bool:
         if name in categories:
@@ -139,7 +150,7 @@ def _trim(grid: Grid, batch: _Batch, is_named: Callable[[Row], bool], is_last: b
         if len(runs) < 2 or not _is_second_header(row := grid.rows[runs[0]]) or is_named(row):
             break
         if are_units(row) or not batch.units:
-            batch.units = dict(zip(batch.names, map(column_name, row), strict=False))
+            batch.units = _units_in(row)
         index = runs.pop(0)
         if not are_units(row):
             notes.append(
@@ -155,6 +166,12 @@ def _trim(grid: Grid, batch: _Batch, is_named: Callable[[Row], bool], is_last: b
         more = f" and the {len(below) - 1:,} after it" if below[1:] else ""
         notes.append(f"left out row {below[0] + 1}{more}, as text below the table")
     return notes
+
+
+def _units_in(row: Row) -> dict[int, str]:
+    """The units in a row under the names. An unknown word may be one, but a phrase is a note."""
+    texts = enumerate(map(column_name, row))
+    return {j: tidy_unit(text) for j, text in texts if " " not in text or are_units([text])}
 
 
 def _closing_text(grid: Grid, batch: _Batch, is_named: Callable[[Row], bool]) -> list[int]:
@@ -204,33 +221,54 @@ def _is_total(row: Row) -> bool:
 def _joined(grid: Grid, batches: list[_Batch]) -> Table:
     """All batches under one row of names, matched by name."""
     names: list[str] = []
-    units: dict[int, str] = {}
     places = [_columns_of(batch, names) for batch in batches]
     runs = np.concatenate([np.array(batch.runs, int) for batch in batches])
     check_size(grid.path, len(runs), len(names))
-    cells, start = np.full((len(runs), len(names)), "", object), 0
+    cells = np.full((len(runs), len(names)), "", object)
+    start = 0
     for batch, columns in zip(batches, places, strict=True):
         found = grid.place(batch.header, batch.names, batch.runs)
         for own, column in columns.items():
             cells[start : start + len(found), column] = found[:, own]
-            unit = batch.units.get(batch.names[own])
-            if unit and units.setdefault(column, unit) != unit:
-                raise MisfitError(
-                    f"{grid.path}: the column {names[column]!r} is in {units[column]} and, below "
-                    f"row {batch.header + 1}, in {unit}; convert one batch."
-                )
         start += len(found)
-    return Table(grid.path, tuple(names), cells, runs + 1)
+    units = _shared_units(grid.path, batches, places)
+    return Table(grid.path, tuple(names), cells, runs + 1, units)
+
+
+def _shared_units(
+    path: str, batches: Sequence[_Batch], places: Sequence[dict[int, int]]
+) -> dict[int, str]:
+    """The unit of each column for which some batch states one. No two batches may differ."""
+    units: dict[int, str] = {}
+    suffixes: dict[int, str] = {}
+    for batch, columns in zip(batches, places, strict=True):
+        for own, column in columns.items():
+            name = batch.names[own]
+            suffix = unit_in_name(name)
+            for known, unit in ((suffixes, suffix), (units, batch.units.get(own) or suffix)):
+                if unit and known.setdefault(column, unit) != unit:
+                    raise MisfitError(
+                        f"{path}: the column {name!r} is in {known[column]} and, below row "
+                        f"{batch.header + 1}, in {unit}; convert one batch, or rename its column."
+                    )
+    return units
 
 
 def _columns_of(batch: _Batch, names: list[str]) -> dict[int, int]:
     """The table's column for each of the batch's. New names are appended to `names`."""
-    earlier = list(names)
+    earlier = NameIndex(names)
+    siblings = NameIndex(batch.names)
     columns: dict[int, int] = {}
+    taken: set[int] = set()
     for own, name in enumerate(batch.names):
-        if name:
-            free = [column for column in matches(name, earlier) if column not in columns.values()]
-            if not free:
-                names.append(name)
-            columns[own] = free[0] if free else len(names) - 1
+        if not name:
+            continue
+        found = earlier.matches(name)
+        # "y (m)" follows "y (mm)", but beside "x(1)" the brackets of "x(2)" hold no unit.
+        if not found and len(siblings.namesakes(name)) == len(earlier.namesakes(name)) == 1:
+            found = earlier.namesakes(name)
+        columns[own] = next((column for column in found if column not in taken), len(names))
+        taken.add(columns[own])
+        if columns[own] == len(names):
+            names.append(name)
     return columns

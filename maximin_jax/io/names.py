@@ -1,12 +1,15 @@
 """Column names: how they match, and how they differ from titles and units."""
 
 import re
-from collections.abc import Mapping, Sequence
+import unicodedata
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from maximin_jax.io.cells import fold, restore
 
 _UNIT_SUFFIX = re.compile(r"(?<=\S)(\s*(\(.*\)|\[.*\]|\{.*\})|\s+/\s+\S+)$")
+# The last pair of brackets, which may hold another, as in "k(T) (W/(m K))".
+_LAST_BRACKETS = re.compile(r"(\((?:[^()]|\([^()]*\))*\)|\[[^][]*\]|\{[^{}]*\})$")
 _SYMBOL = (
     r"(?:[GMkhdcmuµμn]?(?:m|g|s|A|K|mol|Hz|N|Pa|J|Wh?|V|Ω|[Oo]hm|[lL]|bar|eV|rad)"
     r"|(?:°|deg) ?[CF]?|[CF]|h|hr|min|sec|rpm|atm|psi|ppm|ft|in|lbf?|kts?|dB|(?:wt|vol|mol)? ?%|1)"
@@ -31,13 +34,53 @@ def bare(name: str) -> str:
     return fold(_UNIT_SUFFIX.sub("", name).lstrip("#% ") or name)
 
 
+def unit_in_name(name: str) -> str:
+    """The unit at the end of a name such as "y (mm)", "y [mm]" or "y / mm", or else ""."""
+    suffix = _UNIT_SUFFIX.search(unicodedata.normalize("NFKC", name))
+    if suffix is None:
+        return ""
+    text = suffix[0].strip()
+    if text.startswith("/"):
+        return tidy_unit(text[1:])
+    last = _LAST_BRACKETS.search(text)
+    return tidy_unit(last[0] if last else text)
+
+
+def tidy_unit(text: str) -> str:
+    """A unit without spaces or enclosing brackets. Letter case is kept, as mW is not MW."""
+    unit = "".join(unicodedata.normalize("NFKC", text).split())
+    if _LAST_BRACKETS.fullmatch(unit):
+        unit = unit[1:-1]
+    return "" if unit in ("-", "–", "—", "−") else unit
+
+
+class NameIndex:
+    """Column names, in which a look-up costs the same however many there are."""
+
+    def __init__(self, names: Iterable[str]) -> None:
+        self._exact: dict[str, list[int]] = {}
+        self._folded: dict[str, list[int]] = {}
+        self._bare: dict[str, list[int]] = {}
+        for position, name in enumerate(names):
+            self._exact.setdefault(name, []).append(position)
+            self._folded.setdefault(fold(name), []).append(position)
+            self._bare.setdefault(bare(name), []).append(position)
+
+    def matches(self, name: str) -> list[int]:
+        """The positions of the closest matches: exact, else folded, else with a unit on a side."""
+        found = self._exact.get(name) or self._folded.get(fold(name))
+        if found:
+            return list(found)
+        return sorted({*self._bare.get(fold(name), ()), *self._folded.get(bare(name), ())})
+
+    def namesakes(self, name: str) -> list[int]:
+        """The positions of the names that differ from `name` by their units at most."""
+        return self._bare.get(bare(name), [])
+
+
 def matches(name: str, names: Sequence[str]) -> list[int]:
-    """The positions of the closest matches: exact, else folded, else with a unit on one side."""
-    found = [i for i, own in enumerate(names) if own == name]
-    found = found or [i for i, own in enumerate(names) if fold(own) == fold(name)]
-    return found or [
-        i for i, own in enumerate(names) if bare(own) == fold(name) or fold(own) == bare(name)
-    ]
+    """`NameIndex.matches` for a single look-up."""
+    return [i for i, own in enumerate(names) if own == name] or NameIndex(names).matches(name)
 
 
 def count_named(names: Sequence[str], expected: Sequence[str]) -> int:

@@ -6,7 +6,7 @@ import re
 import unicodedata
 from collections.abc import Collection, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, NoReturn
 
@@ -22,7 +22,7 @@ from maximin_jax.io.cells import (
     proven_marks,
     readings,
 )
-from maximin_jax.io.names import Named, column_name, matches, unused_name
+from maximin_jax.io.names import Named, NameIndex, column_name, unit_in_name, unused_name
 from maximin_jax.io.roles import Role, is_code, role_of
 
 if TYPE_CHECKING:
@@ -37,16 +37,21 @@ _PLAIN = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
 
 @dataclass(frozen=True, eq=False)
 class Table:
-    """Named columns of raw cells. `rows` holds each row's number as a spreadsheet shows it."""
+    """Named columns of raw cells.
+
+    `rows` holds each row's number as a spreadsheet shows it. `units` holds, by position, the units
+    that the names alone may not show.
+    """
 
     path: str
     names: tuple[str, ...]
     cells: np.ndarray
     rows: np.ndarray
+    units: Mapping[int, str] = field(default_factory=dict)
 
     def find(self, name: str) -> int:
         """The position of a column. Letter case, spacing and units count only to break a tie."""
-        found = matches(name, self.names)
+        found = self._index.matches(name)
         if len(found) > 1:
             twins = dict.fromkeys(repr(self.names[i]) for i in found)
             remedy = f"say which of {', '.join(twins)}" if len(twins) > 1 else "rename one"
@@ -58,8 +63,13 @@ class Table:
             )
         return found[0]
 
+    def unit(self, name: str) -> str:
+        """The unit that the file states for a column, in a row of units or in its name, or ""."""
+        column = self.find(name)
+        return self.units.get(column) or unit_in_name(self.names[column])
+
     def take(self, rows: Any) -> "Table":
-        return Table(self.path, self.names, self.cells[rows], self.rows[rows])
+        return replace(self, cells=self.cells[rows], rows=self.rows[rows])
 
     def numbers(self, names: Sequence[str], *, allow_gaps: bool = False) -> pd.DataFrame:
         """The named columns in float64. With `allow_gaps`, a missing value becomes NaN."""
@@ -195,6 +205,10 @@ class Table:
         self._refuse(
             row, column, "may have decimals or thousands; write 1.2340 for one, 1234 for the other"
         )
+
+    @cached_property
+    def _index(self) -> NameIndex:
+        return NameIndex(self.names)
 
     @cached_property
     def _file_marks(self) -> set[str]:

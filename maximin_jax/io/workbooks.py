@@ -15,9 +15,9 @@ from maximin_jax.io.archive import DAMAGE
 from maximin_jax.io.atomic import PathLike
 from maximin_jax.io.batches import build_table
 from maximin_jax.io.delimited import no_header, warn_of
-from maximin_jax.io.grid import Grid, Row
+from maximin_jax.io.grid import Grid, MisfitError, Row
 from maximin_jax.io.header import best_headers, choose_header
-from maximin_jax.io.names import Named
+from maximin_jax.io.names import Named, bare
 from maximin_jax.io.table import RECALCULATE, Table
 from maximin_jax.io.text import read_bytes
 
@@ -47,16 +47,42 @@ def read_workbook(path: PathLike, expected: Sequence[str], categories: Named) ->
     if not ranks:
         raise no_header(path, expected)
     best, *rivals = (title for title in ranks if ranks[title] == max(ranks.values()))
+
+    def read_sheet(title: str) -> tuple[Table, list[str]]:
+        header = choose_header(grids[title], headers[title])
+        return build_table(grids[title], header, expected, categories)
+
+    table, notes = read_sheet(best)
+    for title in rivals:
+        try:
+            other, _ = read_sheet(title)
+        except MisfitError:
+            continue  # A sheet that is no table has no units to compare.
+        _check_same_units(table, best, other, title, expected)
     if rivals:
         warnings.warn(
             f"{path}: read the sheet {best!r}; to use {rivals[0]!r}, move it to the front.",
             stacklevel=3,
         )
-    table, notes = build_table(
-        grids[best], choose_header(grids[best], headers[best]), expected, categories
-    )
     warn_of(path, notes)
     return table
+
+
+def _check_same_units(
+    table: Table, title: str, other: Table, other_title: str, expected: Sequence[str]
+) -> None:
+    """The order of two sheets must not decide in which unit a wanted column is read."""
+    for name in map(bare, expected or table.names):
+        try:
+            ours, theirs = table.unit(name), other.unit(name)
+        except ValueError:
+            continue  # One of the sheets has no single column of this name.
+        if ours and theirs and ours != theirs:
+            raise ValueError(
+                f"{table.path}: the column {table.names[table.find(name)]!r} is in {ours} on the "
+                f"sheet {title!r} and in {theirs} on {other_title!r}; convert one sheet, or hide "
+                "the one that is not to be read."
+            )
 
 
 def _visible_sheets(path: PathLike) -> dict[str, list[Row]]:

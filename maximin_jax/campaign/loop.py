@@ -12,7 +12,7 @@ import pandas as pd
 from maximin_jax.analysis.chance import Chance
 from maximin_jax.analysis.goals import Goal, Optimize, Probability
 from maximin_jax.arguments import Key, check_choice, check_count, check_positive, key_number
-from maximin_jax.campaign import aiming, keeping, planning, status
+from maximin_jax.campaign import aiming, keeping, planning, status, units
 from maximin_jax.campaign.book import Book
 from maximin_jax.campaign.learner.models import Models
 from maximin_jax.campaign.ledger import MOST_RUNS, Ledger
@@ -27,6 +27,7 @@ from maximin_jax.campaign.store.records import Store
 from maximin_jax.campaign.telling.changes import Changes
 from maximin_jax.campaign.telling.rows import read_rows
 from maximin_jax.domains.domain import Domain, check_domain
+from maximin_jax.domains.points import as_table
 from maximin_jax.export.description import Description
 from maximin_jax.export.page import Profiler
 from maximin_jax.export.writing import export
@@ -113,13 +114,9 @@ class Campaign:
             ['ok', 'ok', 'failed', 'ok']
         """
         count = check_count("n", n, 1, MOST_RUNS)
-        earlier_goal = self.goal
-        self._aim(aiming.next_goal(self._ledger(), goal))
-        try:
-            runs = planning.give_out(self._book, self._models, count)
-        except BaseException:
-            self._aim(earlier_goal)
-            raise
+        aim = aiming.next_goal(self._ledger(), goal)
+        runs = planning.give_out(self._book, self._models, count, aim)
+        self._update_status()
         return self._ledger().inputs(runs)
 
     def tell(
@@ -147,15 +144,21 @@ class Campaign:
                 "A second result either corrects the first or repeats it; give replace=True or "
                 "repeats=True, not both."
             )
-        rows = read_rows(results, self.domain)
+        frame = as_table("results", results)
+        rows = read_rows(frame, self.domain)
+        stated = frame.attrs.get(units.IN_FRAME, {})
         with self._book.store.changing():
-            changes = Changes(before := self._ledger(), rows, replace, as_made, repeats)
+            before = self._ledger()
+            units.check_names(before.outputs, list(frame))
+            units.check_told(units.stored_units(self._book.store), stated)
+            units.record(self._book.store, stated)
+            changes = Changes(before, rows, replace, as_made, repeats)
             self._book.store.put(changes.runs)
         for note in changes.notes:
             warnings.warn(note, stacklevel=2)
         if before.goal and not before.has("ok").any():
             self._ledger().check_goal()
-        self._note_strays()
+        self._update_status()
 
     def run(
         self,
@@ -186,15 +189,16 @@ class Campaign:
             executor: Any `concurrent.futures` executor, which then makes the runs.
             goal: An `Optimize`, a `Probability` or "accuracy". It stands until another is given.
             pending: Also make the runs that `ask` gave out, and that were never told.
-            keep_going: Go on even if the first runs fail as they would from a typo.
+            keep_going: Go on even if the first runs fail as they would from a typo, or if the
+                simulator's outputs change.
             progress: Show a bar. None shows it in a terminal or a notebook.
 
         Returns:
             The campaign itself.
 
         Raises:
-            ValueError: For a wrong argument, before any run; or for a goal that names an unknown
-                output, at the first result, which is kept.
+            ValueError: For a wrong argument, before any run. Also at a result, which is kept, if
+                the goal names an unknown output, or if an output changes its name or its unit.
             RuntimeError: If the first runs fail as from a typo. The next call repeats them.
         """
         if executor is not None and not hasattr(executor, "submit"):
@@ -222,9 +226,14 @@ class Campaign:
                 "the GPU, set XLA_PYTHON_CLIENT_PREALLOCATE=false before Python starts.",
                 stacklevel=2,
             )
-        self._aim(aim)
-        Session(self._book, self._models, job, order).run()
-        if advice := aiming.advice(self._ledger(), self._models, order):
+        session = Session(self._book, self._models, job, order)  # The last that may refuse.
+        if aim != self.goal:
+            self._book.store.set_goal(aim)
+            self._update_status()
+        session.run()
+        advice = aiming.advice(self._ledger(), self._models, order)
+        self._update_status()
+        if advice:
             warnings.warn(advice, stacklevel=2)
         return self
 
@@ -285,7 +294,7 @@ class Campaign:
         """
         check_domain(domain)
         self._book.change_domain(domain)
-        self._note_strays()
+        self._update_status()
 
     @property
     def domain(self) -> Domain:
@@ -400,7 +409,7 @@ class Campaign:
             ValueError: If it cannot be written, or holds a campaign.
         """
         check_writable(path)
-        write_report(path, self._ledger(), self._models, self.history)
+        write_report(path, self._ledger(), self._models, self.history, self.path)
 
     def export(self, path: PathLike, *, intervals: bool = True) -> None:
         """Write the `surrogate` and the chance to work, for use without this package.
@@ -448,7 +457,7 @@ class Campaign:
         return self._book
 
     def __setstate__(self, book: Book) -> None:
-        self._book, self._models = book, Models(book.key, ModelCache(book.store.database))
+        self._book, self._models = book, Models(book.key, ModelCache(book.store))
 
     def _ledger(self) -> Ledger:
         return self._book.ledger()
@@ -456,15 +465,11 @@ class Campaign:
     def _description(self) -> Description:
         return self._models.description(self._ledger())
 
-    def _aim(self, goal: Goal | None) -> None:
-        if goal != self.goal:
-            self._book.store.set_goal(goal)
-            self._note_strays()
-
-    def _note_strays(self) -> None:
-        """`status` has no domain, and must not take a run outside it for the best."""
-        if isinstance(self.goal, Optimize):
+    def _update_status(self) -> None:
+        """After a change, store what `status` cannot find out without the domain and the models."""
+        if isinstance(self.goal, Optimize):  # A run outside the domain must not pass for the best.
             self._models.judge(self._ledger())
+        self._models.commit()
 
     def _job(self, simulator: Any) -> Job:
         if isinstance(simulator, Command):

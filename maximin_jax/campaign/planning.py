@@ -1,6 +1,8 @@
 """Adding the learner's choice to the file, which other processes may change meanwhile."""
 
-from maximin_jax.analysis.goals import Probability
+from dataclasses import replace
+
+from maximin_jax.analysis.goals import Goal, Probability
 from maximin_jax.campaign.book import Book
 from maximin_jax.campaign.learner.choosing import choose
 from maximin_jax.campaign.learner.models import Models
@@ -9,18 +11,21 @@ from maximin_jax.campaign.ledger import MOST_RUNS, Ledger, check_size
 from maximin_jax.campaign.runs import Run
 
 
-def give_out(book: Book, models: Models, count: int) -> list[Run]:
-    """Exactly `count` runs, for the user to make."""
+def give_out(book: Book, models: Models, count: int, goal: Goal | None) -> list[Run]:
+    """Exactly `count` runs, for the user to make. The goal is stored with them, or not at all."""
     while True:
-        ledger = book.ledger()
+        ledger = replace(book.ledger(), goal=goal)
         check_size(len(ledger) + count)
         runs = _chosen(ledger, models, count, "ask", None)
         if len(runs) < count:
             raise ValueError(
                 f"The domain has only {len(runs):,} points left to run; ask for fewer."
             )
-        if _stored(book, ledger, runs):
-            return runs
+        with book.store.changing():
+            if _stored(book, ledger, runs):
+                if goal != book.store.goal():
+                    book.store.set_goal(goal)
+                return runs
 
 
 def queue(
@@ -30,6 +35,7 @@ def queue(
     ledger = book.ledger()
     count = min(count, budget - len(ledger.taken), MOST_RUNS - len(ledger))
     runs = _chosen(ledger, models, count, "run", rounding)
+    models.commit()
     return runs if _stored(book, ledger, runs) else []
 
 

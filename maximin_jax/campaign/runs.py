@@ -2,8 +2,8 @@
 
 import math
 import re
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 
 # The columns of a table of runs that are neither variables nor outputs.
 RESERVED = ("run", "status", "reason", "seconds")
@@ -27,6 +27,10 @@ class Outcome:
     reason: str = ""
     seconds: float = math.nan
     detail: str = ""  # A traceback, or the end of a command's output.
+    # What made it: a command or a function. None if it was told, or stored by an early release.
+    simulator: str | None = None
+    # The unit that a program gave with each response, if it gave one.
+    units: Mapping[str, str] = field(default_factory=dict, compare=False)
     # Of a program that ended well: the responses that it never named, and the names that it gave.
     unnamed: Sequence[str] = field(default=(), compare=False)
     named: Sequence[str] = field(default=(), compare=False)
@@ -89,6 +93,15 @@ class Run:
         only_lacks_some = lacks_some and reason.startswith((NO_NUMBER, INFINITE, NO_VALUE))
         return values if not reason or only_lacks_some else {}
 
+    def reworded(self, change: Callable[[str], str]) -> "Run":
+        """The same run with `change` applied to the reasons for its failure and its exclusion."""
+
+        def changed(reason: str) -> str:
+            return reason and (change(reason) or "?")  # Without a reason it would have worked.
+
+        outcome = self.outcome and replace(self.outcome, reason=changed(self.outcome.reason))
+        return replace(self, outcome=outcome, excluded=self.excluded and changed(self.excluded))
+
     def is_part_of(self, later: "Run") -> bool:
         """Whether `later` still says all that this does."""
         if self.point != later.point or self.excluded not in (None, later.excluded):
@@ -119,6 +132,15 @@ def failures_by_kind(runs: Iterable[Run]) -> list[list[Run]]:
         if run.status == "failed":
             groups.setdefault(kind_of(run.reason), []).append(run)
     return sorted(groups.values(), key=len, reverse=True)
+
+
+def by_simulator(runs: Iterable[Run]) -> dict[str, list[int]]:
+    """The numbers of the runs with results that each simulator has made."""
+    numbers: dict[str, list[int]] = {}
+    for run in runs:
+        if run.outcome and run.outcome.simulator and run.usable_values:
+            numbers.setdefault(run.outcome.simulator, []).append(run.number)
+    return numbers
 
 
 def output_names(runs: Iterable[Run]) -> list[str]:

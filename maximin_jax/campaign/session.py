@@ -11,18 +11,27 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from maximin_jax.campaign import planning, rereading
+from maximin_jax.campaign import planning, rereading, units
 from maximin_jax.campaign.book import Book
 from maximin_jax.campaign.formats import rounding_for
 from maximin_jax.campaign.learner.choosing import batch_size
 from maximin_jax.campaign.learner.models import Models
 from maximin_jax.campaign.learner.rounding import round_within
 from maximin_jax.campaign.ledger import named_point
-from maximin_jax.campaign.runner.calls import Job
+from maximin_jax.campaign.runner.calls import Call, Job
+from maximin_jax.campaign.runner.consistency import OutputWatch
 from maximin_jax.campaign.runner.fail_fast import FailFast
 from maximin_jax.campaign.runner.pool import Pool
 from maximin_jax.campaign.runner.program import Program
-from maximin_jax.campaign.runs import Outcome, Point, Run, counted
+from maximin_jax.campaign.runs import (
+    Outcome,
+    Point,
+    Run,
+    by_simulator,
+    counted,
+    list_runs,
+    one_line,
+)
 from maximin_jax.campaign.status import summary
 from maximin_jax.campaign.store import leases
 from maximin_jax.campaign.store.database import LockedError
@@ -57,11 +66,18 @@ class Session:
         self._under_way: dict[Future[Outcome], int] = {}
         self._has_planned_all = self._is_locked_out = self._is_goal_checked = False
         self._shown, self._suspected_since = 0.0, math.inf
+        self._simulator = job.description if isinstance(job, Call | Program) else None
+        self._units = units.stored_units(book.store)
 
     def run(self) -> None:
         self._spool.flush()
+        self._warn_of_another_simulator()
         reread = rereading.complete(self._book, self._program) if self._program else {}
         self._review(reread)
+        ledger = self._book.ledger()
+        self._outputs = OutputWatch(
+            ledger.runs, ledger.goal, ledger.domain.names, may_rename=not self._program
+        )
         with (
             self._store.database.waiting(PATIENCE),
             leases.owning(self._store) as owner,
@@ -75,6 +91,19 @@ class Session:
         self._stop_if_suspect(is_over=True)
         if self._program:
             rereading.check_responses(self._book.ledger(), self._program, reread)
+
+    def _warn_of_another_simulator(self) -> None:
+        ledger = self._book.ledger()
+        has_work = len(ledger.taken) < self._order.budget or len(ledger.pending)
+        made = by_simulator(ledger.runs)
+        if made and has_work and self._simulator not in made:
+            earlier = max(made, key=lambda simulator: made[simulator][-1])
+            warnings.warn(
+                f"The simulator is now {self._simulator}, and for {list_runs(made[earlier])} it "
+                f"was {earlier}. The models take all results for those of one simulator. If the "
+                "two differ, exclude or retry the earlier runs, or begin another campaign.",
+                stacklevel=4,
+            )
 
     def _review(self, reread: dict[int, rereading.Reread]) -> None:
         """Deal with the failures that an earlier call suspected.
@@ -109,6 +138,7 @@ class Session:
         """Store what waits and give every free worker a run. Say whether anything is left to do."""
         try:
             self._spool.flush()
+            units.record(self._store, dict(self._units))
             self._is_goal_checked = self._is_goal_checked or self._book.ledger().check_goal()
             self._launch(owner)
             is_left = bool(self._under_way) or (
@@ -148,11 +178,18 @@ class Session:
 
     def _start(self, run: Run, point: Point) -> None:
         def keep(outcome: Outcome) -> None:
-            names = ", ".join(Path(each).name for each in outcome.changed_files)
-            excluded = f"{names}, which all runs share, changed meanwhile" if names else None
-            self._spool.save(replace(run, outcome=outcome, excluded=excluded))
+            outcome = replace(outcome, simulator=self._simulator)
+            for name, unit in outcome.units.items():
+                self._units.setdefault(name, unit)
+            self._spool.save(replace(run, outcome=outcome, excluded=self._why_excluded(outcome)))
 
         self._under_way[self._pool.submit(run.number, point, keep)] = run.number
+
+    def _why_excluded(self, outcome: Outcome) -> str | None:
+        if outcome.changed_files:
+            names = ", ".join(Path(each).name for each in outcome.changed_files)
+            return one_line(f"{names}, which all runs share, changed meanwhile")
+        return units.conflict(self._units, outcome.units)
 
     def _plan_batch(self) -> bool:
         order, ledger = self._order, self._book.ledger()
@@ -184,7 +221,15 @@ class Session:
                     "that saw a change are stored as excluded; retry them, or include them if they "
                     "are sound."
                 )
+            if conflict := units.conflict(self._units, outcome.units):
+                raise ValueError(
+                    f"In run {number} {conflict}. That run is stored as excluded. Have the program "
+                    "keep to one unit and retry the run, or tell its converted result with "
+                    "replace=True and include it."
+                )
             self._watch.see(number, outcome)
+            if not self._order.keep_going:
+                self._outputs.see(number, outcome)
 
     def _explain_a_pause(self) -> None:
         if not (suspects := self._watch.suspects()) or not self._under_way:
@@ -211,6 +256,7 @@ class Session:
                 self._watch.see(number, future.result())
         with suppress(OSError, ValueError):
             self._spool.flush()
+            units.record(self._store, dict(self._units))
             self._store.suspect(self._watch.suspects())
         if self._spool and self._is_locked_out:
             warnings.warn(self._spool.whereabouts(), stacklevel=4)

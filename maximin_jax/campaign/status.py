@@ -8,13 +8,26 @@ from maximin_jax.analysis.formulas import Formulas, UnknownOutputError
 from maximin_jax.analysis.goals import Probability
 from maximin_jax.campaign.accuracy import Accuracy, Error
 from maximin_jax.campaign.ranking import Ranking
-from maximin_jax.campaign.runs import Run, counted, failures_by_kind, list_runs, output_names
+from maximin_jax.campaign.runs import (
+    Run,
+    by_simulator,
+    counted,
+    failures_by_kind,
+    list_runs,
+    output_names,
+)
 from maximin_jax.campaign.store import leases
-from maximin_jax.campaign.store.cache import ModelCache
+from maximin_jax.campaign.store.cache import Figure, ModelCache
 from maximin_jax.campaign.store.records import Store
 from maximin_jax.campaign.store.spool import Spool
 
 _MOST_REASONS, _MOST_OUTPUTS, _MOST_BEST = 5, 12, 5
+# By the answer of `ModelCache.is_outdated`.
+_CAVEATS = {
+    True: " (out of date, as runs have been changed)",
+    None: " (perhaps out of date)",
+    False: "",
+}
 
 
 def headline(runs: Sequence[Run]) -> str:
@@ -35,7 +48,7 @@ def summary(store: Store) -> str:
             return ", ".join(filter(None, [headline(runs), standing(store, runs)[0]]))
     if math.isnan(accuracy.worst):
         return headline(runs)
-    when = _as_of(accuracy.runs, runs)
+    when = _as_of(store, "accuracy", accuracy.runs, runs)
     return f"{headline(runs)}, error {100 * accuracy.worst:.3g}% of the spread{when}"
 
 
@@ -44,6 +57,7 @@ def describe(store: Store) -> str:
         changes, runs, history = store.header()["changes"], store.runs(), store.history()
         under_way, unsaved, goal = leases.under_way(store), Spool(store), store.goal()
         accuracy, best = _last_accuracy(store), standing(store, runs)
+        caveat = _caveat(store, "accuracy", runs)
     counts = Counter(run.status for run in runs)
     pending = [run.number for run in runs if run.status == "pending"]
     groups = {
@@ -65,17 +79,24 @@ def describe(store: Store) -> str:
         inputs = goal.inputs.items() if isinstance(goal, Probability) else ()
         lines += [f"Goal: {goal}", *(f"  {name}: {each}" for name, each in inputs)]
         lines += [f"So far: {best[0] or 'no run has worked'}", *best[1:]]
-    return "\n".join([*lines, *_reasons(runs), *([] if goal else _outputs(runs, accuracy))])
+    lines += [*_simulators(runs), *_reasons(runs)]
+    lines += [] if goal else _outputs(runs, accuracy, caveat)
+    return "\n".join(lines)
 
 
-def _as_of(count: int, runs: Sequence[Run]) -> str:
+def _as_of(store: Store, figure: Figure, count: int, runs: Sequence[Run]) -> str:
     """What dates a figure that was found with `count` finished runs."""
     is_current = count == sum(run.status in ("ok", "failed") for run in runs)
-    return "" if is_current else f" after {counted(count, 'run')}"
+    when = "" if is_current else f" after {counted(count, 'run')}"
+    return when + _caveat(store, figure, runs)
+
+
+def _caveat(store: Store, figure: Figure, runs: Sequence[Run]) -> str:
+    return _CAVEATS[ModelCache(store).is_outdated(figure, runs)]
 
 
 def _last_accuracy(store: Store) -> Accuracy:
-    return ModelCache(store.database).last_accuracy(len(store.header()["changes"]))
+    return ModelCache(store).last_accuracy(len(store.header()["changes"]))
 
 
 def standing(store: Store, runs: Sequence[Run]) -> list[str]:
@@ -90,13 +111,16 @@ def standing(store: Store, runs: Sequence[Run]) -> list[str]:
         formulas = Formulas(goal, domain["names"], categories, output_names(runs))
     except UnknownOutputError as error:
         return [str(error).rstrip(".")]
+    cache = ModelCache(store)
     if isinstance(goal, Probability):
-        log = ModelCache(store.database).chances(goal, len(store.header()["changes"]))
-        return [
-            f"chance {log[max(log)]}{_as_of(max(log), runs)}" if log else "chance not estimated yet"
-        ]
-    ranking = Ranking(formulas, runs, ModelCache(store.database).last_judgement(goal))
-    lines = [ranking.summary()]
+        log = cache.chances(goal, len(store.header()["changes"]))
+        if not log:
+            return ["chance not estimated yet"]
+        return [f"chance {log[max(log)]}{_as_of(store, 'chances', max(log), runs)}"]
+    judgement = cache.last_judgement(goal)
+    caveat = _caveat(store, "judgement", runs) if judgement.expected else ""
+    ranking = Ranking(formulas, runs, judgement)
+    lines = [ranking.summary() + caveat]
     for run in (runs[row] for row in ranking.best[:_MOST_BEST]):
         values = [*zip(variables, run.point, strict=True), *run.usable_values.items()]
         cells = [
@@ -108,6 +132,14 @@ def standing(store: Store, runs: Sequence[Run]) -> list[str]:
     return lines + [f"  and {more:,} more"] * (more > 0)
 
 
+def _simulators(runs: Sequence[Run]) -> Iterator[str]:
+    made = by_simulator(runs)
+    if len(made) > 1:
+        yield "The results come from several simulators:"
+        for simulator, numbers in made.items():
+            yield f"{len(numbers):>5,}  {simulator} ({list_runs(numbers)})"
+
+
 def _reasons(runs: Sequence[Run]) -> Iterator[str]:
     if kinds := failures_by_kind(runs):
         yield "Commonest reasons for failing:"
@@ -115,11 +147,12 @@ def _reasons(runs: Sequence[Run]) -> Iterator[str]:
         yield f"{len(kind):>5,}  {kind[0].reason} ({list_runs([run.number for run in kind])})"
 
 
-def _outputs(runs: Sequence[Run], accuracy: Accuracy) -> Iterator[str]:
+def _outputs(runs: Sequence[Run], accuracy: Accuracy, caveat: str) -> Iterator[str]:
     names = output_names(runs)[:_MOST_OUTPUTS]
     worked = [run.usable_values for run in runs if run.status == "ok"]
     if names:
-        yield f"Last known error, after {accuracy.runs:,} runs:" if accuracy.runs else "Error:"
+        when = f"after {accuracy.runs:,} runs{caveat}"
+        yield f"Last known error, {when}:" if accuracy.runs else "Error:"
     for name in names:
         size, share = accuracy.errors.get(name, Error())
         error = "not known yet" if math.isnan(size) else f"{size:.3g} ({share:.1%} of its spread)"

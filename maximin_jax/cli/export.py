@@ -7,6 +7,7 @@ from maximin_jax.campaign.store.schema import is_campaign_file
 from maximin_jax.cli.campaigns import open_campaign
 from maximin_jax.cli.console import say
 from maximin_jax.cli.outputs import check_outputs
+from maximin_jax.export.naming import HOLDS_THE_RUNS
 
 
 def run(options: Namespace) -> int:
@@ -16,4 +17,5 @@ def run(options: Namespace) -> int:
     model = open_campaign(path) if is_campaign_file(path) else mx.load_model(path)
     model.export(options.output, intervals=not options.no_intervals)
     say(f"Wrote {options.output}{' and its header' * options.output.lower().endswith('.c')}")
+    say(HOLDS_THE_RUNS)
     return 0

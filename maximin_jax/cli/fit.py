@@ -18,11 +18,11 @@ from maximin_jax.io.cells import fold
 from maximin_jax.io.columns import add_categories, choose_inputs
 from maximin_jax.io.names import matches
 from maximin_jax.io.reader import peek, read_table
+from maximin_jax.io.statuses import says_it_failed
 from maximin_jax.io.table import Table
 from maximin_jax.kriging import limits
 
 _KRIGING_OPTIONS = "kernel", "trend", "nugget"
-_BAD_STATUSES = "failed", "fail", "excluded"
 
 
 def run(options: Namespace) -> int:
@@ -119,11 +119,15 @@ def _check_limits(
 def _without_bad_runs(table: Table) -> Table:
     """A campaign's table keeps the numbers of its failed and excluded runs, beside their status."""
     columns = table.cells[:, matches("status", table.names)]
-    is_bad = np.array([any(fold(cell) in _BAD_STATUSES for cell in row) for row in columns], bool)
+    is_bad = np.array([any(map(_is_bad, row)) for row in columns], bool)
     if is_bad.any():
         rows = list_rows(table.rows[is_bad])
         warnings.warn(f"{table.path}: skipped {rows}, as failed or excluded.", stacklevel=1)
     return table.take(~is_bad)
+
+
+def _is_bad(status: object) -> bool:
+    return says_it_failed(status) or fold(status) == "excluded"
 
 
 def _finished(table: Table, responses: Sequence[str], allow_gaps: bool) -> Table:

@@ -216,7 +216,7 @@ def _add_tell(parser: argparse.ArgumentParser) -> None:
     add = _add_campaign(parser)
     add("--response", **_NAMES, metavar="Y,...", help="default: the campaign's, or any numbers")
     add("--replace", action="store_true", help="change the stored cells that differ, and no others")
-    add("--as-made", action="store_true", help="the table's inputs replace the asked ones")
+    add("--as-made", action="store_true", help="store inputs even far from the asked ones")
     add(
         "--repeats", action="store_true", help="a further result at a finished setting is a new run"
     )

@@ -8,9 +8,10 @@ from collections.abc import Sequence
 
 import pandas as pd
 
+from maximin_jax.campaign import units
 from maximin_jax.campaign.runs import RESERVED
 from maximin_jax.cli.campaigns import begin, domain_of, has_domain, open_campaign
-from maximin_jax.cli.console import rows_of_file, say
+from maximin_jax.cli.console import list_rows, rows_of_file, say
 from maximin_jax.cli.settings import given, with_problem
 from maximin_jax.domains.domain import Domain
 from maximin_jax.io.cells import is_blank, is_gap
@@ -33,14 +34,28 @@ def run(options: Namespace) -> int:
     known = [name for name in campaign.runs if name not in (*RESERVED, *variables)]
     expected = ["run", *variables, *(options.response or known)]
     table = read_table(options.results, expected, campaign.domain.categories)
+    units.check_names([*variables, *known], table.names)
     frame = _frame(table, campaign.domain, options.response, known)
     before = len(campaign.history)
     with rows_of_file(table):
         campaign.tell(frame, **given(options, "replace", "as_made", "repeats"))
+    _explain_empty_rows(table, frame, variables)
     if changed := len(campaign.history) - before:
         say(f"Runs changed: {changed:,}. `report --history` lists what they held before.")
     say(f"{options.campaign}: {campaign.summary()}.")
     return 0
+
+
+def _explain_empty_rows(table: Table, frame: pd.DataFrame, variables: Sequence[str]) -> None:
+    """Programs write a failure as an empty cell, and people leave one for a run not yet made."""
+    answers = [name for name in frame if name not in ("run", *variables)]
+    cells = table.cells[:, [table.find(name) for name in answers]]
+    is_empty = [all(map(is_blank, row)) for row in cells]
+    if any(is_empty):
+        say(
+            f"No result in {list_rows(table.rows[is_empty])} of {table.path}, which counts as a "
+            "failure. If a run is yet to be made, `retry` makes it pending again."
+        )
 
 
 def _frame(
@@ -89,4 +104,7 @@ def _frame(
         frame[name] = pd.Series(
             [cell if is_gap(cell) else value for cell, value in pairs], dtype=object
         )
-    return frame.assign(**{n: list(map(column_name, table.cells[:, table.find(n)])) for n in notes})
+    frame.attrs[units.IN_FRAME] = {name: table.unit(name) for name in frame if table.unit(name)}
+    for name in notes:
+        frame[name] = list(map(column_name, table.cells[:, table.find(name)]))
+    return frame

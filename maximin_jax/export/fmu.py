@@ -71,7 +71,7 @@ def _description(programs: Programs, identifier: str, guid: str) -> bytes:
     root = ElementTree.Element(
         "fmiModelDescription", fmiVersion="2.0", modelName=identifier, guid=guid
     )
-    root.set("description", overview(description)[0])
+    root.set("description", " ".join(overview(description)[:2]))
     root.set("generationTool", "maximin_jax")
     root.set("numberOfEventIndicators", "0")
     for kind in ("ModelExchange", "CoSimulation"):

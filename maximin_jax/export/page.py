@@ -9,6 +9,7 @@ import numpy as np
 
 from maximin_jax.domains.variables import Integer, Levels, Steps
 from maximin_jax.export.description import Description, Input
+from maximin_jax.export.naming import HOLDS_THE_RUNS
 from maximin_jax.export.printing import ScriptPrinter
 from maximin_jax.export.programs import MOST_NUMBERS, Programs, interval_numbers
 from maximin_jax.io.markup import Markup, Script, document, tag
@@ -39,7 +40,7 @@ def affordable(description: Description) -> Programs:
 
 
 def page(programs: Programs) -> str:
-    return document("Profiler", parts(programs))
+    return document("Profiler", [*parts(programs), tag("p", HOLDS_THE_RUNS, class_="quiet")])
 
 
 def parts(programs: Programs) -> list[Markup]:

@@ -148,7 +148,7 @@ def test_version_1_is_migrated_with_the_first_change_or_not_at_all(tmp_path, mon
     assert campaign.history.empty and path.read_bytes() == sample.read_bytes()
     campaign.tell(row, replace=True)
     with closing(sqlite3.connect(path)) as database:
-        assert database.execute("PRAGMA user_version").fetchone() == (3,)
+        assert database.execute("PRAGMA user_version").fetchone() == (4,)
     campaign = mx.Campaign.load(path)
     campaign.tell(campaign.history, replace=True)
     assert_frame_equal(campaign.runs, before)
@@ -158,6 +158,14 @@ def test_version_2_still_opens(tmp_path):
     campaign = mx.Campaign.load(shutil.copy(Path(__file__).with_name("campaign_v2.db"), tmp_path))
     found = pd.concat([campaign.history, campaign.runs])[["run", "x", "y"]]
     assert_array_equal(found, [[1, 0.25, 1], [1, 0.3, 1.5], [2, 0.75, 2]])
+
+
+def test_version_4_still_opens(tmp_path):
+    campaign = mx.Campaign.load(shutil.copy(Path(__file__).with_name("campaign_v4.db"), tmp_path))
+    assert list(campaign.runs.y) == [1, 1, 2]
+    assert (
+        "2  the function coarse (runs 1, 2)\n    1  the function fine (run 3)" in campaign.status()
+    )
 
 
 def test_version_3_still_opens(tmp_path):

@@ -1,10 +1,12 @@
 """What is stored for a run is its own result, and nothing but a change alters a campaign."""
 
+import importlib
 import shutil
 import sqlite3
 import sys
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
+from functools import partial
 from pathlib import Path
 
 import cloudpickle
@@ -27,6 +29,8 @@ def scratch_folder(tmp_path, monkeypatch):
     [
         ("wear = 101.0\nIterations:\n42\n", {"wear": 101.0}),
         ("wear: 101.0\nIterations:\n42\n", {}),
+        ("Iterations:\n42\n", {}),
+        ("Wear after 9 iterations:\n42\n", {"wear": 42.0}),
         ("mesh = 3\nThe wear is\n42\n", {"wear": 42.0}),
     ],
 )
@@ -136,3 +140,153 @@ def test_a_file_that_gets_its_name_back_is_used_again(square):
     shutil.move("away.db", "c.db")
     campaign.ask(2)
     assert len(mx.Campaign.load("c.db").runs) == 2
+
+
+def printing(*texts):
+    """A command whose run k prints the kth of these texts, and whose later runs print the last."""
+    lines = f"{texts!r}[min(int(sys.argv[1]), {len(texts)}) - 1]"
+    Path("sim.py").write_text(f"import sys\nprint({lines})")
+    return mx.Command(f"{sys.executable} sim.py {{run}} {{x1}} {{x2}}")
+
+
+@pytest.mark.parametrize(
+    ("printed", "unit"),
+    [
+        ("y = 3 mm", "mm"),
+        ("y = 3 [m/s], z = 4 K", "m/s"),
+        ("y = 3 kPa z = 4", "kPa"),
+        ("y = 3 m = 4", ""),
+        ("y = 3 in all", ""),
+        ("y = 3 converged", ""),
+        ("y = 3 1", ""),
+    ],
+)
+def test_a_printed_unit_is_told_from_other_words(printed, unit):
+    Path("stdout.txt").write_text(printed)
+    reading = read_output(Path("stdout.txt"), ["y"])
+    assert (reading.values, reading.units) == ({"y": 3}, {"y": unit})
+
+
+def test_a_program_that_changes_its_unit_stops_the_campaign(square):
+    command = printing("y = 950 ms", "y = 990 ms", "y = 1.2 s")
+    mx.Campaign(square, "c.db").run(command, 2)
+    campaign = mx.Campaign.load("c.db")
+    with pytest.raises(ValueError, match="run 3 y is given in s, and the campaign has it in ms"):
+        campaign.run(command, 8)
+    assert list(campaign.runs.status[:3]) == ["ok", "ok", "excluded"]
+    assert list(campaign.runs.y.dropna()) == [950, 990, 1.2]
+
+
+def test_a_column_in_another_unit_is_refused_and_one_with_another_word_is_not(square):
+    campaign = mx.Campaign(square)
+    campaign.tell({"x1": 0.1, "x2": 0.1, "y (mm)": 5, "f (max)": 1, "z": 1})
+    with pytest.raises(ValueError, match="y is given in m, and the campaign has it in mm"):
+        campaign.tell({"x1": 0.2, "x2": 0.1, "y (m)": 0.005, "z": 1})
+    campaign.tell({"x1": 0.2, "x2": 0.1, "f (min)": 0, "z": 1})
+    assert len(campaign.runs) == 2
+
+
+@pytest.mark.parametrize("changed", ["line", "mesh.dat", "deck/job.inp", "keys.txt", "sim.py"])
+def test_another_command_is_warned_of_once_and_recorded(square, changed):
+    Path("deck").mkdir()
+    for name in ("mesh.dat", "deck/job.inp", "keys.txt"):
+        Path(name).write_text("coarse")
+    line = printing("y = 1").line + " --mesh=mesh.dat"
+    files = {"templates": "deck", "stdin": "keys.txt"}
+    campaign = mx.Campaign(square, "c.db").run(mx.Command(line, **files), 1)
+    campaign.run(mx.Command(line, **files), 2)
+    assert "simulators" not in campaign.status()
+    if changed == "line":
+        line += " --fine"
+    else:
+        Path(changed).write_text(Path(changed).read_text() + "\n# finer")
+    with pytest.warns(UserWarning, match=r"simulator is now `.*, and for runs 1, 2 it was `"):
+        campaign.run(mx.Command(line, **files), 3)
+    campaign.run(mx.Command(line, **files), 4)
+    *_, first, second = campaign.status().partition("\nError")[0].splitlines()
+    assert first.endswith("(runs 1, 2)") and second.endswith("(runs 3, 4)") and line in second
+
+
+def test_a_function_with_another_setting_is_warned_of(square, threads):
+    def solve(point, mesh):
+        return len(mesh)
+
+    campaign = mx.Campaign(square).run(partial(solve, mesh="coarse"), 2, executor=threads)
+    with pytest.warns(UserWarning, match="now the function solve with mesh='fine'"):
+        campaign.run(partial(solve, mesh="fine"), 3, executor=threads)
+
+
+@pytest.mark.parametrize(
+    ("later", "goal", "made", "message"),
+    [
+        ({"Y": 1, "z": 1}, mx.Optimize("y"), 3, "Run 3 gave Y, where every run before it gave y"),
+        ({"Y": 1, "Z": 1}, None, 3, "Run 3 gave Y, Z, where every run before it gave y, z"),
+        ({"z": 1}, mx.Optimize("y"), 7, "5 runs that worked did not give y"),
+    ],
+)
+def test_outputs_that_change_stop_the_campaign(square, threads, later, goal, made, message):
+    def simulator(point, run):
+        return {"y": run, "z": 1} if run < 3 else later
+
+    campaign = mx.Campaign(square)
+    with pytest.raises(ValueError, match=message):
+        campaign.run(simulator, 12, executor=threads, goal=goal)
+    assert (campaign.runs.status == "ok").sum() == made
+    campaign.run(simulator, 13, executor=threads, keep_going=True, goal="accuracy")
+    assert (campaign.runs.status == "ok").sum() == 13
+
+
+def test_an_output_may_come_and_go(square, threads):
+    def simulator(point, run):
+        return {"y": run} | ({"buckling": 1} if run % 3 == 0 else {})
+
+    assert len(mx.Campaign(square).run(simulator, 9, executor=threads).runs) == 9
+
+
+def test_a_generator_in_another_module_is_named(square, monkeypatch, tmp_path):
+    Path("noisy_parts.py").write_text(
+        "import random\nsource = random.Random(0)\ndef noise():\n    return source.random()"
+    )
+    monkeypatch.syspath_prepend(tmp_path)
+    module = importlib.import_module("noisy_parts")
+    with pytest.raises(UserWarning, match="the random generator source,"):
+        mx.Campaign(square).run(lambda point: module.noise(), 2, workers=2)
+
+
+def test_a_zero_on_a_log_scale_names_its_row():
+    domain = mx.Domain({"rate": mx.Log(0.1, 10)})
+    table = {"rate": [1, 2, 0, 4], "y": [1, 2, 3, 4]}
+    with pytest.raises(ValueError, match=r"row 2 \(counting from 0\) has rate = 0"):
+        mx.Campaign(domain).tell(table)
+    with pytest.raises(ValueError, match=r"row 2 \(counting from 0\) has 0"):
+        mx.design(domain, 3, existing=table)
+
+
+def test_a_blank_input_is_filled_in_only_if_a_constraint_fixes_it():
+    variables = {"m": mx.Categories(["a", "b"]), "q": (0, 5), "t": (0, 1)}
+    campaign = mx.Campaign(mx.Domain(variables, 'm == "b" or q == 0'))
+    campaign.tell({"m": ["a", "a", "b"], "q": [np.nan, np.nan, 2], "t": [0.5, 7, 0.5], "y": 1})
+    assert list(campaign.runs.q) == [0, 0, 2]
+    for row in ({"m": "b", "q": np.nan, "t": 0.1}, {"m": "a", "q": 0, "t": np.nan}):
+        with pytest.raises(ValueError, match="neither a run nor a value"):
+            campaign.tell(row | {"y": 1})
+
+
+@pytest.mark.parametrize("place", ["{here}/scratch", "'{folder}/scratch'"])
+def test_a_template_that_writes_a_shared_file_stops_the_campaign(square, place, tmp_path):
+    place = place.replace("{folder}", str(tmp_path))
+    Path("job.sh").write_text(f"echo {{x1}} {{x2}} > {place} 2> /dev/null\necho y = 1")
+    campaign = mx.Campaign(square, "c.db")
+    with pytest.raises(ValueError, match="scratch changed during run 1"):
+        campaign.run(mx.Command("sh job.sh", templates="job.sh"), 4)
+    Path("job.sh").write_text("echo {x1} {x2} > {here}/scratch{run}\necho y = 1")
+    assert len(campaign.run(mx.Command("sh job.sh", templates="job.sh"), 4).runs) == 4
+
+
+def test_a_status_in_other_words_is_understood_or_refused(square):
+    words = ["Converged", "diverged at step 4", "ERROR 12", "not converged", "timed out", "done"]
+    campaign = mx.Campaign(square)
+    campaign.tell({"x1": np.arange(6) / 6, "x2": 0, "y": 0, "status": words})
+    assert list(campaign.runs.status) == ["ok", *["failed"] * 4, "ok"]
+    with pytest.raises(ValueError, match="'max iter', which does not say"):
+        campaign.tell({"x1": 1, "x2": 1, "y": 0, "status": "max iter"})

@@ -146,7 +146,8 @@ def test_after_sigkill_only_the_runs_in_flight_are_repeated(
             first.kill()
     all_gone(processes)
     calls = list(map(float, (tmp_path / "calls").read_text().split()))
-    runs = mx.Campaign.load(tmp_path / "c.db").run(lambda p: -p["x1"], budget=20).runs
+    with pytest.warns(UserWarning, match="simulator is now"):
+        runs = mx.Campaign.load(tmp_path / "c.db").run(lambda p: -p["x1"], budget=20).runs
     assert len(calls) - np.sum(runs.y[1:] > 0) == 2
     assert set(calls) < set(runs.x1)
     assert_array_equal(runs.y.abs(), runs.x1)

@@ -111,3 +111,29 @@ def test_a_correction_keeps_the_rest_and_can_be_undone(run):
     run("report --campaign c.db --history -o old.csv")
     run("tell old.csv --campaign c.db --replace --as-made")
     assert run("report --campaign c.db").out == before
+
+
+@pytest.mark.parametrize(
+    ("first", "second", "options"),
+    [
+        ("x,y (mm)", "x,y (m)", "--response y"),
+        ("x,y (mm)", "x,y [m]", ""),
+        ("x,y\nK,mm", "x,y\nK,m", ""),
+        ("x,y (mm)", "x,y\nK,m", "--response y"),
+        ("x (mm),y", "x (m),y", ""),
+    ],
+)
+def test_a_table_in_another_unit_is_refused(run, first, second, options):
+    Path("first.csv").write_text(f"{first}\n0.1,5\n0.2,6\n")
+    Path("second.csv").write_text(f"{second}\n0.3,0.007\n0.4,0.008\n")
+    run(f"tell first.csv --var x=0:1 --campaign c.db {options}")
+    error = run(f"tell second.csv --campaign c.db {options}", status=2).err
+    assert "is given in m, and the campaign has it in mm" in error
+    Path("second.csv").write_text(f"{first}\n0.3,7\n0.4,8\n")
+    assert "4 runs" in run(f"tell second.csv --campaign c.db {options}").err
+
+
+def test_the_empty_rows_of_a_half_filled_table_are_pointed_out(run):
+    Path("runs.csv").write_text("x,y\n0.1,5\n0.2,\n0.3,failed\n0.4,\n")
+    said = run("tell runs.csv --var x=0:1 --campaign c.db").err
+    assert "No result in rows 3, 5 of runs.csv, which counts as a failure" in said

@@ -111,8 +111,10 @@ class TestCampaign:
         assert str(campaign.goal) == RECORD[kind]["goal"]
 
     def test_it_stands_as_it_did(self, kind, campaign):
-        assert campaign.status() == RECORD[kind]["status"]
-        assert campaign.summary() == RECORD[kind]["summary"]
+        # That release did not record whether a figure was found before a correction or after it.
+        caveat = " (perhaps out of date)"
+        assert campaign.status().replace(caveat, "") == RECORD[kind]["status"]
+        assert campaign.summary().replace(caveat, "") == RECORD[kind]["summary"]
 
     def test_reading_it_writes_nothing(self, kind, campaign, tmp_path):
         _ = campaign.runs, campaign.history, campaign.goal, campaign.status()

@@ -3,7 +3,7 @@
 import copy
 import json
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from functools import partial
 from typing import Any, NamedTuple, Protocol, TypeVar
@@ -23,6 +23,7 @@ from maximin_jax.campaign.learner.feasibility import QUICK, THOROUGH, Boundary, 
 from maximin_jax.campaign.learner.outlook import Outlook
 from maximin_jax.campaign.ledger import Ledger
 from maximin_jax.campaign.ranking import Judgement, Ranking
+from maximin_jax.campaign.runs import Run
 from maximin_jax.domains import networks
 from maximin_jax.domains.domain import Domain, where_working
 from maximin_jax.export.description import Description, constant
@@ -72,6 +73,10 @@ class Cache(Protocol):
     def put(
         self, name: str, stamp: str, header: dict[str, Any], arrays: dict[str, Any]
     ) -> None: ...
+
+    def commit(self) -> None: ...
+
+    def date(self, figure: Any, runs: Sequence[Run]) -> None: ...
 
     def accuracies(self) -> list[Accuracy]: ...
 
@@ -167,6 +172,7 @@ class Models:
             return None
         chance = (outlook.quick if is_quick else outlook.thorough).chance
         self._cache.note_chance(ledger.goal, len(ledger.changes), ledger.finished_count, chance)
+        self._cache.date("chances", ledger.runs)
         return chance
 
     def chances(self, ledger: Ledger) -> dict[int, Chance]:
@@ -182,9 +188,15 @@ class Models:
         """It becomes the last known. Unless something new is `expected`, the old stands."""
         if expected is None:
             expected = self._cache.last_judgement(ledger.goal).expected
+        else:
+            self._cache.date("judgement", ledger.runs)
         strays = np.flatnonzero(~ledger.domain.contains(ledger.points)).tolist()
         self._cache.judge(ledger.goal, judgement := Judgement(strays, expected))
         return judgement
+
+    def commit(self) -> None:
+        """Store in the campaign's file what has been fitted. Only a call that changes it may."""
+        self._cache.commit()
 
     def progress(self) -> list[Accuracy]:
         return self._cache.accuracies()
@@ -246,6 +258,7 @@ class Models:
                 errors[name] = Error(float(size), float(size / spread))
         accuracy = Accuracy(ledger.finished_count, len(ledger.changes), errors)
         self._cache.note(accuracy)
+        self._cache.date("accuracy", ledger.runs)
         return accuracy
 
     def _outgrow(self, count: int) -> None:

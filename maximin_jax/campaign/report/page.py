@@ -2,7 +2,10 @@
 
 import warnings
 from collections.abc import Iterator
+from dataclasses import replace
 from datetime import datetime
+from functools import partial
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -12,9 +15,10 @@ from maximin_jax.campaign.accuracy import Error
 from maximin_jax.campaign.learner.models import Models
 from maximin_jax.campaign.ledger import Ledger
 from maximin_jax.campaign.report.optimum import on_the_best
+from maximin_jax.campaign.report.paths import without_paths
 from maximin_jax.campaign.report.probability import on_the_chance
 from maximin_jax.campaign.report.verdict import Findings, verdict
-from maximin_jax.campaign.runs import counted, failures_by_kind
+from maximin_jax.campaign.runs import by_simulator, counted, failures_by_kind, list_runs
 from maximin_jax.campaign.status import headline
 from maximin_jax.domains.domain import Domain
 from maximin_jax.export import page, programs
@@ -30,7 +34,14 @@ _EFFECT_POINTS, _EFFECT_SLICES, _NOISE_POINTS = 16_384, 16, 512
 Parts = Iterator[Markup]
 
 
-def write_report(path: PathLike, ledger: Ledger, models: Models, history: pd.DataFrame) -> None:
+def write_report(
+    path: PathLike, ledger: Ledger, models: Models, history: pd.DataFrame, source: PathLike | None
+) -> None:
+    """`source` is the campaign's file. The page is for others, so it holds no path."""
+    folders = [Path.cwd(), Path.home(), *([Path(source).absolute().parent] if source else [])]
+    shorten = partial(without_paths, known=folders)
+    ledger = replace(ledger, runs=[run.reworded(shorten) for run in ledger.runs])
+    history = history.assign(reason=history["reason"].map(shorten))
     # The page itself says what the models would warn of. A font may lack a letter of a name.
     with warnings.catch_warnings(action="ignore"):
         text = document("Campaign report", [*_parts(ledger, models), *_history(history)])
@@ -41,6 +52,9 @@ def write_report(path: PathLike, ledger: Ledger, models: Models, history: pd.Dat
 def _parts(ledger: Ledger, models: Models) -> Parts:
     made = f"Made on {datetime.now().astimezone():%Y-%m-%d at %H:%M %Z}"
     yield tag("p", f"{made}, from {headline(ledger.runs)}. {_domain(ledger)}", class_="quiet")
+    if len(simulators := by_simulator(ledger.runs)) > 1:
+        groups = "; ".join(map(list_runs, simulators.values()))
+        yield tag("p", f"The simulator was not the same for all results. Its groups: {groups}.")
     hidden = ledger.outputs[4 * _MOST_OUTPUTS :]
     if isinstance(ledger.goal, Probability):
         yield from on_the_chance(ledger, models, ledger.goal)

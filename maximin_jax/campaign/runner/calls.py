@@ -7,6 +7,7 @@ import traceback
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, NamedTuple, Self
 
 import cloudpickle
@@ -45,6 +46,15 @@ class Call:
 
     simulator: Callable[..., Any]
     precision: Precision
+
+    @property
+    def description(self) -> str:
+        """For the record of each run: the function's name, and any settings bound to it."""
+        function = getattr(self.simulator, "func", self.simulator)  # As a `partial` has.
+        settings = self.simulator.keywords if isinstance(self.simulator, partial) else {}
+        name = getattr(function, "__name__", type(function).__name__)
+        plain = [f"{k}={v!r}" for k, v in settings.items() if isinstance(v, str | int | float)]
+        return one_line(f"the function {name}" + (f" with {', '.join(plain)}" if plain else ""))
 
     def __call__(self, number: int, point: Point) -> Outcome:
         start, more = time.perf_counter(), {"run": number} if _wants_run(self.simulator) else {}

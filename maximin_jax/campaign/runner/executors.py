@@ -2,16 +2,23 @@
 
 import concurrent.futures
 import multiprocessing
+import os
+import platform
 import secrets
 import threading
 from collections.abc import Mapping
 from concurrent.futures import BrokenExecutor, CancelledError, Executor
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import loky
 
 from maximin_jax.campaign.runner.calls import Job
-from maximin_jax.campaign.runner.process import SECONDS_BETWEEN_LOOKS, Abandoned, Process
+from maximin_jax.campaign.runner.process import (
+    SECONDS_BETWEEN_LOOKS,
+    Abandoned,
+    Process,
+    seed_global_generators,
+)
 from maximin_jax.campaign.runs import Outcome, Point, one_line
 
 # A run that loses its worker this often is probably what kills them.
@@ -58,14 +65,22 @@ class Delegate:
             future.cancel()
 
 
+def _this_process() -> str:
+    return f"{platform.node()} {os.getpid()}"
+
+
 @dataclass(frozen=True)
 class _Attempt:
     """A job with a token of its own, since Dask answers a call that it has seen from its cache."""
 
     job: Job
     token: str
+    sender: str = field(default_factory=_this_process)
 
     def __call__(self, number: int, point: Point) -> Outcome:
+        # In the campaign's own process the generators are the user's, and its threads share them.
+        if self.sender != _this_process():
+            seed_global_generators(number)
         return self.job(number, point)
 
 

@@ -3,7 +3,9 @@
 import inspect
 import io
 import random
+import sysconfig
 import warnings
+from collections.abc import Iterator
 from contextlib import suppress
 from typing import Any
 
@@ -30,28 +32,56 @@ def pack(job: Job) -> bytes:
 
 def warn_of_generators(job: Job) -> None:
     """A copy of a random generator draws the same numbers as every other copy."""
-    if isinstance(job, Call) and _has_generator(job.simulator):
+    if isinstance(job, Call) and (generator := _find_generator(job.simulator)):
         warnings.warn(
-            "The simulator holds a random generator, and each worker gets a copy of it, so "
-            "different runs may draw the same numbers. Write it as simulator(point, run), and make "
-            "the generator inside it: np.random.default_rng(run).",
+            f"The simulator holds the random generator {generator}, and each worker gets a copy of "
+            "it, so different runs may draw the same numbers. Write it as simulator(point, run), "
+            "and make the generator inside it: np.random.default_rng(run).",
             stacklevel=5,
         )
 
 
 class _Inspector(cloudpickle.Pickler):
-    has_met_generator = False
+    generator: Any = None
 
     def reducer_override(self, part: Any) -> Any:
-        self.has_met_generator |= isinstance(part, _GENERATORS)
+        if isinstance(part, _GENERATORS) and self.generator is None:
+            self.generator = part
         return super().reducer_override(part)
 
 
-def _has_generator(simulator: Any) -> bool:
-    """In what is sent with it, or among the globals that a worker makes anew by an import."""
-    inspector, named = _Inspector(io.BytesIO()), {}
+def _find_generator(simulator: Any) -> str | None:
+    """The name of one that the user's code reads, or else the type of one that is sent with it."""
+    for name, value in _variables_read_by(simulator, set()):
+        if isinstance(value, _GENERATORS):
+            return name
+    inspector = _Inspector(io.BytesIO())
     with suppress(Exception):  # What cannot be sent is refused elsewhere.
         inspector.dump(simulator)
-    with suppress(TypeError, ValueError):
-        named = dict(inspect.getclosurevars(simulator).globals)
-    return inspector.has_met_generator or any(isinstance(x, _GENERATORS) for x in named.values())
+    return None if inspector.generator is None else f"of type {type(inspector.generator).__name__}"
+
+
+def _variables_read_by(function: Any, visited: set[Any]) -> Iterator[tuple[str, Any]]:
+    """Also those of the user's functions that it calls, which a worker makes anew by an import."""
+    function = getattr(function, "__func__", getattr(function, "func", function))
+    if not inspect.isfunction(function) or function in visited or _is_installed(function):
+        return
+    visited.add(function)
+    try:
+        outer = inspect.getclosurevars(function)
+    except ValueError:  # A variable of the enclosing function has no value yet.
+        return
+    variables = {**outer.globals, **outer.nonlocals}
+    for module_name, module in list(variables.items()):
+        if inspect.ismodule(module):
+            names = [name for name in function.__code__.co_names if name in vars(module)]
+            variables |= {f"{module_name}.{name}": vars(module)[name] for name in names}
+    for name, value in variables.items():
+        yield name, value
+        if inspect.isfunction(value):
+            yield from _variables_read_by(value, visited)
+
+
+def _is_installed(function: Any) -> bool:
+    folders = sysconfig.get_path("stdlib"), sysconfig.get_path("purelib")
+    return function.__code__.co_filename.startswith(folders)

@@ -4,6 +4,9 @@ import os
 import re
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
+from typing import NamedTuple
+
+from maximin_jax.io.names import are_units, tidy_unit
 
 NUMBER = re.compile(r"[-+]?((\d+\.?\d*|\.\d+)([ed][-+]?\d+)?|nan|inf(inity)?)", re.I | re.A)
 _COLOURS = re.compile(r"\x1b\[[\d;]*m")
@@ -13,6 +16,8 @@ _TAIL_BYTES, _MOST_NAMES = 65_536, 30
 
 # A value ends at a space, or at a comma that no digit follows. XFOIL writes 1.000 e 6.
 _VALUE = re.compile(r"(?<![=<>!])=(?![=>])\s*([^\s,;=]*(?:,\d[^\s,;=]*)?(?: +[eE] *[-+]?\d+\b)?)")
+# The one word that may be a value's unit. If more words follow it is prose, as in "3 in all".
+_AFTER_VALUE = re.compile(r" ([^\s,;=]+)(?=\s*$|[,;\t]|\s\s|\s[^\s=]+\s*=)(?!\s*=)")
 # What may stand before a name. After a word and one space, as in "target CL", it is another name.
 _BREAK = re.compile(r".*(?:\s\s|\t|[,;|:>*#(]\s|[,;|:]|[\d\]]\s|^\s?\()")
 _PUNCTUATION = " \t,;|=>"
@@ -24,6 +29,13 @@ _TRACE = re.compile(
 _CAUSE = re.compile(r"error|fatal|exception|severe|abort|signal|panic|fault\b", re.IGNORECASE)
 # The cause is sought in so many of the last lines that are no part of a backtrace.
 _CAUSE_LINES = 12
+
+
+class Printed(NamedTuple):
+    """What follows an equals sign. The unit is "" unless it is a well-known one."""
+
+    value: str
+    unit: str
 
 
 def lines_of(path: Path) -> Iterator[str]:
@@ -40,27 +52,27 @@ def last_lines(path: Path) -> list[str]:
     return [line.strip() for line in (lines[1:] if start else lines) if line.strip()]
 
 
-def read_pairs(lines: Iterable[str], names: Sequence[str]) -> tuple[dict[str, str], list[str]]:
+def read_pairs(lines: Iterable[str], names: Sequence[str]) -> tuple[dict[str, Printed], list[str]]:
     """The last value of each of the `names`, as text, and the last names that had a number.
 
     A name in its own letter case wins over one in another, as some programs change them all.
     Then one that begins a line or follows a pair wins over one that follows other text.
     """
-    best: dict[str, tuple[tuple[bool, bool], str]] = {}
+    best: dict[str, tuple[tuple[bool, bool], Printed]] = {}
     seen: dict[str, None] = {}
-    for head, value in (pair for line in lines if "=" in line for pair in _pairs(line)):
+    for head, printed in (pair for line in lines if "=" in line for pair in _pairs(line)):
         for name in names:
             before, end = head[: -len(name)], head[-len(name) :]
             is_first = not before.strip(_PUNCTUATION)
             if end == name or (end.lower() == name.lower() and end not in names):
                 rank = end == name, is_first
                 if (is_first or _BREAK.fullmatch(before)) and rank >= best.get(name, (rank,))[0]:
-                    best[name] = rank, value
-        if NUMBER.fullmatch(value):
+                    best[name] = rank, printed
+        if NUMBER.fullmatch(printed.value):
             seen[_BREAK.sub("", head, count=1).strip(_PUNCTUATION)[-40:]] = None
             if len(seen) > _MOST_NAMES:
                 del seen[next(iter(seen))]
-    return {name: value for name, (_, value) in best.items()}, list(filter(None, seen))
+    return {name: printed for name, (_, printed) in best.items()}, list(filter(None, seen))
 
 
 def cause(lines: Sequence[str]) -> str:
@@ -77,9 +89,13 @@ def complaint(lines: Sequence[str]) -> str:
     return found if _CAUSE.search(found := cause(lines[-3:])) and "=" not in found else ""
 
 
-def _pairs(line: str) -> Iterator[tuple[str, str]]:
+def _pairs(line: str) -> Iterator[tuple[str, Printed]]:
     """The text before each = and after the last value, with its own value."""
     line, start = _COLOURS.sub("", line), 0
     for found in _VALUE.finditer(line):
-        yield line[start : found.start()].rstrip(), found[1].replace(" ", "").rstrip(")")
+        value = found[1].replace(" ", "").rstrip(")")
+        after = _AFTER_VALUE.match(line, found.end())
+        unit = tidy_unit(after[1]) if after else ""
+        is_unit = are_units([unit]) and not NUMBER.fullmatch(unit)
+        yield line[start : found.start()].rstrip(), Printed(value, unit if is_unit else "")
         start = found.end()

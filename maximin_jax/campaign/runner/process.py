@@ -135,7 +135,7 @@ def _serve(pipe: Connection, campaign: int) -> None:
 
 
 def _answer(job: Any, number: int, point: Point) -> Outcome | Exception:
-    _seed_global_generators(number)
+    seed_global_generators(number)
     try:
         return job(number, point)
     except Exception as error:
@@ -145,7 +145,7 @@ def _answer(job: Any, number: int, point: Point) -> Outcome | Exception:
             stream.flush()  # This process will be killed, not asked to leave.
 
 
-def _seed_global_generators(number: int) -> None:
+def seed_global_generators(number: int) -> None:
     """A module that seeds them as it is imported would give every worker the same numbers."""
     random.seed(number)
     if numpy := sys.modules.get("numpy"):

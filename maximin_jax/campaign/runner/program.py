@@ -15,7 +15,7 @@ from pathlib import Path
 
 from maximin_jax.campaign.runner import printout, results
 from maximin_jax.campaign.runner.command import Command, listed
-from maximin_jax.campaign.runner.shared_files import SharedFiles
+from maximin_jax.campaign.runner.shared_files import SharedFiles, paths_in
 from maximin_jax.campaign.runner.slots import Slots, Values
 from maximin_jax.campaign.runner.templates import Templates, read_text, write_text
 from maximin_jax.campaign.runner.words import Words
@@ -29,6 +29,7 @@ from maximin_jax.campaign.runs import (
     one_line,
 )
 from maximin_jax.io.atomic import PathLike
+from maximin_jax.io.authorship import content_hash
 
 # With less room than this, a failure is the disk's.
 _FULL_DISK_BYTES = 65_536
@@ -55,13 +56,16 @@ class Program:
         self.formats = self._slots.formats("\n".join([*texts, *self._results]))
         self._check_names(names, "\n".join(texts))
         self._check_files(command)
+        scripts = "\n".join([*self._templates.texts.values(), self._stdin or ""])
+        self._shared_paths = paths_in(scripts, self._words.here)
+        self.description = self._describe(command)
 
     def __call__(self, number: int, point: Point) -> Outcome:
         folder, values = self._folder_of(number), self._values(number, point)
         start = time.perf_counter()
         words = self._prepare(folder, values)
         _write_receipt(folder, point)
-        shared = SharedFiles(self._words.common_arguments(words), folder)
+        shared = SharedFiles([*self._words.common_arguments(words), *self._shared_paths], folder)
         status = self._start(words, folder)
         seconds = time.perf_counter() - start
         _write_receipt(folder, point, status=status, seconds=seconds)
@@ -86,6 +90,14 @@ class Program:
         else:
             is_sound = receipt == {"inputs": point, "status": 0, "seconds": outcome.seconds}
         return self._read(folder, self._values(run.number, point)) if is_sound else None
+
+    def _describe(self, command: Command) -> str:
+        """For the record of each run: the command, and a hash of each file that it depends on."""
+        files = [*self._words.named_files(), *map(Path, listed("stdin", command.stdin))]
+        hashes = {path.name: content_hash(path) for path in files} | self._templates.hashes()
+        marks = ", ".join(f"{name} {found[:8]}" for name, found in hashes.items())
+        text = f"`{command.line.strip()}`" + (f" with {marks}" if marks else "")
+        return text.encode(errors="replace").decode()
 
     def _folder_of(self, number: int) -> Path:
         return self.folder / f"{number:04d}"
@@ -187,6 +199,8 @@ def _ending(status: int, folder: Path) -> str:
     ending = f"exit status {status}" if status > 0 else f"crash: {signal.strsignal(-status)}"
     cause = printout.cause(printout.last_lines(folder / _STDERR))
     cause = cause or printout.complaint(printout.last_lines(folder / _STDOUT))
+    for spelling in (folder.resolve(), folder):  # Like failures then have like reasons.
+        cause = cause.replace(f"{spelling}{os.sep}", "")
     return one_line(f"{ending}: {cause}" if cause else ending)
 
 

@@ -5,7 +5,7 @@ import math
 import os
 import re
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
@@ -20,6 +20,8 @@ from maximin_jax.io.table import Table
 from maximin_jax.io.text import format_of, read_text
 
 _MOST_NAMES = 30
+# A line that announces a figure of the solver's own work, which is no result.
+_BOOKKEEPING = re.compile(r"\b(iter\w*|steps|cycles|evaluations|elapsed|cpu|wall|exit)\b.*:$", re.I)
 
 
 class Reading(NamedTuple):
@@ -28,6 +30,7 @@ class Reading(NamedTuple):
     values: dict[str, float | str]  # For each response that it names, a number or why it has none.
     names: list[str]  # The names that it gives, to list if a response is not among them.
     lack: str  # Why a response that it does not name has no value, as the end of a reason.
+    units: Mapping[str, str] = {}  # Of the responses that it gives one for.
 
 
 def read_output(path: Path, responses: Sequence[str]) -> Reading:
@@ -57,7 +60,8 @@ def read_file(folder: Path, name: str, responses: Sequence[str]) -> Reading:
                 pairs = Reading({}, [], f": {name} cannot be read ({_trouble(error, path)})")
             table = Reading({}, [], "")
     if pairs.values or table.values:
-        return Reading(pairs.values | table.values, table.names + pairs.names, pairs.lack)
+        units = {**pairs.units, **table.units}
+        return Reading(pairs.values | table.values, table.names + pairs.names, pairs.lack, units)
     lone = _lone_number(list(filter(None, map(str.strip, lines))), responses)
     return lone or Reading({}, table.names + pairs.names, pairs.lack)
 
@@ -68,6 +72,8 @@ def outcome_of(readings: Sequence[Reading], responses: Sequence[str]) -> Outcome
     lack = next((each.lack for each in readings if not each.names), readings[0].lack)
     values = {name: found.get(name, f"{NO_VALUE} {name}{lack}") for name in responses}
     outcome = Outcome.of({k: math.nan if isinstance(v, str) else v for k, v in values.items()})
+    units = {name: unit for each in reversed(readings) for name, unit in each.units.items() if unit}
+    outcome = replace(outcome, units=units)
     if not (reasons := [value for value in values.values() if isinstance(value, str)]):
         return outcome
     return replace(
@@ -87,12 +93,16 @@ def _lone_number(lines: Sequence[str], responses: Sequence[str]) -> Reading | No
     stated = re.compile(rf"{re.escape(name)}[\s:]+({printout.NUMBER.pattern})", re.IGNORECASE)
     if any(stated.match(line) for line in lines):
         return None
+    label = lines[-2] if len(lines) > 1 else ""
+    if _BOOKKEEPING.search(label) and fold(name) not in map(fold, re.findall(r"\w+", label)):
+        return None
     return Reading({name: _number(name, lines[-1])}, [], "")
 
 
 def _from_pairs(lines: Any, responses: Sequence[str], lack: str) -> Reading:
-    texts, names = printout.read_pairs(lines, responses)
-    return Reading({name: _number(name, text) for name, text in texts.items()}, names, lack)
+    printed, names = printout.read_pairs(lines, responses)
+    values = {name: _number(name, each.value) for name, each in printed.items()}
+    return Reading(values, names, lack, {name: each.unit for name, each in printed.items()})
 
 
 def _are_pairs(lines: Sequence[str]) -> bool:
@@ -111,7 +121,7 @@ def _from_table(table: Table, responses: Sequence[str], file: str) -> Reading:
             values[name] = non_finite(last)
         else:
             values[name] = float(table.column(name, allow_gaps=True)[-1])
-    return Reading(values, list(table.names), "")
+    return Reading(values, list(table.names), "", {name: table.unit(name) for name in values})
 
 
 def _from_json(content: Any, responses: Sequence[str], file: str) -> Reading:

@@ -1,8 +1,18 @@
 """Noticing a run that changes a file which every run is given, and so may read another's result."""
 
+import re
 from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
+
+# A path that begins at the root or at {here}, and ends at a space or a sign of punctuation.
+_PATH = re.compile(r"""(?:\{here\}|(?<![\w./}<*]))/[\w.][^\s'"`,;:<>|&()]*""")
+
+
+def paths_in(template: str, here: Path) -> list[str]:
+    """The paths in a template that are the same in every run, because no other slot is in them."""
+    paths = [path for path in _PATH.findall(template) if "{" not in path.removeprefix("{here}")]
+    return [path.replace("{here}", str(here)) for path in dict.fromkeys(paths)]
 
 
 class SharedFiles:
@@ -11,11 +21,11 @@ class SharedFiles:
     def __init__(self, arguments: Sequence[str], folder: Path) -> None:
         parts = {part for word in arguments for part in (word, word.partition("=")[2])}
         paths = [Path(part) for part in sorted(parts) if Path(part).is_absolute()]
-        # /dev/stdout leads to a file of this process, and not of the run.
+        # /dev/stdout and /proc/self lead to files of this process, and not of the run.
         self._before = {
             path: _stamp(path)
             for path in paths
-            if not path.is_relative_to(folder) and not path.is_relative_to("/dev")
+            if not any(map(path.is_relative_to, (folder, "/dev", "/proc")))
         }
 
     def changed(self) -> list[Path]:

@@ -1,6 +1,7 @@
 """The input files of a run: text with its slots filled in, and anything else as it is."""
 
 import codecs
+import hashlib
 import os
 import shutil
 import stat
@@ -9,6 +10,7 @@ from pathlib import Path
 
 from maximin_jax.campaign.runner.slots import Slots, Values
 from maximin_jax.io.atomic import PathLike
+from maximin_jax.io.authorship import content_hash
 
 # A larger file is a mesh or the like, and is copied unread.
 _MOST_TEXT_BYTES = 100_000_000
@@ -49,6 +51,14 @@ class Templates:
         path = path.resolve()
         roots = (root for root in self._roots if path.is_relative_to(root))
         return next((path.relative_to(root.parent) for root in roots), None)
+
+    def hashes(self) -> dict[str, str]:
+        """A hash of the content of each template, by its name."""
+        found = {root.name: hashlib.sha256() for root in self._roots}
+        for place, source in self._sources.items():
+            if source.is_file():
+                found[place.parts[0]].update(os.fsencode(f"{place} {content_hash(source)}"))
+        return {name: each.hexdigest() for name, each in found.items()}
 
     def write(self, folder: Path, values: Values, without: Collection[Path]) -> None:
         for place, source in self._sources.items():

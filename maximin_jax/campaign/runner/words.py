@@ -44,6 +44,18 @@ class Words:
             word for raw, word in pairs if not self._slots.pattern.search(raw.replace("{here}", ""))
         ]
 
+    def named_files(self) -> list[Path]:
+        """The files, other than templates, that are the same words in every run's command.
+
+        The program is among them only if a path names it.
+        """
+        program, *arguments = (each.replace("{here}", str(self.here)) for each in self.unfilled)
+        parts = [part for word in arguments for part in (word, word.partition("=")[2])]
+        parts += [program] if os.path.dirname(program) else []
+        paths = [self.here / part for part in dict.fromkeys(parts) if not _is_number(part)]
+        files = [path for path in paths if os.path.isfile(path) and os.access(path, os.R_OK)]
+        return [path for path in files if self._templates.place_of(path) is None]
+
     def _word(self, word: str, values: Values, folder: Path, results: Collection[Path]) -> str:
         """If it names a file where the campaign started, it still does. A value is never a path."""
         masked = self._slots.pattern.sub(lambda slot: "\0" * len(slot[0]), word)

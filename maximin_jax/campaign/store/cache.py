@@ -1,9 +1,11 @@
-"""Fitted models and their errors in the campaign's file, which spare the next process a fit."""
+"""Fitted models and the figures found with them, which spare the next process a fit."""
 
 import hashlib
 import io
 import json
+from collections.abc import Sequence
 from contextlib import suppress
+from typing import Literal
 
 import numpy as np
 
@@ -11,34 +13,75 @@ from maximin_jax.analysis.chance import Chance
 from maximin_jax.analysis.goals import Goal, describe_goal
 from maximin_jax.campaign.accuracy import Accuracy, Error
 from maximin_jax.campaign.ranking import Judgement
-from maximin_jax.campaign.store.database import Database
+from maximin_jax.campaign.runs import Run
+from maximin_jax.campaign.store.drafts import Drafts, Entry
+from maximin_jax.campaign.store.records import Store
 from maximin_jax.campaign.store.schema import MODELS, Arrays, Header
 from maximin_jax.io.archive import DAMAGE
 
 # Keeping a model is not worth a longer wait for the file.
 _PATIENCE = 1.0
 
+Figure = Literal["accuracy", "chances", "judgement"]
+
 
 class ModelCache:
-    """One model under each name. Any trouble with it costs a fit, and nothing else."""
+    """One model under each name. Any trouble with it costs a fit, and nothing else.
 
-    def __init__(self, database: Database) -> None:
-        self._database = database
+    Reading a campaign never writes its file. So what is `put` here is a draft, until a call that
+    changes the campaign anyway says to `commit` it.
+    """
+
+    def __init__(self, store: Store) -> None:
+        self._store = store
+        self._database = store.database
+        location = store.database.location
+        self._drafts = None if location is None else Drafts(location)
 
     def get(self, name: str, stamp: str) -> tuple[Header, Arrays] | None:
-        query = "SELECT header, arrays FROM models WHERE name = ? AND stamp = ?"
         with suppress(*DAMAGE):
-            for header, content in self._database.ask(query, name, stamp):
-                with np.load(io.BytesIO(content), allow_pickle=False) as arrays:
-                    return json.loads(header), dict(arrays)
+            for entry in (self._draft(name), self._stored(name)):
+                if entry is not None and entry.stamp == stamp:
+                    with np.load(io.BytesIO(entry.arrays), allow_pickle=False) as arrays:
+                        return json.loads(entry.header), dict(arrays)
         return None
 
     def put(self, name: str, stamp: str, header: Header, arrays: Arrays) -> None:
-        np.savez(stream := io.BytesIO(), allow_pickle=False, **arrays)
-        row = name, stamp, json.dumps(header), stream.getvalue()
-        with suppress(OSError), self._database.waiting(_PATIENCE), self._database.changing():
-            self._database.ask(MODELS)
-            self._database.ask("INSERT OR REPLACE INTO models VALUES (?, ?, ?, ?)", *row)
+        stream = io.BytesIO()
+        np.savez(stream, allow_pickle=False, **arrays)
+        entry = Entry(stamp, json.dumps(header), stream.getvalue())
+        with suppress(OSError), self._database.waiting(_PATIENCE):
+            if self._drafts is None:
+                self._write(name, entry)
+            else:
+                self._drafts.put(name, self._base(name), entry)
+
+    def commit(self) -> None:
+        """Move what this process has drafted into the campaign's file."""
+        if self._drafts is None:
+            return
+        with suppress(OSError), self._database.waiting(_PATIENCE):
+            for name in self._drafts.own_names():
+                if entry := self._draft(name):
+                    self._write(name, entry)
+                self._drafts.drop(name)
+
+    def date(self, figure: Figure, runs: Sequence[Run]) -> None:
+        """Record the runs with which a figure has just been found."""
+        basis = {"runs": _fingerprints(runs)}
+        if self._basis(figure) != basis:
+            self.put(f"basis of {figure}", "", basis, {})
+
+    def is_outdated(self, figure: Figure, runs: Sequence[Run]) -> bool | None:
+        """Whether a run that the figure was found with has been corrected or taken out since.
+
+        It is None if that is not known, since an early release found the figure.
+        """
+        basis = self._basis(figure)
+        if basis is not None:
+            return not set(basis["runs"]) <= set(_fingerprints(runs))
+        has_changed = bool(self._store.history()) or any(run.excluded for run in runs)
+        return None if has_changed else False
 
     def accuracies(self) -> list[Accuracy]:
         """In the order in which they were found."""
@@ -88,6 +131,43 @@ class ModelCache:
             return {int(runs): Chance(*each) for runs, each in header.items()}
         return {}
 
+    def _basis(self, figure: Figure) -> Header | None:
+        found = self.get(f"basis of {figure}", "")
+        return found[0] if found and "runs" in found[0] else None
+
+    def _stored(self, name: str) -> Entry | None:
+        query = "SELECT stamp, header, arrays FROM models WHERE name = ?"
+        with suppress(ValueError):  # The table is made with the first model.
+            for row in self._database.ask(query, name):
+                return Entry(*row)
+        return None
+
+    def _draft(self, name: str) -> Entry | None:
+        return None if self._drafts is None else self._drafts.get(name, self._base(name))
+
+    def _base(self, name: str) -> str:
+        """What a draft stands in for. It lapses if the file gets another entry of that name."""
+        stored = self._stored(name)
+        return _digest([self._store.header()["id"], stored and [stored.stamp, stored.header]])
+
+    def _write(self, name: str, entry: Entry) -> None:
+        with self._database.changing():
+            self._database.ask(MODELS)
+            self._database.ask("INSERT OR REPLACE INTO models VALUES (?, ?, ?, ?)", name, *entry)
+
+
+def _fingerprints(runs: Sequence[Run]) -> list[str]:
+    """A few characters for what each finished run tells a model."""
+    return [
+        _digest([run.point, run.status, sorted(run.usable_values.items())])[:10]
+        for run in runs
+        if run.status in ("ok", "failed")
+    ]
+
 
 def _stamp(goal: Goal | None, changes: int) -> str:
-    return hashlib.sha256(json.dumps([describe_goal(goal), changes]).encode()).hexdigest()
+    return _digest([describe_goal(goal), changes])
+
+
+def _digest(content: object) -> str:
+    return hashlib.sha256(json.dumps(content, default=repr).encode()).hexdigest()

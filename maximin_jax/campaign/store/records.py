@@ -84,8 +84,12 @@ class Store:
             return restored_goal(described)
 
     def set_goal(self, goal: Goal | None) -> None:
+        self.amend(goal=describe_goal(goal))
+
+    def amend(self, **entries: Any) -> None:
+        """Set these entries of the header."""
         with self.changing():
-            header = json.dumps(self.header() | {"goal": describe_goal(goal)})
+            header = json.dumps(self.header() | entries)
             self.change("UPDATE campaign SET value = ? WHERE name = 'header'", header)
 
     def arrays(self) -> Arrays:

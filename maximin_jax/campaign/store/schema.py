@@ -32,6 +32,10 @@ MIGRATIONS = {
         "ALTER TABLE history ADD COLUMN excluded TEXT",
         "CREATE TABLE domains (replaced REAL NOT NULL, name TEXT NOT NULL, value NOT NULL)",
     ],
+    4: [
+        "ALTER TABLE runs ADD COLUMN simulator TEXT",
+        "ALTER TABLE history ADD COLUMN simulator TEXT",
+    ],
 }
 VERSION = max(MIGRATIONS)
 # Fitted models are only a cache, which every release may ignore. So a file of any version gets one.
@@ -39,7 +43,7 @@ MODELS = """CREATE TABLE IF NOT EXISTS models (
     name TEXT PRIMARY KEY, stamp TEXT NOT NULL, header TEXT NOT NULL, arrays BLOB NOT NULL)"""
 
 # The columns that `runs` and `history` share, in the order of `as_row`.
-RECORD = "run, point, origin, predicted, outputs, reason, seconds, detail, excluded"
+RECORD = "run, point, origin, predicted, outputs, reason, seconds, detail, excluded, simulator"
 SLOTS = ", ".join("?" for _ in RECORD.split())
 
 Header = dict[str, Any]
@@ -60,7 +64,7 @@ def as_row(run: Run) -> tuple[Any, ...]:
             outcome.detail.encode(errors="replace").decode(),
         )
     inputs = json.dumps(run.point), run.origin, json.dumps(run.predicted)
-    return run.number, *inputs, *results, run.excluded
+    return run.number, *inputs, *results, run.excluded, outcome.simulator if outcome else None
 
 
 def as_run(row: Mapping[str, Any]) -> Run:
@@ -68,7 +72,13 @@ def as_run(row: Mapping[str, Any]) -> Run:
     outcome = None
     if row["outputs"] is not None:
         outputs = {name: _number(value) for name, value in json.loads(row["outputs"]).items()}
-        outcome = Outcome(outputs, one_line(row["reason"]), _number(row["seconds"]), row["detail"])
+        outcome = Outcome(
+            outputs=outputs,
+            reason=one_line(row["reason"]),
+            seconds=_number(row["seconds"]),
+            detail=row["detail"],
+            simulator=dict(row).get("simulator"),
+        )
     point, predicted = tuple(map(float, json.loads(row["point"]))), json.loads(row["predicted"])
     return Run(row["run"], point, row["origin"], predicted, outcome, dict(row).get("excluded"))
 

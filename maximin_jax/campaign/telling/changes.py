@@ -7,7 +7,7 @@ import numpy as np
 
 from maximin_jax.campaign.ledger import Ledger, check_size
 from maximin_jax.campaign.runs import Run
-from maximin_jax.campaign.telling import matching, merging, rounding
+from maximin_jax.campaign.telling import implied, matching, merging, rounding
 from maximin_jax.campaign.telling.rows import Row
 from maximin_jax.kriging.data import list_rows
 
@@ -69,14 +69,18 @@ class Changes:
     def _placed(self, row: Row) -> Row:
         """The row, with all the inputs at which its run was made."""
         domain = self._ledger.domain
+        for column in np.flatnonzero(domain.space.chart.logarithmic & (row.point <= 0)):
+            raise row.refusal(
+                f"has {domain.names[column]} = {row.point[column]:g}, and a Log variable must be "
+                "above 0; correct the row or leave it out, or keep that variable off a log scale"
+            )
         if row.number is None:
-            if missing := [
-                n for n, x in zip(domain.names, row.point, strict=True) if not np.isfinite(x)
-            ]:
+            point = implied.filled_in(domain, row.point)
+            for column in np.flatnonzero(~np.isfinite(point)):
                 raise row.refusal(
-                    f"has neither a run nor a value of {missing[0]!r}; give one of them"
+                    f"has neither a run nor a value of {domain.names[column]!r}; give one of them"
                 )
-            return row._replace(point=domain.read("results", [row.point])[0])
+            return row._replace(point=domain.read("results", [point])[0])
         if (run := self._runs.get(row.number)) is None:
             raise row.refusal(
                 f"names run {row.number}, which this campaign never gave out; correct it, or leave "

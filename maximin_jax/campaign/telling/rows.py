@@ -12,8 +12,9 @@ from maximin_jax.campaign.ledger import check_size
 from maximin_jax.campaign.runs import NO_NUMBER, RESERVED, Outcome, one_line
 from maximin_jax.domains.domain import Domain
 from maximin_jax.domains.naming import positions
-from maximin_jax.domains.points import as_table, column_names
+from maximin_jax.domains.points import column_names
 from maximin_jax.io.cells import answer, fold, is_absent, is_gap, non_finite, readings
+from maximin_jax.io.statuses import says_it_failed, says_it_worked
 from maximin_jax.kriging.data import list_rows
 
 _TOLD_AS_FAILED = "told as failed"
@@ -35,9 +36,8 @@ class Row(NamedTuple):
         return ValueError(f"Nothing was stored: {place} {complaint}.")
 
 
-def read_rows(results: Any, domain: Domain) -> list[Row]:
+def read_rows(frame: Any, domain: Domain) -> list[Row]:
     """The rows of a table, apart from those that are pending."""
-    frame = as_table("results", results)
     if not column_names(frame) or not frame.columns.is_unique:
         raise ValueError(
             "results must be a data frame or a dict with differently named columns: run or the "
@@ -55,29 +55,35 @@ def read_rows(results: Any, domain: Domain) -> list[Row]:
     statuses, reasons = (
         frame.get(name, blank).astype(object).fillna("").tolist() for name in ("status", "reason")
     )
-    rows, unknown = [], []
+    rows = []
     for at, number in enumerate(numbers):
         values = {name: column[at] for name, column in outputs.items()}
         cells = {name: column[at] for name, column in words.items()}
         status, reason = fold(statuses[at]), one_line(str(reasons[at]))
         excluded = (reason or "excluded") if status == "excluded" else None
-        outcome, worked = _outcome(values, cells, answer(status), "" if excluded else reason)
+        verdict = _verdict(status)
+        outcome, worked = _outcome(values, cells, verdict, "" if excluded else reason)
         is_made = bool(outcome.values) or status not in ("pending", "excluded")
         made = replace(outcome, seconds=seconds[at]) if is_made else None
         named = int(number) if np.isfinite(number) else None
         row = Row(at, named, points[at], made, worked, excluded)
         if np.isfinite(number) and not number.is_integer():
             raise row.refusal(f"names run {number}; give the whole number that ask gave")
-        if answer(status) is None and not is_absent(status) and status not in _STATUSES:
-            unknown.append(at)
+        is_unclear = verdict is None and not is_absent(status) and status not in _STATUSES
+        if is_unclear and outcome.values:
+            raise row.refusal(
+                f"has the status {statuses[at]!r:.40}, which does not say if its numbers are "
+                f"sound; write one of {', '.join(_STATUSES)}, or leave that column out"
+            )
         rows += [row] if is_made or excluded else []
-    if unknown:
-        warnings.warn(
-            f"The status in {list_rows(np.array(unknown))} is none of {', '.join(_STATUSES)}, so "
-            f"the outputs decide if the run worked. The first is {statuses[unknown[0]]!r:.40}.",
-            stacklevel=3,
-        )
     return rows
+
+
+def _verdict(status: str) -> bool | None:
+    """Whether the run worked, if the status says."""
+    if says_it_failed(status):
+        return False
+    return True if says_it_worked(status) else answer(status)
 
 
 def _outcome(

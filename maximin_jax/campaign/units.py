@@ -1,0 +1,48 @@
+"""The unit of each column, as far as a table or a program has stated one."""
+
+from collections.abc import Mapping, Sequence
+
+from maximin_jax.campaign.store.records import Store
+from maximin_jax.io.names import are_units, bare, unit_in_name
+
+# The entry of a frame's `attrs` in which the command passes on the units that a file states.
+IN_FRAME = "maximin_jax.units"
+
+
+def conflict(known: Mapping[str, str], stated: Mapping[str, str]) -> str | None:
+    """A phrase on the first column that has another unit than the `known` one."""
+    for name, unit in stated.items():
+        if known.get(name, unit) != unit:
+            return f"{name} is given in {unit}, and the campaign has it in {known[name]}"
+    return None
+
+
+def check_told(known: Mapping[str, str], stated: Mapping[str, str]) -> None:
+    if phrase := conflict(known, stated):
+        raise ValueError(
+            f"Nothing was stored: {phrase}. Convert the numbers, and correct the unit in the table."
+        )
+
+
+def check_names(columns: Sequence[str], told: Sequence[str]) -> None:
+    """Refuse "y (m)" in place of the campaign's "y (mm)", which would split that output in two."""
+    absent = set(columns) - set(told)
+    new = set(told) - set(columns)
+    check_told(_physical_units(absent), _physical_units(new))
+
+
+def stored_units(store: Store) -> dict[str, str]:
+    return store.header().get("units", {})
+
+
+def record(store: Store, stated: Mapping[str, str]) -> None:
+    """Store the units of the columns that have none yet."""
+    if stated and stated.keys() - stored_units(store).keys():
+        with store.changing():
+            store.amend(units={**stated, **stored_units(store)})
+
+
+def _physical_units(names: set[str]) -> dict[str, str]:
+    """By bare name. Brackets may also hold a word, as in "stress (max)", which is no unit."""
+    units = {bare(name): unit_in_name(name) for name in sorted(names)}
+    return {name: unit for name, unit in units.items() if unit and are_units([unit])}

@@ -6,7 +6,7 @@ from functools import partial
 import maximin_jax as mx
 from maximin_jax.cli.campaigns import load_model, read_existing
 from maximin_jax.cli.domain import build_domain
-from maximin_jax.cli.outputs import Target, check_outputs, emit_result, emit_table
+from maximin_jax.cli.outputs import Target, check_outputs, check_room, emit_result, emit_table
 from maximin_jax.cli.running import run_and_save
 from maximin_jax.cli.settings import given, with_problem
 from maximin_jax.io.names import unused_name
@@ -18,6 +18,8 @@ def run(options: Namespace) -> int:
     options = with_problem(options)
     check_outputs(options)
     domain, candidates = build_domain(options)
+    if candidates is not None:
+        check_room(options.output, candidates, rows=0, added=1)  # A design's rows always fit.
     call = partial(
         mx.design,
         domain,

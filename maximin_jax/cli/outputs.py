@@ -12,10 +12,12 @@ from maximin_jax.cli.console import say
 from maximin_jax.cli.settings import given
 from maximin_jax.domains.problem_file import FILE_SETTINGS
 from maximin_jax.io.atomic import atomic_write, check_writable
-from maximin_jax.io.output import check_table_path, delimited, write_table
+from maximin_jax.io.output import check_table_fits, check_table_path, delimited, write_table
 
 if TYPE_CHECKING:
     import pandas as pd
+
+    from maximin_jax.io.table import Table
 
 Target = str | TextIO
 
@@ -53,6 +55,15 @@ def check_outputs(options: Namespace) -> None:
         )
         if role in ("output", "best") and is_table:
             check_table_path(path)
+            variables = getattr(options, "variables", {}).items()
+            check_table_fits(path, 0, 0, ((name, each.values) for name, each in variables))
+
+
+def check_room(target: Target, table: Table, rows: int, added: int) -> None:
+    """Refuse a file too small for so many `rows` of the table, with `added` more columns."""
+    if isinstance(target, str):
+        cells = zip(table.names, table.cells.T, strict=True)
+        check_table_fits(target, rows, len(table.names) + added, cells)
 
 
 def is_page(target: Target) -> bool:

@@ -12,10 +12,10 @@ import maximin_jax as mx
 from maximin_jax.campaign.store.schema import is_campaign_file
 from maximin_jax.cli.campaigns import open_campaign
 from maximin_jax.cli.console import list_rows, rows_of_file
-from maximin_jax.cli.outputs import check_outputs, emit_table
+from maximin_jax.cli.outputs import check_outputs, check_room, emit_table
 from maximin_jax.cli.settings import given
 from maximin_jax.io.cells import is_blank, is_gap
-from maximin_jax.io.names import Named, unused_name
+from maximin_jax.io.names import Named, TakenNames
 from maximin_jax.io.reader import read_table
 from maximin_jax.io.table import Table
 
@@ -31,16 +31,22 @@ def run(options: Namespace) -> int:
     names = list(getattr(model, "feature_names_in_", unnamed))
     categories = getattr(model, "categories_", {})
     table = read_table(options.points, names, categories)
-    whole = table.take(is_whole := _has_every_input(table, names, categories))
+    count = len(model.output_names_) * len(_suffixes(model)) + (campaign is not None)
+    check_room(options.output, table, rows=len(table.rows), added=count)
+    is_whole = _has_every_input(table, names, categories)
+    whole = table.take(is_whole)
     inputs = whole.inputs(names, categories)
     with rows_of_file(whole):
         added = _predictions(model, inputs, options)
     if campaign:
         added["chance_to_work"] = _chances(campaign, inputs)
     # A row without a prediction keeps the inputs that it has.
-    columns = dict(table.with_other_columns(inputs if is_whole.all() else inputs[[]]))
+    amounts = [name for name in names if name not in categories]
+    carried = table.with_other_columns(inputs if is_whole.all() else inputs[[]], amounts=amounts)
+    columns = dict(carried.items())
+    taken = TakenNames(columns)
     for name, column in _spread(pd.DataFrame(added), is_whole).items():
-        columns[unused_name(name, list(columns))] = column
+        columns[taken.claim(name)] = column
     emit_table(options.output, pd.DataFrame(columns), {"model": options.model})
     return 0
 
@@ -59,14 +65,20 @@ def _has_every_input(table: Table, names: Sequence[str], categories: Named) -> n
     return is_whole if is_whole.any() else ~is_whole
 
 
+def _suffixes(model: Any) -> tuple[str, ...]:
+    """Those of the columns that each response gets."""
+    interval = () if isinstance(model, mx.Kriging) else ("low", "high")
+    return ("predicted", "std", *interval)
+
+
 def _predictions(model: Any, inputs: pd.DataFrame, options: Namespace) -> dict[str, np.ndarray]:
-    parts = dict(zip(("predicted", "std"), model.predict(inputs, return_std=True), strict=True))
+    parts = list(model.predict(inputs, return_std=True))
     if not isinstance(model, mx.Kriging):
-        parts["low"], parts["high"] = model.interval(inputs, **given(options, "level"))
+        parts += model.interval(inputs, **given(options, "level"))
     return {
         f"{response}_{suffix}": part.reshape(len(inputs), -1)[:, index]
         for index, response in enumerate(model.output_names_)
-        for suffix, part in parts.items()
+        for suffix, part in zip(_suffixes(model), parts, strict=True)
     }
 
 

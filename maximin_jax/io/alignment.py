@@ -1,7 +1,7 @@
 """Matching cells to names by where they stand on the page."""
 
 import re
-from bisect import bisect_left
+from bisect import bisect_left, bisect_right
 from collections.abc import Sequence
 from itertools import pairwise
 
@@ -35,7 +35,9 @@ def _share_edges(bands: Sequence[Span], titles: Sequence[Span]) -> bool:
 
 def _owners(bands: Sequence[Span], titles: Sequence[Span]) -> list[int] | None:
     """The name that each band belongs to, if that is beyond doubt."""
-    over = [[j for j, (a, b) in enumerate(titles) if a < end and start < b] for start, end in bands]
+    starts = [start for start, _ in titles]
+    ends = [end for _, end in titles]
+    over = [list(range(bisect_right(ends, a), bisect_left(starts, b))) for a, b in bands]
     if len(bands) == len(titles):
         # A name at the left of its column need not reach numbers at the right.
         return list(range(len(bands))) if all(o in ([], [j]) for j, o in enumerate(over)) else None
@@ -57,5 +59,7 @@ def spans(cell: re.Pattern[str], line: str, tab_stop: int) -> list[Span]:
     """Where each cell is on the page."""
     if "\t" not in line:
         return [found.span() for found in cell.finditer(line)]
-    ends = ((line[: found.start()], line[: found.end()]) for found in cell.finditer(line))
-    return [(len(a.expandtabs(tab_stop)), len(b.expandtabs(tab_stop))) for a, b in ends]
+    places = [0]
+    for character in line:
+        places.append(places[-1] + (tab_stop - places[-1] % tab_stop if character == "\t" else 1))
+    return [(places[found.start()], places[found.end()]) for found in cell.finditer(line)]

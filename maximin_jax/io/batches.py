@@ -19,6 +19,7 @@ from maximin_jax.io.names import (
     are_alike,
     are_units,
     bare,
+    category_name,
     column_name,
     is_prose,
     tidy_unit,
@@ -76,7 +77,7 @@ def _naming(header: Header, expected: Sequence[str], categories: Named) -> Calla
 
     def fits(name: str, cell: object) -> bool:
         if name in categories:
-            return column_name(cell) in categories[name]
+            return category_name(cell, categories[name]) in categories[name]
         return is_numeral(cell) or is_gap(cell)
 
     def is_named(row: Row) -> bool:

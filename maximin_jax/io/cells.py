@@ -28,6 +28,7 @@ _GAP = re.compile(
 _NUMERAL = re.compile(r"\s*[-+−]?[.,]?\d(?:[\d.,'’]|\s\d{3})*(?:[eEdD][-+−]?\d+)?(?<!,)\s*")
 _ANSWERS = dict.fromkeys(("yes", "y", "true", "t", "ok", "pass", "passed", "feasible"), True)
 _ANSWERS |= dict.fromkeys(("no", "n", "false", "f", "fail", "failed", "infeasible"), False)
+_RULE = re.compile(r"={3,}")
 _FORMULA = re.compile(r"(?!-inf$)'*\s*[=+\-@]")
 
 
@@ -115,3 +116,14 @@ def defuse(text: str) -> str:
 def restore(text: str) -> str:
     """Undo `defuse`."""
     return text[1:] if text.startswith("'") and _FORMULA.match(text) else text
+
+
+def verbatim(cell: Any) -> Any:
+    """A cell of a format that tells text from formulas, as a CSV file would hold it.
+
+    Cells of every format can then be read alike: `restore` gives the text back unchanged, and
+    `is_formula` is false.
+    """
+    if isinstance(cell, str) and cell.startswith(("'", "=")) and not _RULE.fullmatch(cell):
+        return defuse(cell)
+    return cell

@@ -6,8 +6,6 @@ from collections.abc import Callable, Sequence
 from functools import partial
 from typing import NamedTuple
 
-import numpy as np
-
 from maximin_jax.io import limits
 from maximin_jax.io.atomic import PathLike
 from maximin_jax.io.batches import build_table
@@ -16,7 +14,7 @@ from maximin_jax.io.header import TOP_ROWS, WEIGHED_ROWS, Fit, Header, best_head
 from maximin_jax.io.names import Named
 from maximin_jax.io.splitting import PHRASES, SEPARATORS, WORDS, Separated, Spaced
 from maximin_jax.io.table import Table
-from maximin_jax.io.text import read_text
+from maximin_jax.io.text import format_of, read_text
 
 _TOP = TOP_ROWS + WEIGHED_ROWS
 _DATA_LINE = re.compile(r"\n(?=[^#%!\n\d]*\d)")
@@ -42,6 +40,8 @@ def read_delimited(
 
     tables: list[tuple[Table, list[str]]] = []
     tried, misfits = [], []
+    # The extension settles a doubt, unless doubled tabs may only line things up.
+    names_tabs = format_of(path) == ".tsv" and "\t\t" not in text
     for split, top, rivals, _ in readings:
         try:
             header = choose_header(top, rivals)
@@ -49,6 +49,8 @@ def read_delimited(
             if (look := (header.names, _body(top, header))) not in tried:
                 tables.append(build_table(split(text), header, expected, categories))
                 tried.append(look)
+                if names_tabs and isinstance(top, Separated) and top.separator == "\t":
+                    break
         except MisfitError as misfit:
             misfits.append(misfit)
     if not tables:
@@ -123,5 +125,8 @@ def _body(top: Grid, header: Header) -> list[Sequence[str]]:
 
 
 def _are_same(one: Table, other: Table) -> bool:
-    ours, theirs = (np.char.strip(table.cells.astype(str)) for table in (one, other))
-    return one.names == other.names and np.array_equal(ours, theirs)
+    if one.names != other.names or one.cells.shape != other.cells.shape:
+        return False
+    # Cell by cell, since an array of text would give every cell the room of the longest.
+    pairs = zip(one.cells.flat, other.cells.flat, strict=True)
+    return all(ours.strip() == theirs.strip() for ours, theirs in pairs)

@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import Any
 
 from maximin_jax.io.cells import fold, restore
@@ -29,9 +29,18 @@ def column_name(cell: Any) -> str:
     return restore(str(cell).strip())
 
 
+def category_name(cell: Any, known: Collection[str]) -> str:
+    """The name in a cell. An apostrophe left from a CSV file goes, if that gives a `known` one."""
+    text = unicodedata.normalize("NFC", column_name(cell))
+    return restore(text) if text not in known and restore(text) in known else text
+
+
 def bare(name: str) -> str:
-    """A folded name without its unit, as in "y (mol/s)", or a comment mark before it."""
-    return fold(_UNIT_SUFFIX.sub("", name).lstrip("#% ") or name)
+    """A folded name without its unit, as in "y (mol/s)", or a comment mark before it.
+
+    The apostrophe of `defuse` goes too, since a CSV file that is saved as a workbook keeps it.
+    """
+    return fold(_UNIT_SUFFIX.sub("", restore(name)).lstrip("#% ") or name)
 
 
 def unit_in_name(name: str) -> str:
@@ -106,9 +115,22 @@ def is_prose(names: Sequence[str]) -> bool:
     return any(name in _LITTLE_WORDS or name.endswith((":", "=")) for name in names)
 
 
+class TakenNames:
+    """The names in use in a table, to which more are added one by one."""
+
+    def __init__(self, names: Iterable[str]) -> None:
+        self._folded = set(map(fold, names))
+
+    def claim(self, name: str) -> str:
+        """Take `name`, with underscores appended until it differs from those in use."""
+        folded = fold(name)
+        while folded in self._folded:
+            name += "_"
+            folded += "_"
+        self._folded.add(folded)
+        return name
+
+
 def unused_name(name: str, taken: Sequence[str]) -> str:
-    """`name`, with underscores appended until it differs from those `taken`."""
-    folded = set(map(fold, taken))
-    while fold(name) in folded:
-        name += "_"
-    return name
+    """`TakenNames.claim` for a single name."""
+    return TakenNames(taken).claim(name)

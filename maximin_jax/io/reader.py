@@ -8,6 +8,7 @@ import numpy as np
 
 from maximin_jax.io import arrays, workbooks
 from maximin_jax.io.atomic import PathLike
+from maximin_jax.io.cells import verbatim
 from maximin_jax.io.delimited import read_delimited
 from maximin_jax.io.limits import TooLargeError
 from maximin_jax.io.names import Named
@@ -40,6 +41,7 @@ def read_table(
         raise ValueError(f"{path}: {suffix} files are not read; export it as xlsx or CSV.")
     if suffix in _NAMED_COLUMNS:
         names, cells = _NAMED_COLUMNS[suffix](path)
+        cells = np.frompyfunc(verbatim, 1, 1)(cells)
         table = Table(str(path), tuple(names), cells, np.arange(1, len(cells) + 1))
     elif suffix in workbooks.EXTENSIONS:
         table = workbooks.read_workbook(path, expected, categories or {})

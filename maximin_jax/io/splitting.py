@@ -15,10 +15,11 @@ from maximin_jax.io.names import column_name
 from maximin_jax.io.roles import counts_rows, role_of
 
 SEPARATORS = "\t;,|"
-WORDS = re.compile(r'"[^"]*"(?!\S)|\S+')
+_QUOTED = r'"[^"]*(?:""[^"]*)*"(?!\S)'  # A quotation mark inside is doubled, as in CSV.
+WORDS = re.compile(rf"{_QUOTED}|\S+")
 # Cells that may hold single spaces, and are parted by longer runs or by tabs.
-PHRASES = re.compile(r'"[^"]*"(?!\S)|\S+(?: \S+)*')
-_WORDS_WITH_UNITS = re.compile(r'"[^"]*"(?!\S)|\S+(?: (?:\([^)]*\)|\[[^]]*\]))?')
+PHRASES = re.compile(rf"{_QUOTED}|\S+(?: \S+)*")
+_WORDS_WITH_UNITS = re.compile(rf"{_QUOTED}|\S+(?: (?:\([^)]*\)|\[[^]]*\]))?")
 # What stands before the names: a comment mark, a keyword, or the bracket of a Fluent report.
 _LEAD = re.compile(
     r'\s*(?:[#%!]+|//+|[;*$@>]+(?=\s))?\s*(?:(?:variables|columns|fields) *[=:]|\((?="))?',
@@ -202,7 +203,7 @@ def _split(line: str, separator: str) -> list[str]:
 
 
 def _unquoted(cell: str) -> str:
-    return cell[1:-1] if len(cell) > 1 and cell[0] == cell[-1] == '"' else cell
+    return cell[1:-1].replace('""', '"') if len(cell) > 1 and cell[0] == cell[-1] == '"' else cell
 
 
 def _last_line_is_quoted(text: str) -> bool:

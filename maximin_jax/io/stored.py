@@ -45,7 +45,7 @@ def write_npz(path: PathLike, frame: pd.DataFrame, metadata: Mapping[str, Any]) 
     values = np.full(frame.shape, np.nan)
     text = {}
     for index, (name, column) in enumerate(frame.items()):
-        if column.dtype.kind in "biuf" or all(map(_fits_a_float, column)):
+        if column.dtype.kind in "bf" or all(map(fits_a_float, column.tolist())):
             values[:, index] = column
         else:
             text[name] = column.tolist()
@@ -87,7 +87,8 @@ def read_stored_npz(path: PathLike) -> tuple[list[str], np.ndarray]:
     return names, cells
 
 
-def _fits_a_float(cell: Any) -> bool:
+def fits_a_float(cell: Any) -> bool:
+    """Whether a cell is a number that float64 holds exactly."""
     return isinstance(cell, float) or (isinstance(cell, int) and abs(cell) < 2**53)
 
 

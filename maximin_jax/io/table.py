@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-import unicodedata
+from collections import Counter
 from collections.abc import Collection, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
@@ -22,7 +22,14 @@ from maximin_jax.io.cells import (
     proven_marks,
     readings,
 )
-from maximin_jax.io.names import Named, NameIndex, column_name, unit_in_name, unused_name
+from maximin_jax.io.names import (
+    Named,
+    NameIndex,
+    TakenNames,
+    category_name,
+    column_name,
+    unit_in_name,
+)
 from maximin_jax.io.roles import Role, is_code, role_of
 
 if TYPE_CHECKING:
@@ -31,7 +38,7 @@ if TYPE_CHECKING:
 RECALCULATE = "open the file in a spreadsheet program and save it again"
 
 _SAMPLE = 1000
-_WHOLE = re.compile(r"-?\d+")
+_WHOLE = re.compile(r"0|-?[1-9]\d*")
 _PLAIN = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
 
 
@@ -76,8 +83,9 @@ class Table:
         import pandas as pd
 
         columns = [self.find(name) for name in names]
+        counts = Counter(columns)
         for name, column in zip(names, columns, strict=True):
-            if columns.count(column) > 1:
+            if counts[column] > 1:
                 raise ValueError(
                     f"{self.path}: the column {name!r} is asked for twice; "
                     "give each variable its own column."
@@ -89,21 +97,23 @@ class Table:
         """One of `numbers`, without a frame."""
         return self._numbers(self.find(name), allow_gaps)
 
-    def texts(self, name: str) -> list[str]:
-        """A column of names, each as it was typed."""
+    def texts(self, name: str, known: Collection[str] = ()) -> list[str]:
+        """A column of names, each as it was typed or as it is `known`."""
         column = self.find(name)
         for row, cell in enumerate(self.cells[:, column]):
             if is_blank(cell):
                 self._refuse(row, column, "names no category; fill it in or delete the row")
-        return [column_name(cell) for cell in self.cells[:, column]]
+        cells = self.cells[:, column]
+        return [category_name(cell, known) if known else column_name(cell) for cell in cells]
 
     def inputs(self, names: Sequence[str], categories: Collection[str] = ()) -> pd.DataFrame:
-        """The named columns: numbers, but for the `categories`."""
+        """The named columns: numbers, but for the `categories`, which may map to their names."""
         import pandas as pd
 
         numbers = self.numbers([name for name in names if name not in categories])
-        named = {name: pd.Categorical(self.texts(name)) for name in categories}
-        return numbers.assign(**named)[list(names)]
+        known = categories if isinstance(categories, Mapping) else {}
+        named = {name: pd.Categorical(self.texts(name, known.get(name, ()))) for name in categories}
+        return _in_order(names, numbers, named)
 
     def variables(
         self,
@@ -115,12 +125,12 @@ class Table:
         """The named columns: numbers, but for those that must hold one of their `categories`."""
         frame = self.numbers([n for n in names if n not in categories], allow_gaps=allow_gaps)
         named = {n: self._names(n, categories[n], allow_gaps) for n in names if n in categories}
-        return frame.assign(**named)[list(names)]
+        return _in_order(names, frame, named)
 
     def _names(self, name: str, known: Sequence[str], allow_gaps: bool) -> list[str | None]:
         column, found = self.find(name), list[str | None]()
         for row, cell in enumerate(self.cells[:, column]):
-            text = unicodedata.normalize("NFC", column_name(cell))
+            text = category_name(cell, known)
             if text not in known and not (allow_gaps and is_blank(cell)):
                 self._refuse(
                     row, column, f"is none of the categories {list(known[:20])}; correct it"
@@ -158,25 +168,35 @@ class Table:
         columns = [column for column in range(len(self.names)) if column not in skipped]
         return {self.names[j]: role_of(self.names[j], self.cells[:, j]) for j in columns}
 
-    def with_other_columns(self, variables: pd.DataFrame, rows: Any = slice(None)) -> pd.DataFrame:
-        """`variables`, which stand for these `rows`, amid the table's remaining columns."""
+    def with_other_columns(
+        self, variables: pd.DataFrame, rows: Any = slice(None), amounts: Sequence[str] = ()
+    ) -> pd.DataFrame:
+        """`variables`, which stand for these `rows`, amid the table's remaining columns.
+
+        Of those, the `amounts` are known to be no codes, so that 1.1 and 1.10 are one number.
+        """
         import pandas as pd
 
         given = {self.find(name): name for name in variables.columns}
+        are_amounts = set(map(self.find, amounts))
+        taken = TakenNames(variables.columns)
         columns: dict[str, Any] = {}
         for column, name in enumerate(self.names):
             if column in given:
                 columns[given[column]] = variables[given[column]].to_numpy()
             else:
-                columns[unused_name(name, [*columns, *variables])] = self._carried(column, rows)
+                columns[taken.claim(name)] = self._carried(column, rows, column in are_amounts)
         return pd.DataFrame(columns)
 
-    def _carried(self, column: int, rows: Any) -> np.ndarray:
+    def _carried(self, column: int, rows: Any, is_amount: bool) -> np.ndarray:
         """Numbers stay numbers and keep their spelling. A column with any code or word is text."""
         cells = self.cells[rows, column]
         if all(is_blank(cell) or (readings(cell) and not is_code(cell)) for cell in cells):
             with suppress(ValueError):
-                return _as_typed(cells, self._numbers(column, allow_gaps=True)[rows])
+                values = self._numbers(column, allow_gaps=True)
+                # All rows count: 1.10 is a code even if the row of 1.1 is not among those chosen.
+                if is_amount or not _would_merge(self.cells[:, column], values):
+                    return _as_typed(cells, values[rows])
         return np.array([column_name(cell) for cell in cells], object)
 
     def _numbers(self, column: int, allow_gaps: bool) -> np.ndarray:
@@ -222,6 +242,21 @@ class Table:
             f"{self.path}, row {self.rows[row]}, column {self.names[column]!r}: "
             f"{repr(cell[:40]) if cell else 'an empty cell'} {complaint}."
         )
+
+
+def _in_order(
+    names: Sequence[str], numbers: pd.DataFrame, others: Mapping[str, Any]
+) -> pd.DataFrame:
+    import pandas as pd
+
+    return pd.DataFrame({name: others[name] if name in others else numbers[name] for name in names})
+
+
+def _would_merge(cells: np.ndarray, values: np.ndarray) -> bool:
+    """Whether cells that are spelled differently, as 1.1 and 1.10 are, have the same value."""
+    spellings = set(map(column_name, set(cells))) - {""}
+    # By their bits, since -0.0 and 0.0 stay apart in every format.
+    return len(spellings) > len(np.unique(values[~np.isnan(values)].view(np.int64)))
 
 
 def _as_typed(cells: np.ndarray, values: np.ndarray) -> np.ndarray:

@@ -14,6 +14,7 @@ from maximin_jax.io import limits
 from maximin_jax.io.archive import DAMAGE
 from maximin_jax.io.atomic import PathLike
 from maximin_jax.io.batches import build_table
+from maximin_jax.io.cells import verbatim
 from maximin_jax.io.delimited import no_header, warn_of
 from maximin_jax.io.grid import Grid, MisfitError, Row
 from maximin_jax.io.header import best_headers, choose_header
@@ -108,7 +109,8 @@ def _read_sheets(content: bytes) -> dict[str, list[list[Any]]]:
     for entry in book.sheets_metadata:
         if entry.visible == SheetVisibleEnum.Visible and entry.typ == SheetTypeEnum.WorkSheet:
             sheet = book.get_sheet_by_name(entry.name, load_merged_cells=False)
-            sheets[entry.name] = sheet.to_python(skip_empty_area=False)
+            rows = sheet.to_python(skip_empty_area=False)
+            sheets[entry.name] = [list(map(verbatim, row)) for row in rows]
     return sheets
 
 

@@ -16,6 +16,8 @@ from maximin_jax.io.names import bare
 
 _KINDS = {(): "range", ("int",): "integer", ("log",): "log", ("periodic",): "periodic"}
 _FLAGS = {"variables": "--var", "constraints": "--where", "key": "--seed", "n": "-n"}
+# A distribution such as normal(10, 2, low=0). One that is left open gets its own error later.
+_CALL = re.compile(r"\w+\s*\([^)]*\)?")
 # Of the letters, in order: enough for a swap of two in a name of three.
 _SIMILAR = 0.6
 
@@ -60,7 +62,9 @@ def key_of(options: Namespace) -> int:
 
 def parse_variable(text: str) -> tuple[str, Variable]:
     """The name and variable of one --var."""
-    name, _, spec = (part.strip() for part in text.rpartition("="))
+    name, _, spec = (part.strip() for part in text.partition("="))
+    if "=" in spec:
+        raise _second_equals_sign("--var", text, "[variables]")
     with suppress(KeyError, ValueError):
         if name and (variable := _read_spec(spec)):
             return name, variable
@@ -79,7 +83,16 @@ def parse_input(text: str) -> tuple[str, str]:
             f"Cannot read --input {text!r}; write 'load=normal(10, 2)', width=4 to hold it fixed, "
             "or metal=steel:0.7,brass:0.3."
         )
+    if "=" in spec and not _CALL.fullmatch(spec):
+        raise _second_equals_sign("--input", text, "[distributions]")
     return name, spec
+
+
+def _second_equals_sign(option: str, text: str, section: str) -> ValueError:
+    return ValueError(
+        f"{option} {text!r} has a second '=', so it is unclear where the name ends; remove one. "
+        f"A name or category with '=' in it goes under {section} in a problem file."
+    )
 
 
 def _read_spec(spec: str) -> Variable | None:

@@ -131,3 +131,18 @@ def test_a_misspelled_variable(run, name, is_close):
     Path("points.csv").write_text(f"heat,{name}\n20,20\n80,80\n")
     said = run(f"score oven.toml --var {name}=20:80 --points points.csv").err
     assert (f"warning: --var {name} adds a variable beside 'heat'" in said) == is_close
+
+
+@pytest.mark.parametrize(
+    "option",
+    [
+        "--var opt=tol=low,fast",
+        "--var a=b=0:1",
+        "--var a==0:1",
+        "--input opt=tol=low:0.5,fast:0.5",
+        "--input 'a=b=normal(0, 1)'",
+        "--input a=b=4",
+    ],
+)
+def test_a_second_equals_sign_is_refused(run, option):
+    assert "has a second '='" in run(f"ask {option} -n 1 --campaign c.db", status=2).err

@@ -1,5 +1,6 @@
 """MaxPro: spread every projection (Joseph, Gul and Ba, 2015)."""
 
+import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,6 +12,7 @@ from jaxtyping import Array, Float, PRNGKeyArray
 
 from maximin_jax.criteria.objective import Objective
 from maximin_jax.geometry.chart import Chart
+from maximin_jax.geometry.distances import first_copies
 from maximin_jax.geometry.problem import Problem
 from maximin_jax.geometry.starts import uniform_start
 
@@ -35,16 +37,31 @@ TUNING = Tuning()
 
 
 def maxpro(chart: Chart, scaled: np.ndarray, n: int) -> float:
-    """ψ = (mean over pairs of 1 / Π gap²)^(1/d), one row of pairs at a time."""
+    """ψ = (mean over pairs of 1 / Π gap²)^(1/d), one row of pairs at a time.
+
+    Equal points are taken together, so that the time is quadratic only in the distinct ones.
+    """
     varying = np.ptp(scaled, axis=0) > 0
-    total, pairs = -np.inf, 0
-    for row in range(min(n, len(scaled) - 1)):
-        gaps = _gaps(chart, scaled[row + 1 :] - scaled[row], np)[:, varying]
+    firsts = first_copies(scaled)
+    rows, copies = np.unique(firsts, return_counts=True)
+    earlier_copies = np.bincount(firsts[n:], minlength=len(scaled))[rows]
+    points = scaled[rows]
+    total = -np.inf
+    pairs = 0
+    for row in range(np.count_nonzero(rows < n)):
+        # Pairs of two earlier runs do not count.
+        counts = copies[row] * copies[row:] - earlier_copies[row] * earlier_copies[row:]
+        counts[0] = math.comb(copies[row], 2) - math.comb(earlier_copies[row], 2)
+        start = 0 if counts[0] else 1
+        counts = counts[start:]
+        if not len(counts):
+            continue
+        gaps = _gaps(chart, points[row + start :] - points[row], np)[:, varying]
         if not gaps.size or not gaps.all():
             return np.inf
         logs = -2 * np.log(gaps).sum(axis=1)
-        total = np.logaddexp(total, logs.max() + np.log(np.exp(logs - logs.max()).sum()))
-        pairs += len(gaps)
+        total = np.logaddexp(total, logs.max() + np.log((counts * np.exp(logs - logs.max())).sum()))
+        pairs += counts.sum()
     return float(np.exp((total - np.log(pairs)) / varying.sum())) if pairs else 0.0
 
 

@@ -15,7 +15,7 @@ from jaxtyping import Array, Float, PRNGKeyArray
 from maximin_jax.criteria.objective import Objective
 from maximin_jax.geometry.boundary import Boundary
 from maximin_jax.geometry.chart import Chart
-from maximin_jax.geometry.distances import squared_gaps
+from maximin_jax.geometry.distances import distinct, squared_gaps
 from maximin_jax.geometry.holes import largest_holes
 from maximin_jax.geometry.problem import Problem
 from maximin_jax.geometry.repair import nearest_feasible
@@ -46,6 +46,7 @@ TUNING = Tuning()
 
 def fill_distance(space: SearchSpace, scaled: np.ndarray) -> float:
     """The radius of the largest hole: exact where `in_outline` allows, else found by search."""
+    scaled = distinct(scaled)
     if (points := in_outline(space, scaled)) is not None and (outline := space.outline):
         # The sample may know of a part that is too small for the grid.
         sampled = space.metric.tree(points).query(space.pool)[0].max()

@@ -36,7 +36,10 @@ class Score:
 
     @cached_property
     def closest_pairs(self) -> np.ndarray:
-        """The pairs of rows at distance δ, as a (pairs, 2) array."""
+        """The pairs of rows at distance δ, as a (pairs, 2) array.
+
+        If a point is repeated, its later copies are paired with nothing but the first.
+        """
         return maximin.closest_pairs(self.domain.space.chart.metric, self._scaled, len(self.points))
 
     @cached_property

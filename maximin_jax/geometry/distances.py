@@ -13,6 +13,24 @@ def kd_tree(points: np.ndarray, **options: Any) -> Any:
     return EUCLIDEAN.tree(points, **options)
 
 
+def first_copies(points: np.ndarray) -> np.ndarray:
+    """For each row, the first row that equals it.
+
+    A k-d tree cannot split equal points, so a search among many of them takes quadratic time.
+    """
+    if not points.size:
+        return np.zeros(len(points), int)
+    rows = np.ascontiguousarray(points + 0.0)  # Adding zero turns -0.0 into 0.0.
+    as_bytes = rows.view(f"V{rows[0].nbytes}").ravel()
+    _, firsts, groups = np.unique(as_bytes, return_index=True, return_inverse=True)
+    return firsts[groups]
+
+
+def distinct(points: np.ndarray) -> np.ndarray:
+    """The rows in their order, without those that repeat an earlier one."""
+    return points[first_copies(points) == np.arange(len(points))]
+
+
 def separation(
     points: np.ndarray, fixed: np.ndarray | None = None, metric: Metric = EUCLIDEAN
 ) -> float:

@@ -6,6 +6,10 @@ from maximin_jax.geometry.space import SearchSpace
 
 _CLIMBERS = 64
 _TRIES = 8
+# Above this dimension a query visits most of the design, so a cloud that grew with the design would
+# take quadratic time.
+_TREE_DIMENSIONS = 16
+_LARGEST_SLOW_CLOUD = 8192
 
 
 def largest_holes(
@@ -27,7 +31,10 @@ def largest_holes(
     climbs = 20
     if cloud is None:
         # Neighbour queries slow down with the dimension, where a larger cloud also helps least.
-        cloud = space.scatter(max(40_000 // space.dimension, 8 * len(scaled)), rng)
+        count = max(40_000 // space.dimension, 8 * len(scaled))
+        if space.dimension > _TREE_DIMENSIONS:
+            count = min(count, _LARGEST_SLOW_CLOUD)
+        cloud = space.scatter(count, rng)
         climbs = min(40 + 10 * space.dimension, 150)
     radii = clearance(cloud)
     chosen = np.argsort(-radii)[:_CLIMBERS]

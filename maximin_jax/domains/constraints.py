@@ -9,6 +9,7 @@ import numpy as np
 from maximin_jax.domains import expressions, flats
 from maximin_jax.domains.expressions import Node
 from maximin_jax.domains.parsing import parse, quote
+from maximin_jax.domains.sizes import up_to_excess
 from maximin_jax.domains.variables import Categories, Discrete, Log, Periodic, Variable
 from maximin_jax.geometry.chart import on_log_scale
 
@@ -74,7 +75,8 @@ def read_constraints(
     texts: Any, variables: Mapping[str, Variable], find_pins: bool = True
 ) -> tuple[Constraint, ...]:
     """Without `find_pins`, a constraint is taken as it is written."""
-    texts = list(texts) if isinstance(texts, Iterable) and not isinstance(texts, str) else [texts]
+    is_listed = isinstance(texts, Iterable) and not isinstance(texts, str)
+    texts = up_to_excess(texts, MAX_CONSTRAINTS) if is_listed else [texts]
     if len(texts) > MAX_CONSTRAINTS:
         raise ValueError(f"Give at most {MAX_CONSTRAINTS} constraints, or use an indicator.")
     kinds = list(variables.values())

@@ -16,6 +16,7 @@ import numpy as np
 
 from maximin_jax.domains.distribution_text import Truncated, read_text
 from maximin_jax.domains.naming import label
+from maximin_jax.domains.sizes import is_longer
 
 # The standard normal values at which quantiles are kept. Beyond either end lies a chance of 3e-14.
 NORMALS = np.linspace(-7.5, 7.5, 481)
@@ -102,6 +103,8 @@ def _read(given: Any) -> Distribution:
                 return _from_scipy(given)
         except (TypeError, RuntimeError):
             raise ValueError(f"its quantiles cannot be worked out; {_KINDS}") from None
+    if is_longer(given, MOST_SAMPLED):
+        raise ValueError(f"a table holds at most {MOST_SAMPLED:,} values; keep a random subset")
     if isinstance(given, tuple) or np.ndim(given) != 1:  # A tuple was probably meant as bounds.
         raise ValueError(f"{given!r:.60} is no distribution of one number; {_KINDS}")
     if len(given) < _FEWEST_SAMPLES:

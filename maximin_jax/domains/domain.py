@@ -17,6 +17,7 @@ from maximin_jax.domains.parsing import quote
 from maximin_jax.domains.points import as_table, bounds_of, column_names, read_points
 from maximin_jax.domains.problem_file import read_problem
 from maximin_jax.domains.scales import Scale, describe_scale, pinned_chart, scaled_chart
+from maximin_jax.domains.sizes import has_more_rows
 from maximin_jax.domains.tails import variable_for
 from maximin_jax.domains.variables import read_bounds
 from maximin_jax.geometry.candidates import CandidateSpace
@@ -218,10 +219,10 @@ class Domain:
         Raises:
             ValueError: If there are too many rows, a cell is no number, or no row is feasible.
         """
+        if has_more_rows(points, MAX_CANDIDATES):
+            raise ValueError(f"Give at most {MAX_CANDIDATES:,} candidates; take a random subset.")
         points = as_table("points", points)
         table = read_points("points", points)
-        if len(table) > MAX_CANDIDATES:
-            raise ValueError(f"Give at most {MAX_CANDIDATES:,} candidates; take a random subset.")
         domain = cls.__new__(cls)
         domain.candidates = table
         domain._describe(bounds_of(table, column_names(points)), constraints, scale, flat=True)
@@ -341,9 +342,11 @@ class Domain:
         for name, known in self.categories.items():
             check_positions(values[:, self.names.index(name)], name, known)
         for column in np.flatnonzero(self._chart.logarithmic):
-            if (values[:, column] <= 0).any():
-                name = self.names[column]
-                raise ValueError(f"{argument} must be above 0 in the Log variable {name!r}.")
+            for row in np.flatnonzero(values[:, column] <= 0):
+                raise ValueError(
+                    f"{argument} must be above 0 in the Log variable {self.names[column]!r}, and "
+                    f"row {row} (counting from 0) has {values[row, column]:g}; correct or drop it."
+                )
         return values
 
     def __repr__(self) -> str:

@@ -12,6 +12,7 @@ import shapely
 from jax.tree_util import Partial
 from jaxtyping import Array, Bool, Float
 
+from maximin_jax.domains.sizes import is_longer
 from maximin_jax.geometry.chart import Chart
 from maximin_jax.geometry.indicators import TracedIndicator
 from maximin_jax.geometry.triangles import Triangles
@@ -24,6 +25,9 @@ _FORMS = "give a shapely polygon, a GeoJSON mapping, or a list of three or more 
 
 def read_polygon(geometry: Any) -> Any:
     """A valid shapely polygon or multipolygon with some area."""
+    too_large = f"The polygon has over {MAX_VERTICES:,} vertices; simplify it first."
+    if not isinstance(geometry, str) and is_longer(geometry, MAX_VERTICES):
+        raise ValueError(too_large)
     try:
         with np.errstate(invalid="ignore"):
             parts = _parts(geometry)
@@ -39,7 +43,7 @@ def read_polygon(geometry: Any) -> Any:
     if not parts:
         raise ValueError(f"The geometry holds no polygon; {_FORMS}.")
     if shapely.get_num_coordinates(parts).sum() > MAX_VERTICES:
-        raise ValueError(f"The polygon has over {MAX_VERTICES:,} vertices; simplify it first.")
+        raise ValueError(too_large)
     for part in parts:
         if not part.is_valid:
             raise ValueError(

@@ -9,6 +9,7 @@ import numpy as np
 
 from maximin_jax.domains import flats
 from maximin_jax.domains.constraints import Constraint, is_switch
+from maximin_jax.domains.sizes import is_longer
 from maximin_jax.domains.variables import Categories, Discrete, Log, Periodic, Variable
 from maximin_jax.geometry.chart import Chart, build_chart, on_log_scale
 from maximin_jax.geometry.metric import Metric
@@ -59,7 +60,7 @@ def _side_lengths(scale: Any, widths: np.ndarray) -> np.ndarray:
     if isinstance(scale, str) and scale in ("unit", "raw"):
         return widths if scale == "raw" else np.ones_like(widths)
     try:
-        weights = np.array(scale, float)
+        weights = np.array([] if is_longer(scale, len(widths)) else scale, float)
     except (TypeError, ValueError):
         weights = np.array([])
     if weights.shape != widths.shape or not (np.isfinite(weights) & (weights > 0)).all():

@@ -10,7 +10,16 @@ from typing import Any
 
 import numpy as np
 
-MAX_VARIABLES, MAX_CATEGORIES, MAX_STEPS = 200, 200, 10**9
+from maximin_jax.domains.sizes import up_to_excess
+
+MAX_VARIABLES = 200
+MAX_CATEGORIES = 200
+MAX_LEVELS = 100_000
+MAX_STEPS = 10**9
+# Levels may come as a table's column, in which they repeat.
+_MAX_LEVEL_ENTRIES = 2_000_000
+# Up to this many levels, a comparison with each is used, which compiles to no loop.
+_FEW_LEVELS = 256
 
 
 @dataclass(frozen=True)
@@ -106,7 +115,7 @@ class Levels:
         values: The numbers, in any order.
 
     Raises:
-        ValueError: With fewer than two different finite numbers.
+        ValueError: Unless there are 2 to 100,000 different numbers, all finite.
     """
 
     values: tuple[float, ...]
@@ -114,9 +123,11 @@ class Levels:
     def __init__(self, values: Iterable[float]) -> None:
         if isinstance(values, str) or not isinstance(values, Iterable):
             raise ValueError(f"Levels takes a list of numbers, such as [1, 2, 5], not {values!r}.")
-        numbers = sorted({_number(value) for value in values})
+        numbers = _different_numbers(values)
         if len(numbers) < 2 or not np.isfinite(numbers).all():
-            raise ValueError(f"Levels needs two or more different finite numbers, not {numbers}.")
+            raise ValueError(
+                f"Levels needs two or more different finite numbers, not {numbers!r:.80}."
+            )
         object.__setattr__(self, "values", tuple(numbers))
 
     @property
@@ -139,7 +150,23 @@ class Levels:
 
     def nearest(self, value: Any, xp: Any) -> Any:
         values = xp.asarray(self.values, value.dtype)
-        return values[(value[..., None] > (values[1:] + values[:-1]) / 2).sum(-1)]
+        midpoints = (values[1:] + values[:-1]) / 2
+        if self.count > _FEW_LEVELS:
+            return values[xp.searchsorted(midpoints, value)]
+        return values[(value[..., None] > midpoints).sum(-1)]
+
+
+def _different_numbers(values: Iterable[float]) -> list[float]:
+    """The levels in rising order. Reading stops at a limit, as a generator may have no end."""
+    numbers: set[float] = set()
+    for count, value in enumerate(values, 1):
+        numbers.add(_number(value))
+        if len(numbers) > MAX_LEVELS or count > _MAX_LEVEL_ENTRIES:
+            raise ValueError(
+                f"Levels takes at most {MAX_LEVELS:,} different numbers, in a list of at most "
+                f"{_MAX_LEVEL_ENTRIES:,}; for evenly spaced ones, use Integer or Steps."
+            )
+    return sorted(numbers)
 
 
 @dataclass(frozen=True)
@@ -224,14 +251,18 @@ class Categories:
 
     def __init__(self, names: Iterable[str]) -> None:
         is_listed = isinstance(names, Iterable) and not isinstance(names, str | set | frozenset)
-        given = list(names) if is_listed else [None]
+        given = up_to_excess(names, MAX_CATEGORIES) if is_listed else [None]
         if not all(isinstance(name, str) for name in given):
             raise ValueError(
                 f'Categories takes a list of names, such as ["steel", "brass"], not {names!r:.80}; '
                 "put codes in quotes, or use Levels for numbers."
             )
         tidy = tuple(unicodedata.normalize("NFC", name) for name in map(str, given))
-        if not 2 <= len(tidy) <= MAX_CATEGORIES:
+        if len(tidy) > MAX_CATEGORIES:
+            raise ValueError(
+                f"Categories takes 2 to {MAX_CATEGORIES} names, and got more; group the rare ones."
+            )
+        if len(tidy) < 2:
             raise ValueError(f"Categories takes 2 to {MAX_CATEGORIES} names, not {len(tidy)}.")
         for name in tidy:
             if not name or name != name.strip() or not name.isprintable():
@@ -274,9 +305,14 @@ def read_bounds(bounds: Any) -> dict[str, Variable]:
     if not isinstance(bounds, Mapping):
         if isinstance(bounds, str) or not isinstance(bounds, Iterable):
             raise ValueError(f"bounds must be a dict or a list of (low, high), not {bounds!r}.")
-        bounds = {f"x{number}": entry for number, entry in enumerate(bounds, 1)}
-    if not 1 <= len(bounds) <= MAX_VARIABLES:
-        raise ValueError(f"bounds must hold 1 to {MAX_VARIABLES} variables, not {len(bounds)}.")
+        entries = up_to_excess(bounds, MAX_VARIABLES)
+        bounds = {f"x{number}": entry for number, entry in enumerate(entries, 1)}
+    if len(bounds) > MAX_VARIABLES:
+        raise ValueError(
+            f"bounds must hold 1 to {MAX_VARIABLES} variables, and has more; leave some out."
+        )
+    if not bounds:
+        raise ValueError(f"bounds must hold 1 to {MAX_VARIABLES} variables, not 0.")
     return {name: _read_variable(name, entry) for name, entry in bounds.items()}
 
 

@@ -1,18 +1,28 @@
 """No output destroys what a user wrote, and none that is written again leaves clutter."""
 
+import json
+import os
+import warnings
+import zipfile
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
+from openpyxl import load_workbook
+from PIL import Image
 
 import maximin_jax as mx
+from maximin_jax.cli.outputs import emit_plot
 from maximin_jax.io.output import write_table
 
 DESIGN = "design --var a=0:1 -n 3 --effort quick"
 FIT = "fit runs.csv --response y"
+TABLES = ["design.csv", "design.tsv", "design.xlsx", "design.json", "design.npz"]
+PLOTS = ["design.png", "design.svg", "design.pdf"]
+EXPORTS = ["model.py", "model.c", "model.html", "model.fmu"]
 
 
 @pytest.fixture
@@ -49,23 +59,96 @@ def test_an_edited_output_is_kept_and_an_untouched_one_is_replaced(name, line, r
     assert kept.read_bytes() == edited != Path(name).read_bytes() and kept.name in message
 
 
-@settings(max_examples=30)
-@given(st.lists(st.sampled_from(["write", "write", "edit", "delete"]), max_size=12))
-def test_every_edit_is_found_once(tmp_path_factory, recwarn, actions):
-    folder = tmp_path_factory.mktemp("edits")
-    path, overwritten, edit = folder / "table.csv", [], None
-    for turn, action in enumerate(actions):
-        if action == "write":
-            write_table(path, {"turn": [turn]}, {})
-            overwritten += [edit] if edit else []
-            assert path.read_text() == f"turn\n{turn}\n"
-        edit = f"typed at {turn}" if action == "edit" else None
-        if edit:
-            path.write_text(edit)
-        if action == "delete":
-            path.unlink(missing_ok=True)
-    others = [each.read_text() for each in folder.iterdir() if each != path]
-    assert sorted(others) == sorted(overwritten)
+@pytest.fixture(scope="module")
+def writers(tmp_path_factory):
+    """By the name of an output, the call that writes it."""
+    domain = mx.Domain({"a": (0, 1)})
+    points = np.linspace(0, 1, 12)
+    inputs = pd.DataFrame({"a": points})
+    results = pd.Series(np.sin(3 * points), name="y")
+    design = mx.design(domain, 3, effort="quick")
+    kriging = mx.Kriging().fit(inputs, results)
+    surrogate = mx.Surrogate(domain).fit(inputs, results)
+    campaign = mx.Campaign(domain, tmp_path_factory.mktemp("campaign") / "c.db")
+    campaign.tell({"a": [0.5], "y": [1.0]})
+
+    def plot(path):
+        emit_plot(str(path), design.plot)
+
+    return {
+        **dict.fromkeys(TABLES, design.save),
+        **dict.fromkeys(PLOTS, plot),
+        **dict.fromkeys(EXPORTS, kriging.export),
+        "model.h": lambda path: kriging.export(path.with_suffix(".c")),
+        "report.html": campaign.report,
+        "kriging.npz": kriging.save,
+        "surrogate.npz": surrogate.save,
+    }
+
+
+def edit(path, turn):
+    """Change a file as the program that opens it would."""
+    if path.suffix == ".xlsx":
+        book = load_workbook(path)
+        sheet = book.create_sheet() if turn % 2 else book.active
+        sheet.cell(row=turn + 1, column=3, value="measured")
+        book.save(path)
+    elif path.suffix in (".npz", ".fmu"):
+        with zipfile.ZipFile(path, "a") as package:
+            package.writestr(f"note{turn}.txt", "measured")
+    elif path.suffix == ".json":
+        content = json.loads(path.read_text())
+        path.write_text(json.dumps(content | {"note": turn}))
+    elif path.suffix == ".png":
+        with Image.open(path) as picture:
+            picture.putpixel((turn, 0), (255, 0, 0, 255))
+            picture.save(path)
+    elif turn % 2:
+        path.write_bytes(path.read_bytes() + f"\nnote {turn}\n".encode())
+    else:
+        # The size and the time stay, as after a correction that a tool copies back.
+        before = path.stat()
+        content = bytearray(path.read_bytes())
+        content[-2 - turn] ^= 1
+        path.write_bytes(content)
+        os.utime(path, ns=(before.st_atime_ns, before.st_mtime_ns))
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        *TABLES,
+        *PLOTS,
+        *EXPORTS[:-1],
+        pytest.param(EXPORTS[-1], marks=pytest.mark.slow),
+        *("model.h", "report.html", "kriging.npz", "surrogate.npz"),
+    ],
+)
+@settings(max_examples=3)
+@given(actions=st.lists(st.sampled_from(["write", "edit", "edit", "delete"]), max_size=5))
+@example(actions=["write", "edit", "write", "edit"])
+def test_every_edit_is_found_once(tmp_path_factory, writers, name, actions):
+    path = tmp_path_factory.mktemp("edits") / name
+    overwritten = []
+    edited = None
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        for turn, action in enumerate(["write", *actions, "write"]):
+            if action == "write":
+                writers[name](path)
+                if edited:
+                    overwritten.append(edited)
+                    assert path.read_bytes() != edited
+                edited = None
+            elif action == "delete":
+                path.unlink(missing_ok=True)
+                edited = None
+            elif path.exists():
+                edit(path, turn)
+                edited = path.read_bytes()
+    kept = sorted(path.parent.glob("*.kept-*"))
+    assert [each.read_bytes() for each in kept] == overwritten
+    assert len(caught) == len(kept)
+    assert all(each.name in str(told.message) for each, told in zip(kept, caught, strict=True))
 
 
 def test_without_a_cache_nothing_is_lost(monkeypatch):

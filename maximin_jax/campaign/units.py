@@ -12,7 +12,7 @@ IN_FRAME = "maximin_jax.units"
 def conflict(known: Mapping[str, str], stated: Mapping[str, str]) -> str | None:
     """A phrase on the first column that has another unit than the `known` one."""
     for name, unit in stated.items():
-        if known.get(name, unit) != unit:
+        if _spelled_alike(known.get(name, unit)) != _spelled_alike(unit):
             return f"{name} is given in {unit}, and the campaign has it in {known[name]}"
     return None
 
@@ -40,6 +40,11 @@ def record(store: Store, stated: Mapping[str, str]) -> None:
     if stated and stated.keys() - stored_units(store).keys():
         with store.changing():
             store.amend(units={**stated, **stored_units(store)})
+
+
+def _spelled_alike(unit: str) -> str:
+    """Without the differences that a plain keyboard makes, as in um, degC and m^2."""
+    return unit.replace("μ", "u").replace("°", "deg").replace("^", "").replace("**", "")
 
 
 def _physical_units(names: set[str]) -> dict[str, str]:

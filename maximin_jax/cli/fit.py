@@ -14,11 +14,9 @@ from maximin_jax.cli.outputs import check_outputs, emit_plot
 from maximin_jax.cli.settings import given
 from maximin_jax.cli.suspects import warn_of_suspects
 from maximin_jax.domains.variables import MAX_VARIABLES
-from maximin_jax.io.cells import fold
 from maximin_jax.io.columns import add_categories, choose_inputs
-from maximin_jax.io.names import matches
 from maximin_jax.io.reader import peek, read_table
-from maximin_jax.io.statuses import says_it_failed
+from maximin_jax.io.statuses import failed_rows, unused_rows
 from maximin_jax.io.table import Table
 from maximin_jax.kriging import limits
 
@@ -118,16 +116,13 @@ def _check_limits(
 
 def _without_bad_runs(table: Table) -> Table:
     """A campaign's table keeps the numbers of its failed and excluded runs, beside their status."""
-    columns = table.cells[:, matches("status", table.names)]
-    is_bad = np.array([any(map(_is_bad, row)) for row in columns], bool)
+    is_bad = failed_rows(table) | unused_rows(table)
     if is_bad.any():
         rows = list_rows(table.rows[is_bad])
-        warnings.warn(f"{table.path}: skipped {rows}, as failed or excluded.", stacklevel=1)
+        warnings.warn(
+            f"{table.path}: skipped {rows}, as failed, excluded or pending.", stacklevel=1
+        )
     return table.take(~is_bad)
-
-
-def _is_bad(status: object) -> bool:
-    return says_it_failed(status) or fold(status) == "excluded"
 
 
 def _finished(table: Table, responses: Sequence[str], allow_gaps: bool) -> Table:

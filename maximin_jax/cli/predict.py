@@ -3,6 +3,7 @@
 import warnings
 from argparse import Namespace
 from collections.abc import Sequence
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -47,7 +48,7 @@ def run(options: Namespace) -> int:
     taken = TakenNames(columns)
     for name, column in _spread(pd.DataFrame(added), is_whole).items():
         columns[taken.claim(name)] = column
-    emit_table(options.output, pd.DataFrame(columns), {"model": options.model})
+    emit_table(options.output, pd.DataFrame(columns), {"model": Path(options.model).name})
     return 0
 
 

@@ -81,7 +81,8 @@ def _frame(
                 f"{table.path} has no results; add a column of them. If every run failed, name the "
                 "empty column with --response."
             )
-        others = [name for name in roles if table.find(name) not in map(table.find, responses)]
+        chosen = set(map(table.find, responses))
+        others = [name for name in roles if table.find(name) not in chosen]
         rest = f"; left out: {', '.join(others)}" if others else ""
         say(f"Outputs: {', '.join(responses)} (choose others with --response){rest}")
         if unstored := [name for name in others if name in numbers]:

@@ -70,8 +70,6 @@ def enclose(
         for name, variable in zip(domain.names, domain.variables, strict=True):
             column = labels.index(name)
             logarithmic[column] = isinstance(variable, Log)
-            if logarithmic[column] and low[column] <= 0:
-                raise ValueError(f"X must be above 0 in the Log variable {name!r}.")
             is_period = isinstance(variable, Periodic)
             box[0][column] = variable.low if is_period else min(variable.low, low[column])
             box[1][column] = variable.high if is_period else max(variable.high, high[column])

@@ -10,7 +10,7 @@ import numpy as np
 from maximin_jax.domains import naming
 from maximin_jax.domains.domain import Domain, check_domain
 from maximin_jax.domains.points import as_table
-from maximin_jax.domains.variables import MAX_VARIABLES
+from maximin_jax.domains.variables import MAX_VARIABLES, Log
 from maximin_jax.kriging.data import TrainingData, list_rows, named_columns, read_runs, refuse_rows
 from maximin_jax.kriging.limits import check_surrogate_runs
 from maximin_jax.surrogate import categories as named
@@ -175,12 +175,23 @@ def read_dataset(X: Any, y: Any, noise: Any, domain: Any) -> Dataset:
         table = _named_by(domain, table, categories)
         categories |= {table.labels.index(n): list(each) for n, each in domain.categories.items()}
         named.check_positions(table.points, categories, table.labels)
+        _check_log_variables(domain, table)
     box = enclose(table.points, table.labels, list(categories), domain)
     return Dataset(table, _read_noise(noise, table, table.output_names), categories, box, domain)
 
 
 def _with_domains_positions(X: Any, domain: Domain | None, labels: Sequence[str]) -> Any:
     return naming.with_positions("X", X, labels, domain.categories) if domain else X
+
+
+def _check_log_variables(domain: Domain, table: TrainingData) -> None:
+    for name, variable in zip(domain.names, domain.variables, strict=True):
+        rows = table.rows[table.points[:, table.labels.index(name)] <= 0]
+        if isinstance(variable, Log) and len(rows):
+            raise ValueError(
+                f"X must be above 0 in the Log variable {name!r}; correct or drop "
+                f"{list_rows(rows)}."
+            )
 
 
 def _check_size(table: TrainingData) -> None:
@@ -204,7 +215,8 @@ def _named_by(domain: Domain, table: TrainingData, categories: Categories) -> Tr
     if len(numeric) != len(names) or (table.input_names and set(numeric) != set(names)):
         raise ValueError(
             f"X has the numeric columns {numeric}, and the domain has the variables {names}; "
-            "give one column for each variable, and leave out the others."
+            "give one column for each variable, and leave out the others. Of a campaign's runs, "
+            "take only the rows whose status is ok."
         )
     if table.input_names:
         return table

@@ -177,6 +177,11 @@ def test_a_program_that_changes_its_unit_stops_the_campaign(square):
     assert list(campaign.runs.y.dropna()) == [950, 990, 1.2]
 
 
+def test_another_spelling_of_a_unit_is_the_same_unit(square):
+    command = printing("y = 950 µm²", "y = 990 um^2")
+    assert list(mx.Campaign(square, "c.db").run(command, 2).runs.status) == ["ok", "ok"]
+
+
 def test_a_column_in_another_unit_is_refused_and_one_with_another_word_is_not(square):
     campaign = mx.Campaign(square)
     campaign.tell({"x1": 0.1, "x2": 0.1, "y (mm)": 5, "f (max)": 1, "z": 1})
@@ -260,6 +265,8 @@ def test_a_zero_on_a_log_scale_names_its_row():
         mx.Campaign(domain).tell(table)
     with pytest.raises(ValueError, match=r"row 2 \(counting from 0\) has 0"):
         mx.design(domain, 3, existing=table)
+    with pytest.raises(ValueError, match=r"drop row 2 \(counting from 0\)"):
+        mx.Surrogate(domain).fit({"rate": table["rate"]}, [np.nan, 2, 3, 4])
 
 
 def test_a_blank_input_is_filled_in_only_if_a_constraint_fixes_it():

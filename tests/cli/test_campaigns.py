@@ -13,6 +13,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import maximin_jax as mx
 from maximin_jax.campaign.learner import models
+from maximin_jax.cli import main
 
 SQUARE = "--var x1=0:1 --var x2=0:1"
 EXAMPLES = Path(__file__).parents[2] / "examples"
@@ -137,3 +138,18 @@ def test_the_empty_rows_of_a_half_filled_table_are_pointed_out(run):
     Path("runs.csv").write_text("x,y\n0.1,5\n0.2,\n0.3,failed\n0.4,\n")
     said = run("tell runs.csv --var x=0:1 --campaign c.db").err
     assert "No result in rows 3, 5 of runs.csv, which counts as a failure" in said
+
+
+def test_a_tables_status_counts_where_it_gives_labels(monkeypatch):
+    Path("runs.csv").write_text(
+        "x,y,status\n0.1,5,ok\n0.2,,failed\n0.3,0,diverged\n0.4,7,excluded\n0.5,,pending\n0.6,8,ok\n"
+    )
+    given = {}
+
+    def stop(points, feasible, **_):
+        given.update(zip(points.x, feasible, strict=True))
+        raise ValueError("That is enough.")
+
+    monkeypatch.setattr(mx.Domain, "from_labels", stop)
+    main(["design", "--labels", "runs.csv", "--label-column", "y", "-n", "3"])
+    assert given == {0.1: True, 0.2: False, 0.3: False, 0.6: True}

@@ -164,6 +164,6 @@ def test_a_fit_leaves_out_failed_and_excluded_runs(run, runs):
     runs.loc[[3, 5], "y"] = 0, 99
     statuses = ["ok"] * 3 + ["Failed", "ok", "excluded"] + ["ok"] * 6
     runs.assign(status=statuses).to_csv("runs.csv", index=False)
-    assert "as failed or excluded" in run(f"{FIT} -o model.npz").err
+    assert "as failed, excluded or pending" in run(f"{FIT} -o model.npz").err
     predicted = mx.load_model("model.npz").predict(runs[["a"]])
     assert predicted == pytest.approx(np.sin(3 * runs.a), abs=1e-3)

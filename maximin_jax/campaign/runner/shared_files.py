@@ -25,7 +25,9 @@ class SharedFiles:
         self._before = {
             path: _stamp(path)
             for path in paths
-            if not any(map(path.is_relative_to, (folder, "/dev", "/proc")))
+            if not any(
+                path.is_relative_to(place) for place in (folder, Path("/dev"), Path("/proc"))
+            )
         }
 
     def changed(self) -> list[Path]:

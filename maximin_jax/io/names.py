@@ -40,7 +40,8 @@ def bare(name: str) -> str:
 
     The apostrophe of `defuse` goes too, since a CSV file that is saved as a workbook keeps it.
     """
-    return fold(_UNIT_SUFFIX.sub("", restore(name)).lstrip("#% ") or name)
+    plain = unicodedata.normalize("NFKC", restore(name))  # Brackets may be of full width.
+    return fold(_UNIT_SUFFIX.sub("", plain).lstrip("#% ") or name)
 
 
 def unit_in_name(name: str) -> str:

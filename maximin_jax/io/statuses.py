@@ -10,8 +10,10 @@ from maximin_jax.io.cells import fold
 from maximin_jax.io.names import matches
 from maximin_jax.io.table import Table
 
-# These are matched to folded text, which has no spaces.
-_WORKED = re.compile(r"ok|success(ful)?|succeeded|converged|done|complete(d)?|finished|solved")
+_WORKED = re.compile(
+    r"\W*(ok|success(ful)?|succeeded|converged|done|completed?|finished|solved)\b", re.IGNORECASE
+)
+# This is matched to folded text, which has no spaces.
 _FAILED = re.compile(
     r"fail|error|diverge|crash|abort|cancel|killed|time[d_-]*out|invalid"
     r"|(not|non?|un|didnot)[_-]?(converge|success)"
@@ -19,7 +21,8 @@ _FAILED = re.compile(
 
 
 def says_it_worked(status: Any) -> bool:
-    return _WORKED.fullmatch(fold(status)) is not None
+    """More may follow the word, but no doubt such as "finished with errors"."""
+    return _WORKED.match(str(status)) is not None and _FAILED.search(fold(status)) is None
 
 
 def says_it_failed(status: Any) -> bool:

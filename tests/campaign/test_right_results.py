@@ -291,9 +291,17 @@ def test_a_template_that_writes_a_shared_file_stops_the_campaign(square, place, 
 
 
 def test_a_status_in_other_words_is_understood_or_refused(square):
-    words = ["Converged", "diverged at step 4", "ERROR 12", "not converged", "timed out", "done"]
+    words = [
+        "Converged",
+        "diverged at step 4",
+        "ERROR 12",
+        "not converged",
+        "timed out",
+        "done in 4 s.",
+    ]
     campaign = mx.Campaign(square)
     campaign.tell({"x1": np.arange(6) / 6, "x2": 0, "y": 0, "status": words})
     assert list(campaign.runs.status) == ["ok", *["failed"] * 4, "ok"]
-    with pytest.raises(ValueError, match="'max iter', which does not say"):
-        campaign.tell({"x1": 1, "x2": 1, "y": 0, "status": "max iter"})
+    for status in ("max iter", "finished with errors"):
+        with pytest.raises(ValueError, match=f"'{status}', which does not say"):
+            campaign.tell({"x1": 1, "x2": 1, "y": 0, "status": status})

@@ -121,6 +121,7 @@ def test_a_correction_keeps_the_rest_and_can_be_undone(run):
         ("x,y (mm)", "x,y [m]", ""),
         ("x,y\nK,mm", "x,y\nK,m", ""),
         ("x,y (mm)", "x,y\nK,m", "--response y"),
+        ("x,y（mm）", "x,y（m）", "--response y"),
         ("x (mm),y", "x (m),y", ""),
     ],
 )

@@ -61,7 +61,7 @@ def read_rows(frame: Any, domain: Domain) -> list[Row]:
         cells = {name: column[at] for name, column in words.items()}
         status, reason = fold(statuses[at]), one_line(str(reasons[at]))
         excluded = (reason or "excluded") if status == "excluded" else None
-        verdict = _verdict(status)
+        verdict = _verdict(statuses[at])
         outcome, worked = _outcome(values, cells, verdict, "" if excluded else reason)
         is_made = bool(outcome.values) or status not in ("pending", "excluded")
         made = replace(outcome, seconds=seconds[at]) if is_made else None
@@ -79,11 +79,11 @@ def read_rows(frame: Any, domain: Domain) -> list[Row]:
     return rows
 
 
-def _verdict(status: str) -> bool | None:
+def _verdict(status: Any) -> bool | None:
     """Whether the run worked, if the status says."""
     if says_it_failed(status):
         return False
-    return True if says_it_worked(status) else answer(status)
+    return True if says_it_worked(status) else answer(fold(status))
 
 
 def _outcome(

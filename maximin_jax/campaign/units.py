@@ -32,14 +32,18 @@ def check_names(columns: Sequence[str], told: Sequence[str]) -> None:
 
 
 def stored_units(store: Store) -> dict[str, str]:
-    return store.header().get("units", {})
+    """An output's unit binds only while some result is in it, so excluding them all frees it."""
+    header = store.header()
+    in_use = {name for run in store.runs() for name in run.usable_values}
+    in_use.update(header["domain"]["names"])
+    return {name: unit for name, unit in header.get("units", {}).items() if name in in_use}
 
 
 def record(store: Store, stated: Mapping[str, str]) -> None:
-    """Store the units of the columns that have none yet."""
-    if stated and stated.keys() - stored_units(store).keys():
+    """Store units that have been checked against `stored_units`."""
+    if stated and not stated.items() <= store.header().get("units", {}).items():
         with store.changing():
-            store.amend(units={**stated, **stored_units(store)})
+            store.amend(units={**store.header().get("units", {}), **stated})
 
 
 def _spelled_alike(unit: str) -> str:

@@ -81,6 +81,7 @@ def test_a_correction_puts_the_last_figure_out_of_date(square, goal, change):
         ("no /scratch/a/c.db.runs/0007.1/mesh.dat: stop", "no mesh.dat: stop"),
         ("in /data/study/sim.py, line 3", "in sim.py, line 3"),
         ("cannot enter /data/study", "cannot enter ."),
+        ("see /mnt/data/study/x.log", "see x.log"),
         ("see /data/study-2/x.log", "see x.log"),
         ("Error:/opt/solver/lib/a.so:12", "Error:a.so:12"),
         ("not found: '/mnt/My Files/mesh 2.dat'", "not found: 'mesh 2.dat'"),

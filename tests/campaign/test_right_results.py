@@ -175,6 +175,8 @@ def test_a_program_that_changes_its_unit_stops_the_campaign(square):
         campaign.run(command, 8)
     assert list(campaign.runs.status[:3]) == ["ok", "ok", "excluded"]
     assert list(campaign.runs.y.dropna()) == [950, 990, 1.2]
+    campaign.exclude([1, 2])
+    assert (campaign.run(command, 5).runs.status[3:5] == "ok").all()
 
 
 def test_another_spelling_of_a_unit_is_the_same_unit(square):

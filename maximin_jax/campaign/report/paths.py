@@ -20,7 +20,8 @@ def without_paths(text: str, known: Sequence[Path]) -> str:
     """
     for folder in sorted(map(str, known), key=len, reverse=True):
         if Path(folder).name:  # Not the root, which is a part of every path.
-            text = re.sub(rf"(?:file://)?{re.escape(folder)}(?:/|(?![\w-]))", _from_here, text)
+            whole = rf"(?<![\w.])(?:file://)?{re.escape(folder)}(?:/|(?![\w-]))"
+            text = re.sub(whole, _from_here, text)
     for pattern in (_UP_TO_A_RUNS_FOLDER, _QUOTED_FOLDERS, _FOLDERS):
         text = pattern.sub("", text)
     return text

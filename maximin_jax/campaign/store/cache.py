@@ -40,7 +40,8 @@ class ModelCache:
 
     def get(self, name: str, stamp: str) -> tuple[Header, Arrays] | None:
         with suppress(*DAMAGE):
-            for entry in (self._draft(name), self._stored(name)):
+            stored = self._stored(name)
+            for entry in (self._draft(name, stored), stored):
                 if entry is not None and entry.stamp == stamp:
                     with np.load(io.BytesIO(entry.arrays), allow_pickle=False) as arrays:
                         return json.loads(entry.header), dict(arrays)
@@ -54,7 +55,7 @@ class ModelCache:
             if self._drafts is None:
                 self._write(name, entry)
             else:
-                self._drafts.put(name, self._base(name), entry)
+                self._drafts.put(name, self._base(self._stored(name)), entry)
 
     def commit(self) -> None:
         """Move what this process has drafted into the campaign's file."""
@@ -62,7 +63,7 @@ class ModelCache:
             return
         with suppress(OSError), self._database.waiting(_PATIENCE):
             for name in self._drafts.own_names():
-                if entry := self._draft(name):
+                if entry := self._draft(name, self._stored(name)):
                     self._write(name, entry)
                 self._drafts.drop(name)
 
@@ -142,12 +143,11 @@ class ModelCache:
                 return Entry(*row)
         return None
 
-    def _draft(self, name: str) -> Entry | None:
-        return None if self._drafts is None else self._drafts.get(name, self._base(name))
+    def _draft(self, name: str, stored: Entry | None) -> Entry | None:
+        return None if self._drafts is None else self._drafts.get(name, self._base(stored))
 
-    def _base(self, name: str) -> str:
+    def _base(self, stored: Entry | None) -> str:
         """What a draft stands in for. It lapses if the file gets another entry of that name."""
-        stored = self._stored(name)
         return _digest([self._store.header()["id"], stored and [stored.stamp, stored.header]])
 
     def _write(self, name: str, entry: Entry) -> None:
